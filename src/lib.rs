@@ -1,0 +1,1 @@
+//! Queued synchronizers and read-write locks.
