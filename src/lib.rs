@@ -1,1 +1,72 @@
-//! Queued synchronizers and read-write locks.
+//! Read-write locks on which a recursive read never deadlocks, a self-deadlock is reported and no
+//! waiter starves, built on a queued synchronizer after Java's `AbstractQueuedSynchronizer`.
+//!
+//! ```
+//! use aqs::RwLock; // was: use std::sync::RwLock;
+//!
+//! let lock = RwLock::new(1);
+//! *lock.write().unwrap() += 1;
+//!
+//! let outer = lock.read().unwrap();
+//! let inner = lock.read().unwrap(); // enters even if a writer is waiting
+//! assert_eq!(*outer + *inner, 4);
+//! ```
+//!
+//! | You want | Use |
+//! |---|---|
+//! | std's `RwLock`, with upgrades, timeouts and cancellation | [`RwLock`] |
+//! | parking_lot's `RwLock` | `nonpoison::RwLock`, with the `lock_api` feature |
+//! | a writer that can lock again | [`ReentrantRwLock`], or [`RawReentrantRwLock`] without data |
+//! | to wait for a change under a write lock | [`Condition`] |
+//! | permits, or a countdown | [`Semaphore`], [`CountDownLatch`] |
+//! | a primitive of your own, in safe code | [`Synchronizer`] |
+//!
+//! | Your load | [`Policy`] |
+//! |---|---|
+//! | most loads | `NonFair`, the default: fast, and a waiter is passed for about 1 ms at most |
+//! | needs strict arrival order | `Fair` |
+//! | short reads from many threads, and rare writes | `ShardedReads` |
+//! | one side must always go first | `WriterPreferred` or `ReaderPreferred` |
+//!
+//! Every blocking call has a form that takes a [`Wait`], for a timeout or a [`CancelToken`].
+//! Holds belong to threads, not to async tasks, and a lock counts [`MAX_HOLDS`] in each mode.
+//!
+//! # Features
+//!
+//! - `serde`: the data locks and [`Policy`] serialize.
+//! - `lock_api`: the `nonpoison` module.
+//! - `arc_lock`: that module's `Arc` guards.
+
+#![cfg_attr(docsrs, feature(doc_cfg))]
+#![deny(missing_docs)]
+#![warn(missing_debug_implementations, unreachable_pub)]
+
+// The layers, from the top. Each imports only from those after it.
+mod primitives;
+
+mod rw;
+
+mod synchronizer;
+
+mod platform;
+
+pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
+
+#[cfg(feature = "lock_api")]
+pub use primitives::nonpoison;
+pub use primitives::{
+    BorrowError, CountDownLatch, MappedRwLockReadGuard, MappedRwLockWriteGuard, RawReentrantRwLock,
+    ReentrantReadGuard, ReentrantRef, ReentrantRefMut, ReentrantRwLock, ReentrantWriteGuard,
+    RwLock, RwLockReadGuard, RwLockWriteGuard, Semaphore, SemaphorePermit, UpgradeError,
+};
+pub use rw::{MAX_HOLDS, Policy, Status};
+pub use synchronizer::{
+    AcquireError, CancelToken, Condition, Mode, NotHeld, Refusal, Synchronizer, Wait, WaitError,
+    WaitOutcome, Waitable, Waiter,
+};
+
+/// What it takes to give a [`Synchronizer`] rules of your own.
+pub mod rules {
+    pub use crate::platform::Owner;
+    pub use crate::synchronizer::{Attempt, Released, Rules, State, Verdict};
+}

@@ -1,0 +1,41 @@
+//! A stand-in for `AtomicU64` on targets without one. It is built on a lock, which orders every
+//! operation, so the orderings passed to it do not matter.
+
+use std::sync::atomic::Ordering;
+
+use crossbeam_utils::atomic::AtomicCell;
+
+pub(crate) struct AtomicU64(AtomicCell<u64>);
+
+impl AtomicU64 {
+    pub(crate) const fn new(value: u64) -> Self {
+        Self(AtomicCell::new(value))
+    }
+
+    pub(crate) fn load(&self, _: Ordering) -> u64 {
+        // A plain `AtomicCell::load` is optimistic and only `Acquire`.
+        self.0.fetch_add(0)
+    }
+
+    pub(crate) fn store(&self, value: u64, _: Ordering) {
+        self.0.store(value);
+    }
+
+    pub(crate) fn swap(&self, value: u64, _: Ordering) -> u64 {
+        self.0.swap(value)
+    }
+
+    pub(crate) fn fetch_add(&self, value: u64, _: Ordering) -> u64 {
+        self.0.fetch_add(value)
+    }
+
+    pub(crate) fn compare_exchange(
+        &self,
+        current: u64,
+        new: u64,
+        _: Ordering,
+        _: Ordering,
+    ) -> Result<u64, u64> {
+        self.0.compare_exchange(current, new)
+    }
+}

@@ -1,0 +1,215 @@
+//! What every guard that exposes data is made of.
+//!
+//! A guard is a newtype over [`Shared`] or [`Unique`]: a pointer to the data, and a *hold* whose
+//! destructor gives up the right to use it. All dereferencing happens here.
+
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+
+use crate::rw::RwCore;
+
+/// Keeps a hold on its thread, whose records count it, while allowing references to be shared.
+pub(super) struct ThreadBound(PhantomData<*const ()>);
+
+impl ThreadBound {
+    pub(super) const HERE: Self = Self(PhantomData);
+}
+
+// SAFETY: It has no contents.
+unsafe impl Sync for ThreadBound {}
+
+/// One read hold, released on drop.
+pub(super) struct ReadHold<'a> {
+    core: &'a RwCore,
+    _thread: ThreadBound,
+}
+
+impl<'a> ReadHold<'a> {
+    /// # Safety
+    ///
+    /// The calling thread must have a read hold on `core` that nothing else will release.
+    #[inline]
+    pub(super) unsafe fn adopt(core: &'a RwCore) -> Self {
+        Self {
+            core,
+            _thread: ThreadBound::HERE,
+        }
+    }
+
+    pub(super) fn is_on(&self, core: &RwCore) -> bool {
+        std::ptr::eq(self.core, core)
+    }
+}
+
+impl Drop for ReadHold<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.core.release_read();
+    }
+}
+
+/// Shared access to a `T` for as long as `H` lives. Covariant, like `&T`.
+pub(super) struct Shared<H, T: ?Sized> {
+    /// Not a reference, which as a function's argument would claim the data past the release.
+    data: NonNull<T>,
+    hold: H,
+}
+
+// SAFETY: Sharing it gives out only `&T` and `&H`.
+unsafe impl<H: Sync, T: ?Sized + Sync> Sync for Shared<H, T> {}
+
+impl<H, T: ?Sized> Shared<H, T> {
+    /// # Safety
+    ///
+    /// `data` must be valid, and free of mutable references, until `hold` is dropped.
+    #[inline]
+    pub(super) unsafe fn new(data: *mut T, hold: H) -> Self {
+        // SAFETY: A valid pointer is not null.
+        let data = unsafe { NonNull::new_unchecked(data) };
+        Self { data, hold }
+    }
+
+    #[inline]
+    pub(super) fn hold(&self) -> &H {
+        &self.hold
+    }
+
+    /// Narrows the access to the part that `f` picks, if it picks one.
+    pub(super) fn filter_map<U: ?Sized>(
+        self,
+        f: impl FnOnce(&T) -> Option<&U>,
+    ) -> Result<Shared<H, U>, Self> {
+        match f(&self).map(NonNull::from) {
+            Some(data) => Ok(Shared {
+                data,
+                hold: self.hold,
+            }),
+            None => Err(self),
+        }
+    }
+
+    pub(super) fn map<U: ?Sized>(self, f: impl FnOnce(&T) -> &U) -> Shared<H, U> {
+        Shared {
+            data: NonNull::from(f(&self)),
+            hold: self.hold,
+        }
+    }
+}
+
+impl<H, T: ?Sized> Deref for Shared<H, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: The hold lives, so the promise made to `new` stands. A mapped pointer was
+        // borrowed from the original for as long as the caller of `f` pleased.
+        unsafe { self.data.as_ref() }
+    }
+}
+
+/// Exclusive access to a `T` for as long as `H` lives. Invariant, like `&mut T`.
+pub(super) struct Unique<'a, H, T: ?Sized> {
+    shared: Shared<H, T>,
+    _invariant: PhantomData<&'a mut T>,
+}
+
+impl<'a, H, T: ?Sized> Unique<'a, H, T> {
+    /// # Safety
+    ///
+    /// `data` must be valid for writes, and free of other references, until `hold` is dropped.
+    #[inline]
+    pub(super) unsafe fn new(data: *mut T, hold: H) -> Self {
+        Self {
+            // SAFETY: The caller promises more than this needs.
+            shared: unsafe { Shared::new(data, hold) },
+            _invariant: PhantomData,
+        }
+    }
+
+    #[inline]
+    pub(super) fn hold(&self) -> &H {
+        &self.shared.hold
+    }
+
+    /// # Safety
+    ///
+    /// The hold that `weaken` returns must keep writers out, with no gap after the old one.
+    #[inline]
+    pub(super) unsafe fn downgrade<G>(self, weaken: impl FnOnce(H) -> G) -> Shared<G, T> {
+        Shared {
+            data: self.shared.data,
+            hold: weaken(self.shared.hold),
+        }
+    }
+
+    /// Narrows the access to the part that `f` picks, if it picks one.
+    pub(super) fn filter_map<U: ?Sized>(
+        mut self,
+        f: impl FnOnce(&mut T) -> Option<&mut U>,
+    ) -> Result<Unique<'a, H, U>, Self> {
+        match f(&mut self).map(NonNull::from) {
+            // SAFETY: The part is borrowed from our data, which we give up with the hold.
+            Some(part) => Ok(unsafe { Unique::new(part.as_ptr(), self.shared.hold) }),
+            None => Err(self),
+        }
+    }
+
+    pub(super) fn map<U: ?Sized>(self, f: impl FnOnce(&mut T) -> &mut U) -> Unique<'a, H, U> {
+        (self.filter_map(|data| Some(f(data))))
+            .unwrap_or_else(|_| unreachable!("a part is always picked"))
+    }
+}
+
+impl<H, T: ?Sized> Deref for Unique<'_, H, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.shared
+    }
+}
+
+impl<H, T: ?Sized> DerefMut for Unique<'_, H, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: The hold lives, so the promise made to `new` stands.
+        unsafe { self.shared.data.as_mut() }
+    }
+}
+
+/// Makes a newtype over [`Shared`], or with `mut` over [`Unique`], act as its data.
+macro_rules! forward_to_data {
+    (mut $guard:ident) => {
+        forward_to_data!($guard);
+
+        impl<T: ?Sized> std::ops::DerefMut for $guard<'_, T> {
+            #[inline]
+            fn deref_mut(&mut self) -> &mut T {
+                &mut self.0
+            }
+        }
+    };
+    ($guard:ident) => {
+        impl<T: ?Sized> std::ops::Deref for $guard<'_, T> {
+            type Target = T;
+
+            #[inline]
+            fn deref(&self) -> &T {
+                &self.0
+            }
+        }
+
+        forward_to_data!($guard: Debug);
+        forward_to_data!($guard: Display);
+    };
+    ($guard:ident: $format:ident) => {
+        impl<T: ?Sized + std::fmt::$format> std::fmt::$format for $guard<'_, T> {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                T::fmt(self, f)
+            }
+        }
+    };
+}
+
+pub(super) use forward_to_data;

@@ -1,0 +1,157 @@
+//! The guards of [`ReentrantRwLock`].
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use super::{BorrowError, ReentrantRef, ReentrantRefMut, ReentrantRwLock};
+use crate::primitives::guard::{ReadHold, Shared, Unique, forward_to_data};
+use crate::synchronizer::{Condition, Refusal, Suspend, Wait, WaitError, WaitOutcome, Waitable};
+
+/// A read hold on a [`ReentrantRwLock`], released on drop.
+#[must_use = "the hold is released as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct ReentrantReadGuard<'a, T: ?Sized + 'a>(Shared<ReadHold<'a>, T>);
+
+forward_to_data!(ReentrantReadGuard);
+
+impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
+    /// # Safety
+    ///
+    /// The calling thread must have a read hold that has no guard yet, and no mutable borrow.
+    #[inline]
+    pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>) -> Self {
+        // SAFETY: The hold keeps other writers out, and makes `try_borrow_mut` refuse our own.
+        Self(unsafe { Shared::new(lock.data.get(), ReadHold::adopt(&lock.core)) })
+    }
+}
+
+/// A write hold on a [`ReentrantRwLock`], released on drop.
+///
+/// It does not deref, because the thread may have others. Borrow the value through it instead. To
+/// downgrade, take a read guard and then drop this one.
+#[must_use = "the hold is released as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct ReentrantWriteGuard<'a, T: ?Sized + 'a> {
+    lock: &'a ReentrantRwLock<T>,
+    /// Neither `Send` nor `Sync`: only the writer's thread may count borrows.
+    _thread: PhantomData<*const ()>,
+}
+
+impl<'a, T: ?Sized> ReentrantWriteGuard<'a, T> {
+    /// # Safety
+    ///
+    /// The calling thread must have a write hold that has no guard yet.
+    #[inline]
+    pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>) -> Self {
+        Self {
+            lock,
+            _thread: PhantomData,
+        }
+    }
+
+    /// Borrows the value.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_borrow`](Self::try_borrow) returns an error.
+    #[inline]
+    #[track_caller]
+    #[allow(clippy::should_implement_trait, reason = "named after `RefCell`'s")]
+    pub fn borrow(&self) -> ReentrantRef<'_, T> {
+        match self.try_borrow() {
+            Ok(value) => value,
+            Err(error) => panic!("cannot borrow: {error}"),
+        }
+    }
+
+    /// Borrows the value mutably.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_borrow_mut`](Self::try_borrow_mut) returns an error.
+    #[inline]
+    #[track_caller]
+    pub fn borrow_mut(&self) -> ReentrantRefMut<'_, T> {
+        match self.try_borrow_mut() {
+            Ok(value) => value,
+            Err(error) => panic!("cannot borrow mutably: {error}"),
+        }
+    }
+
+    /// Borrows the value, if it can.
+    ///
+    /// # Errors
+    ///
+    /// If the value is mutably borrowed, through any of the thread's guards.
+    #[inline]
+    pub fn try_borrow(&self) -> Result<ReentrantRef<'_, T>, BorrowError> {
+        let loan = self.lock.borrows.lend()?;
+        // SAFETY: Our hold outlives the loan and keeps other threads out. The loan rules out a
+        // mutable borrow, and a wait that would let others in.
+        let access = unsafe { Shared::new(self.lock.data.get(), loan) };
+        Ok(ReentrantRef(access))
+    }
+
+    /// Borrows the value mutably, if it can.
+    ///
+    /// # Errors
+    ///
+    /// If the thread has a read guard, or another borrow through any of its guards.
+    #[inline]
+    pub fn try_borrow_mut(&self) -> Result<ReentrantRefMut<'_, T>, BorrowError> {
+        if self.lock.core.writers_holds().reads() > 0 {
+            return Err(BorrowError::ReadGuard);
+        }
+        let loan = self.lock.borrows.lend_mutably()?;
+        // SAFETY: Our hold outlives the loan and keeps other threads out. We have no read guard,
+        // and the loan rules out a new one, another borrow, and a wait that would let others in.
+        let access = unsafe { Unique::new(self.lock.data.get(), loan) };
+        Ok(ReentrantRefMut(access))
+    }
+}
+
+impl<T: ?Sized> Drop for ReentrantWriteGuard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        self.lock.core.release_write(|| self.lock.borrows.clear());
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantWriteGuard<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.try_borrow() {
+            Ok(value) => value.fmt(f),
+            Err(_) => f.write_str("<borrowed>"),
+        }
+    }
+}
+
+impl<T: ?Sized> Suspend for ReentrantWriteGuard<'_, T> {
+    type Refusal = Refusal;
+
+    fn suspend(&mut self, condition: &Condition, wait: &Wait<'_>) -> Result<WaitOutcome, Refusal> {
+        let ReentrantRwLock { core, borrows, .. } = self.lock;
+        if core.writers_holds().reads() > 0 || !borrows.is_empty() {
+            return Err(Refusal::Borrowed);
+        }
+        Ok(core.suspend(condition, wait)?)
+    }
+}
+
+impl<T: ?Sized> Waitable for ReentrantWriteGuard<'_, T> {
+    type Data = T;
+    type Result<U> = Result<U, WaitError<Self>>;
+
+    fn inspect<U>(&mut self, f: impl FnOnce(&mut T) -> U) -> Result<U, Refusal> {
+        let mut value = self.try_borrow_mut().map_err(|_| Refusal::Borrowed)?;
+        Ok(f(&mut value))
+    }
+
+    fn conclude<U>(
+        self,
+        outcome: Result<WaitOutcome, Refusal>,
+        wrap: impl FnOnce(Self, WaitOutcome) -> U,
+    ) -> Self::Result<U> {
+        WaitError::conclude(self, outcome, wrap)
+    }
+}

@@ -1,0 +1,200 @@
+//! The locks whose writer can lock again.
+
+mod borrow;
+mod guards;
+mod raw;
+
+use std::cell::UnsafeCell;
+use std::fmt;
+
+use borrow::Borrows;
+pub use borrow::{BorrowError, ReentrantRef, ReentrantRefMut};
+pub use guards::{ReentrantReadGuard, ReentrantWriteGuard};
+pub use raw::RawReentrantRwLock;
+
+use super::misuse;
+use crate::rw::{Nesting, Policy, RwCore, Status};
+use crate::synchronizer::{AcquireError, Mode, Wait};
+
+/// A read-write lock around a value, which its writer can lock again in either mode.
+///
+/// It re-enters and upgrades as [`RawReentrantRwLock`] does, and is never poisoned. Write guards
+/// can nest, so one does not give `&mut T` outright. It lends the value as a `RefCell` does,
+/// checked across all of the thread's guards.
+///
+/// ```
+/// use aqs::ReentrantRwLock;
+///
+/// fn log(lines: &ReentrantRwLock<Vec<String>>, line: &str) {
+///     lines.write().borrow_mut().push(line.into());
+/// }
+///
+/// let lines = ReentrantRwLock::new(Vec::new());
+/// let together = lines.write(); // no other thread gets between these two
+/// log(&lines, "begin");
+/// log(&lines, "end");
+/// assert_eq!(*together.borrow(), ["begin", "end"]);
+/// ```
+pub struct ReentrantRwLock<T: ?Sized> {
+    core: RwCore,
+    borrows: Borrows,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: Readers share `&T` across threads, and a writer can move the `T` to its own.
+unsafe impl<T: ?Sized + Send + Sync> Sync for ReentrantRwLock<T> {}
+
+impl<T> ReentrantRwLock<T> {
+    /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    pub const fn new(value: T) -> Self {
+        Self::with_policy(value, Policy::NonFair)
+    }
+
+    /// Creates an unlocked lock with the given policy.
+    pub const fn with_policy(value: T, policy: Policy) -> Self {
+        Self {
+            core: RwCore::new(policy),
+            borrows: Borrows::new(),
+            data: UnsafeCell::new(value),
+        }
+    }
+
+    /// Consumes the lock and returns its value.
+    pub fn into_inner(self) -> T {
+        self.data.into_inner()
+    }
+}
+
+impl<T: ?Sized> ReentrantRwLock<T> {
+    /// Locks for reading, blocking for as long as it takes.
+    ///
+    /// # Panics
+    ///
+    /// Where [`read_with`](Self::read_with) returns an error.
+    #[inline]
+    #[track_caller]
+    pub fn read(&self) -> ReentrantReadGuard<'_, T> {
+        match self.lock_read(Wait::FOREVER) {
+            Ok(guard) => guard,
+            Err(AcquireError::WouldDeadlock) => {
+                panic!("read would deadlock: this thread has the value mutably borrowed")
+            }
+            Err(error) => misuse::refused(&self.core, Mode::Shared, error),
+        }
+    }
+
+    /// Locks for writing, blocking for as long as it takes. If the caller reads, this upgrades.
+    ///
+    /// # Panics
+    ///
+    /// Where [`write_with`](Self::write_with) returns an error.
+    #[inline]
+    #[track_caller]
+    pub fn write(&self) -> ReentrantWriteGuard<'_, T> {
+        match self.lock_write(Wait::FOREVER) {
+            Ok(guard) => guard,
+            Err(AcquireError::WouldDeadlock) => {
+                panic!("write would deadlock: this thread reads, and another is already upgrading")
+            }
+            Err(error) => misuse::refused(&self.core, Mode::Exclusive, error),
+        }
+    }
+
+    /// Locks for reading if that needs no wait, whatever the policy says.
+    pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
+        let is_granted = self.core.barge(Mode::Shared, self.read_nesting());
+        // SAFETY: We have a new read hold, granted under `read_nesting`.
+        is_granted.then(|| unsafe { ReentrantReadGuard::adopt(self) })
+    }
+
+    /// Locks for writing if that needs no wait, whatever the policy says.
+    pub fn try_write(&self) -> Option<ReentrantWriteGuard<'_, T>> {
+        let is_granted = self.core.barge(Mode::Exclusive, Nesting::Reentrant);
+        // SAFETY: We have a new write hold.
+        is_granted.then(|| unsafe { ReentrantWriteGuard::adopt(self) })
+    }
+
+    /// Locks for reading, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the calling thread has
+    /// the value mutably borrowed.
+    #[inline]
+    pub fn read_with(&self, wait: Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
+        self.lock_read(&wait)
+    }
+
+    /// Locks for writing, blocking as `wait` allows. If the caller reads, this upgrades.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller reads and
+    /// another reader is already upgrading.
+    #[inline]
+    pub fn write_with(&self, wait: Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
+        self.lock_write(&wait)
+    }
+
+    /// Returns the policy chosen at construction.
+    pub const fn policy(&self) -> Policy {
+        self.core.policy()
+    }
+
+    /// Returns who holds the lock and who waits for it.
+    pub fn status(&self) -> Status {
+        self.core.status()
+    }
+
+    /// Returns the value without locking, since the borrow is exclusive.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
+    }
+
+    /// Whether a writer may read. Any other thread may see a stale answer, which it ignores.
+    #[inline]
+    fn read_nesting(&self) -> Nesting {
+        if self.borrows.is_mutable() {
+            Nesting::ReadsOnly
+        } else {
+            Nesting::Reentrant
+        }
+    }
+
+    #[inline]
+    fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
+        self.core.lock_read(self.read_nesting(), wait)?;
+        // SAFETY: We have a new read hold, granted under `read_nesting`.
+        Ok(unsafe { ReentrantReadGuard::adopt(self) })
+    }
+
+    #[inline]
+    fn lock_write(&self, wait: &Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
+        self.core.lock_write(Nesting::Reentrant, wait)?;
+        // SAFETY: We have a new write hold.
+        Ok(unsafe { ReentrantWriteGuard::adopt(self) })
+    }
+}
+
+impl<T: Default> Default for ReentrantRwLock<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T> From<T> for ReentrantRwLock<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantRwLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("ReentrantRwLock");
+        match self.try_read() {
+            Some(guard) => fields.field("data", &guard),
+            None => fields.field("data", &format_args!("<locked>")),
+        };
+        fields.finish_non_exhaustive()
+    }
+}

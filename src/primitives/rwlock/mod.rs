@@ -1,0 +1,322 @@
+//! The drop-in for `std::sync::RwLock`.
+
+mod guards;
+mod hold;
+mod upgrade;
+
+use std::cell::UnsafeCell;
+use std::fmt;
+use std::mem;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
+
+pub use guards::{
+    MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard, RwLockWriteGuard,
+};
+use hold::{Poison, WriteHold};
+pub use upgrade::UpgradeError;
+
+use super::guard::{ReadHold, Shared, Unique};
+use super::misuse;
+use crate::rw::{Nesting, Policy, RwCore, Status};
+use crate::synchronizer::{AcquireError, Mode, Wait};
+
+/// A read-write lock that can stand in for [`std::sync::RwLock`].
+///
+/// Unlike std's, it lets a reader read again while a writer waits, panics rather than hangs when a
+/// thread would wait for itself, and by default starves no waiter. It adds a choice of [`Policy`],
+/// [timeouts and cancellation](Self::read_with), [upgrades](Self::upgrade) and a
+/// [`status`](Self::status).
+///
+/// A write guard gives `&mut T`, so the writer cannot lock again. For that, see
+/// [`ReentrantRwLock`](crate::ReentrantRwLock).
+///
+/// # Poisoning
+///
+/// As in std, a panic that begins while a write guard lives poisons the lock. Every later call
+/// still acquires, but returns its guard inside a [`PoisonError`]. Readers never poison.
+///
+/// ```
+/// use aqs::{Policy, RwLock};
+///
+/// static NAMES: RwLock<Vec<&str>> = RwLock::with_policy(Vec::new(), Policy::Fair);
+///
+/// NAMES.write().unwrap().push("Ada");
+/// assert_eq!(*NAMES.read().unwrap(), ["Ada"]);
+/// ```
+pub struct RwLock<T: ?Sized> {
+    core: RwCore,
+    data: UnsafeCell<T>,
+}
+
+#[cfg(not(aqs_loom))]
+static_assertions::const_assert!(size_of::<RwLock<()>>() <= 40);
+
+// SAFETY: Readers share `&T` across threads, and a writer can move the `T` to its own.
+unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
+
+// Poisoning reports data that a panic left half-changed.
+impl<T: ?Sized> UnwindSafe for RwLock<T> {}
+impl<T: ?Sized> RefUnwindSafe for RwLock<T> {}
+
+impl<T> RwLock<T> {
+    /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    #[inline]
+    pub const fn new(value: T) -> Self {
+        Self::with_policy(value, Policy::NonFair)
+    }
+
+    /// Creates an unlocked lock with the given policy.
+    #[inline]
+    pub const fn with_policy(value: T, policy: Policy) -> Self {
+        Self {
+            core: RwCore::new(policy),
+            data: UnsafeCell::new(value),
+        }
+    }
+
+    /// Returns a clone of the value.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned.
+    ///
+    /// # Panics
+    ///
+    /// Where [`read`](Self::read) does.
+    #[track_caller]
+    pub fn get_cloned(&self) -> Result<T, PoisonError<()>>
+    where
+        T: Clone,
+    {
+        (self.read().map(|guard| T::clone(&guard))).map_err(|_| PoisonError::new(()))
+    }
+
+    /// Stores `value`, and drops the old value after unlocking.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned, `value` comes back unused.
+    ///
+    /// # Panics
+    ///
+    /// Where [`write`](Self::write) does.
+    #[track_caller]
+    pub fn set(&self, value: T) -> Result<(), PoisonError<T>> {
+        self.replace(value).map(drop)
+    }
+
+    /// Stores `value` and returns the old value.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned, `value` comes back unused.
+    ///
+    /// # Panics
+    ///
+    /// Where [`write`](Self::write) does.
+    #[track_caller]
+    pub fn replace(&self, value: T) -> LockResult<T> {
+        match self.write() {
+            Ok(mut guard) => Ok(mem::replace(&mut guard, value)),
+            Err(_) => Err(PoisonError::new(value)),
+        }
+    }
+}
+
+impl<T: ?Sized> RwLock<T> {
+    /// Locks for reading, blocking for as long as it takes. A thread that already reads never blocks.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned. The error carries the guard.
+    ///
+    /// # Panics
+    ///
+    /// If the calling thread holds the write lock, or there are [`MAX_HOLDS`](crate::MAX_HOLDS)
+    /// read holds already. The lock still works afterwards.
+    #[inline]
+    #[track_caller]
+    pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
+        match self.lock_read(Wait::FOREVER) {
+            Ok(guard) => self.poison().report(guard),
+            Err(error) => misuse::refused(&self.core, Mode::Shared, error),
+        }
+    }
+
+    /// Locks for writing, blocking for as long as it takes.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned. The error carries the guard.
+    ///
+    /// # Panics
+    ///
+    /// If the calling thread holds the lock in either mode; a reader can
+    /// [`upgrade`](Self::upgrade) instead. The lock still works afterwards.
+    #[inline]
+    #[track_caller]
+    pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
+        match self.lock_write(Wait::FOREVER) {
+            Ok(guard) => self.poison().report(guard),
+            Err(error) => misuse::refused(&self.core, Mode::Exclusive, error),
+        }
+    }
+
+    /// Locks for reading if the policy admits the caller now.
+    ///
+    /// # Errors
+    ///
+    /// `WouldBlock` where [`read`](Self::read) would block or panic, and otherwise `Poisoned` if
+    /// the lock is.
+    #[inline]
+    pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
+        self.report_try(self.lock_read(Wait::NOT_AT_ALL))
+    }
+
+    /// Locks for writing if the policy admits the caller now.
+    ///
+    /// # Errors
+    ///
+    /// `WouldBlock` where [`write`](Self::write) would block or panic, and otherwise `Poisoned` if
+    /// the lock is.
+    #[inline]
+    pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
+        self.report_try(self.lock_write(Wait::NOT_AT_ALL))
+    }
+
+    /// Locks for reading, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` or `Cancelled`, and `WouldDeadlock` or `TooManyHolds` where
+    /// [`read`](Self::read) panics. The inner result reports poisoning.
+    #[inline]
+    pub fn read_with(
+        &self,
+        wait: Wait<'_>,
+    ) -> Result<LockResult<RwLockReadGuard<'_, T>>, AcquireError> {
+        (self.lock_read(&wait)).map(|guard| self.poison().report(guard))
+    }
+
+    /// Locks for writing, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` or `Cancelled`, and `WouldDeadlock` where [`write`](Self::write) panics. The
+    /// inner result reports poisoning.
+    #[inline]
+    pub fn write_with(
+        &self,
+        wait: Wait<'_>,
+    ) -> Result<LockResult<RwLockWriteGuard<'_, T>>, AcquireError> {
+        (self.lock_write(&wait)).map(|guard| self.poison().report(guard))
+    }
+
+    /// Returns the policy chosen at construction.
+    pub const fn policy(&self) -> Policy {
+        self.core.policy()
+    }
+
+    /// Returns who holds the lock and who waits for it.
+    pub fn status(&self) -> Status {
+        self.core.status()
+    }
+
+    /// Returns whether the lock is poisoned at this moment.
+    #[inline]
+    pub fn is_poisoned(&self) -> bool {
+        self.poison().is_set()
+    }
+
+    /// Declares the data sound again after a poisoning.
+    #[inline]
+    pub fn clear_poison(&self) {
+        self.poison().clear();
+    }
+
+    /// Consumes the lock and returns its value.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned. The error carries the value.
+    pub fn into_inner(self) -> LockResult<T>
+    where
+        T: Sized,
+    {
+        Poison::of(&self.core).report(self.data.into_inner())
+    }
+
+    /// Returns the value without locking, since the borrow is exclusive.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned. The error carries the reference.
+    pub fn get_mut(&mut self) -> LockResult<&mut T> {
+        Poison::of(&self.core).report(self.data.get_mut())
+    }
+
+    /// Returns a pointer to the value. Using it safely is up to the caller.
+    pub const fn data_ptr(&self) -> *mut T {
+        self.data.get()
+    }
+
+    #[inline]
+    fn poison(&self) -> Poison<'_> {
+        Poison::of(&self.core)
+    }
+
+    #[inline]
+    fn report_try<G>(&self, guard: Result<G, AcquireError>) -> TryLockResult<G> {
+        let guard = guard.map_err(|_| TryLockError::WouldBlock)?;
+        Ok(self.poison().report(guard)?)
+    }
+
+    #[inline]
+    fn lock_read(&self, wait: &Wait<'_>) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
+        self.core.lock_read(Nesting::ReadsOnly, wait)?;
+        // SAFETY: We have a new read hold, and `ReadsOnly` grants none beside a write hold.
+        let access = unsafe { Shared::new(self.data.get(), ReadHold::adopt(&self.core)) };
+        Ok(RwLockReadGuard(access))
+    }
+
+    #[inline]
+    fn lock_write(&self, wait: &Wait<'_>) -> Result<RwLockWriteGuard<'_, T>, AcquireError> {
+        self.core.lock_write(Nesting::ReadsOnly, wait)?;
+        // SAFETY: We have a new write hold, and `ReadsOnly` grants none beside another hold.
+        Ok(unsafe { self.write_guard() })
+    }
+
+    /// # Safety
+    ///
+    /// The lock's only hold must be a write hold of the calling thread that has no guard yet.
+    #[inline]
+    unsafe fn write_guard(&self) -> RwLockWriteGuard<'_, T> {
+        // SAFETY: With no other hold, there is no other reference to the data.
+        RwLockWriteGuard(unsafe { Unique::new(self.data.get(), WriteHold::adopt(&self.core)) })
+    }
+}
+
+impl<T: Default> Default for RwLock<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T> From<T> for RwLock<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("RwLock");
+        match self.lock_read(Wait::NOT_AT_ALL) {
+            Ok(guard) => fields.field("data", &guard),
+            Err(_) => fields.field("data", &format_args!("<locked>")),
+        };
+        fields.field("poisoned", &self.is_poisoned());
+        fields.finish_non_exhaustive()
+    }
+}

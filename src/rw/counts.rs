@@ -1,0 +1,65 @@
+//! The two counts that share the state word.
+
+use crate::synchronizer::State;
+
+/// The most read holds, and the most write holds, that one lock counts.
+pub const MAX_HOLDS: u32 = 65_535;
+
+/// Read holds in the high 16 bits and write holds in the low 16. There are no flags.
+///
+/// While there are write holds, all holds of both kinds belong to one thread.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Counts(pub(super) u32);
+
+impl Counts {
+    pub(super) const NONE: Self = Self(0);
+    pub(super) const READ: Self = Self::new(1, 0);
+    pub(super) const WRITE: Self = Self::new(0, 1);
+
+    #[inline]
+    pub(super) const fn new(reads: u32, writes: u32) -> Self {
+        debug_assert!(reads <= MAX_HOLDS && writes <= MAX_HOLDS);
+        Self(reads << 16 | writes)
+    }
+
+    #[inline]
+    pub(super) fn of(state: &State) -> Self {
+        Self(state.get())
+    }
+
+    #[inline]
+    pub(crate) fn reads(self) -> u32 {
+        self.0 >> 16
+    }
+
+    #[inline]
+    pub(crate) fn writes(self) -> u32 {
+        self.0 & MAX_HOLDS
+    }
+
+    /// Whether there is no writer and room for another read, in one comparison.
+    #[inline]
+    pub(super) fn admits_reader(self) -> bool {
+        self.0.rotate_left(16) < MAX_HOLDS
+    }
+
+    /// Whether there is no writer, and no room for another read.
+    #[inline]
+    pub(super) fn is_full_of_readers(self) -> bool {
+        self == Self::new(MAX_HOLDS, 0)
+    }
+
+    /// Adds `more` to `state` if it still holds these counts. The caller has checked the limits:
+    /// adding first and undoing later would wrap, and show a writer a free lock.
+    #[inline]
+    #[must_use]
+    pub(super) fn try_add(self, more: Self, state: &State) -> bool {
+        state.compare_and_set(self.0, self.0 + more.0)
+    }
+
+    /// Takes these counts off `state`, and returns what remains.
+    #[inline]
+    pub(super) fn take_from(self, state: &State) -> Self {
+        Self(state.subtract(self.0))
+    }
+}

@@ -1,0 +1,24 @@
+//! The read-write rules: the packed state, hold counting, policies and status.
+//!
+//! [`RwCore`] is the one lock under every public read-write type. Each call takes one of three
+//! routes:
+//!
+//! | Route | When | Where |
+//! |---|---|---|
+//! | Fast | nobody is queued and the state allows it | inlined from `lock` |
+//! | Nested | the caller already has a hold, so the policy does not apply | `lock`, `upgrade` |
+//! | Queued | otherwise | the synchronizer, by `rules` and `policy` |
+
+mod counts;
+mod holds;
+mod lock;
+mod policy;
+mod rules;
+mod sharded;
+mod status;
+mod upgrade;
+
+pub use counts::MAX_HOLDS;
+pub(crate) use lock::{Nesting, RwCore};
+pub use policy::Policy;
+pub use status::Status;

@@ -1,0 +1,122 @@
+//! Whether a lock is biased toward readers, and when it should be. The numbered invariants are in
+//! the parent module.
+
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+
+use crate::platform::shim::{self, AtomicU8};
+
+/// How many reads in a row turn the bias on. Gathering costs about as much as this many contended
+/// reads, so a bias that is revoked at once at most doubles what they cost.
+const STREAK: u8 = shim::scaled(48, 1) as u8;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Phase {
+    Off = 0,
+    On = 1,
+    Changing = 2,
+}
+
+/// A [`Phase`] in the low two bits, under a wrapping count of the changes so far.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Era(u8);
+
+impl Era {
+    const PHASE_BITS: u8 = 0b11;
+
+    #[inline]
+    fn phase(self) -> Phase {
+        match self.0 & Self::PHASE_BITS {
+            0 => Phase::Off,
+            1 => Phase::On,
+            _ => Phase::Changing,
+        }
+    }
+
+    fn next(self, phase: Phase) -> Self {
+        Self((self.0 | Self::PHASE_BITS).wrapping_add(1) | phase as u8)
+    }
+}
+
+pub(in crate::rw) struct Bias {
+    era: AtomicU8,
+    /// Reads since the last write or change. Racy, so it may miss some.
+    streak: AtomicU8,
+}
+
+impl Bias {
+    pub(in crate::rw) const fn new() -> Self {
+        Self {
+            era: AtomicU8::new(Phase::Off as u8),
+            streak: AtomicU8::new(0),
+        }
+    }
+
+    #[inline]
+    fn era(&self) -> Era {
+        // SeqCst: pairs with the swap in `begin_change` (invariant 2). It also acquires the last
+        // writer's data from the store in `Change::finish`.
+        Era(self.era.load(SeqCst))
+    }
+
+    #[inline]
+    pub(super) fn phase(&self) -> Phase {
+        self.era().phase()
+    }
+
+    #[inline]
+    pub(in crate::rw) fn is_off(&self) -> bool {
+        self.phase() == Phase::Off
+    }
+
+    #[inline]
+    pub(in crate::rw) fn note_write(&self) {
+        self.streak.store(0, Relaxed);
+    }
+
+    /// Counts a read that went to the state, and returns whether the bias is now likely to pay.
+    #[inline]
+    pub(super) fn note_read(&self) -> bool {
+        if !self.is_off() {
+            return false;
+        }
+        let streak = self.streak.load(Relaxed).saturating_add(1);
+        self.streak.store(streak, Relaxed);
+        streak >= STREAK
+    }
+
+    /// Takes the sole right to change the phase, if it is `from`.
+    pub(super) fn begin_change(&self, from: Phase) -> Option<Change<'_>> {
+        let before = Some(self.era()).filter(|era| era.phase() == from)?;
+        let era = before.next(Phase::Changing);
+        // SeqCst: pairs with the load in `era` (invariant 2).
+        (self.era.compare_exchange(before.0, era.0, SeqCst, Relaxed)).ok()?;
+        self.streak.store(0, Relaxed);
+        Some(Change { bias: self, era })
+    }
+
+    /// Runs `look` until the phase is settled throughout. This waits for a change in progress.
+    pub(super) fn observe<T>(&self, look: impl Fn() -> T) -> (Phase, T) {
+        loop {
+            let era = self.era();
+            let seen = look();
+            if era.phase() != Phase::Changing && self.era() == era {
+                return (era.phase(), seen);
+            }
+            shim::yield_now();
+        }
+    }
+}
+
+/// The duty to end [`Phase::Changing`] (invariant 3).
+#[must_use]
+pub(super) struct Change<'a> {
+    bias: &'a Bias,
+    era: Era,
+}
+
+impl Change<'_> {
+    pub(super) fn finish(self, phase: Phase) {
+        // Release: pairs with the load in `Bias::era`.
+        self.bias.era.store(self.era.next(phase).0, Release);
+    }
+}

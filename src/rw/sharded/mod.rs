@@ -1,0 +1,130 @@
+//! [`Policy::ShardedReads`]: while the lock is *biased*, readers leave the state word alone.
+//!
+//! A biased reader publishes the lock's id in a slot of its own, as in Dice and Kogan's BRAVO. A
+//! writer *gathers* the slots: it marks each occupied one as counted and moves its hold into the
+//! state, as folly's `SharedMutex` does. It then waits for the count like any other writer.
+//!
+//! ```text
+//!          a streak of reads: add the reserve
+//!    Off ───────────────▶ Changing ───────────────▶ On
+//!        ◀─────────────── Changing ◀───────────────
+//!          a writer: mark the slots, return the rest of the reserve
+//! ```
+//!
+//! # Invariants
+//!
+//! 1. While the bias is on, the state counts a *reserve* of one read hold for each slot that could
+//!    name the lock. So no writer can enter, and the true count cannot pass the limit.
+//! 2. A reader publishes and then checks the phase; a gatherer changes the phase and then checks
+//!    the slots. All four steps are `SeqCst`, so one of the two sees the other.
+//! 3. Only the thread that set `Changing` ends it. A writer that it held up is called afterwards:
+//!    by the gatherer, or by the release of the reader that turned the bias on.
+
+mod bias;
+pub(super) mod slots;
+
+pub(super) use bias::Bias;
+use bias::Phase;
+
+use super::counts::{Counts, MAX_HOLDS};
+use super::rules::RwRules;
+use super::{Policy, RwCore};
+use crate::synchronizer::{Engine, State};
+
+const RESERVE: u32 = slots::ROWS as u32;
+
+impl RwCore {
+    /// The fast path for reads. Nobody is queued.
+    #[inline]
+    pub(super) fn try_read_sharded(&self) -> bool {
+        let rules = self.rules();
+        if rules.bias.phase() == Phase::On && slots::occupy(rules.id.get_or_assign()) {
+            if rules.bias.phase() == Phase::On {
+                return true;
+            }
+            self.retract();
+        }
+        self.try_read_unbiased()
+    }
+
+    /// Leaves a slot that was occupied too late. A gatherer may have counted it even so.
+    #[cold]
+    fn retract(&self) {
+        if let Some(hold) = slots::vacate(self.rules().id.get_or_assign()).counted() {
+            let rest = hold.take_from(self.state());
+            self.engine()
+                .after_release(|| self.rules().after_read(rest));
+        }
+    }
+
+    #[inline]
+    fn try_read_unbiased(&self) -> bool {
+        let is_granted = self.try_count_read();
+        if is_granted && self.rules().bias.note_read() {
+            self.rules().turn_bias_on(self.state());
+        }
+        is_granted
+    }
+}
+
+impl RwRules {
+    #[inline]
+    pub(super) fn is_sharded(&self) -> bool {
+        self.policy == Policy::ShardedReads
+    }
+
+    /// The caller has a read hold in the state and no write hold, so there is no writer.
+    #[cold]
+    fn turn_bias_on(&self, state: &State) {
+        let Some(change) = self.bias.begin_change(Phase::Off) else {
+            return;
+        };
+        self.id.get_or_assign();
+        // Near the limit, the bias would only be gathered again.
+        let reserved = state.update(|counts| {
+            (Counts(counts).reads() < MAX_HOLDS / 2).then(|| counts + Counts::new(RESERVE, 0).0)
+        });
+        change.finish(reserved.map_or(Phase::Off, |_| Phase::On));
+    }
+
+    /// Turns the bias off and moves the slots' holds into the state. Returns `false` if it was
+    /// not on. Never waits.
+    #[inline]
+    pub(super) fn gather(&self, engine: &Engine) -> bool {
+        self.bias.phase() == Phase::On && self.gather_slots(engine)
+    }
+
+    #[cold]
+    fn gather_slots(&self, engine: &Engine) -> bool {
+        let Some(change) = self.bias.begin_change(Phase::On) else {
+            return false;
+        };
+        let occupied = slots::mark_counted(self.id.get_or_assign());
+        Counts::new(RESERVE - occupied, 0).take_from(engine.state());
+        change.finish(Phase::Off);
+        engine.reconsider();
+        true
+    }
+
+    /// Whether real holds, and no reserve, fill the read count. If not, the caller tries again.
+    #[cold]
+    pub(super) fn is_truly_full(&self, engine: &Engine) -> bool {
+        self.gather(engine);
+        let (phase, counts) = self.bias.observe(|| Counts::of(engine.state()));
+        phase == Phase::Off && counts.is_full_of_readers()
+    }
+
+    /// The counts with the reserve replaced by the holds it stands for.
+    pub(super) fn true_counts(&self, state: &State) -> Counts {
+        let in_slots = || self.id.get().map_or(0, slots::uncounted);
+        if !self.is_sharded() {
+            return Counts::of(state);
+        }
+        match self.bias.observe(|| (Counts::of(state), in_slots())) {
+            (Phase::On, (counts, in_slots)) => {
+                Counts::new(counts.reads().saturating_sub(RESERVE) + in_slots, 0)
+            }
+            (_, (counts, _)) => counts,
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Conditions. A notification moves a waiter to its lock's queue without waking it, so waiters
+//! reach the lock in the order they were notified.
+
+use std::fmt;
+use std::thread::ThreadId;
+
+use super::queue::Queue;
+use super::{Attempt, Claim, NotHeld, Rules, Synchronizer, Wait, Waitable, Waiter};
+use crate::platform::Parker;
+
+/// How a wait on a [`Condition`] ended. The lock is held again in every case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum WaitOutcome {
+    /// The waiter was notified or, in the `wait_while` forms, the predicate no longer holds.
+    Notified,
+    /// The time ran out first.
+    TimedOut,
+    /// The token was cancelled first.
+    Cancelled,
+}
+
+/// A condition variable for the write side of this crate's locks, and for any [`Synchronizer`].
+///
+/// Waiting gives up all of the caller's holds and returns with the same counts, also after a
+/// timeout or cancellation. Waiters are notified in arrival order and never wake spuriously. One
+/// that is notified as it times out or is cancelled reports the notification, so none is lost.
+///
+/// # Errors
+///
+/// Each wait takes a [`Waitable`] and gives it back. With an [`RwLock`](crate::RwLock) guard the
+/// only error is poisoning, as with std's `Condvar`. With the others, it is a
+/// [`WaitError`](crate::WaitError) if the caller is not the writer, or if a reference into the data
+/// would outlive the release.
+///
+/// ```
+/// use aqs::{Condition, RwLock};
+///
+/// let ready = RwLock::new(false);
+/// let changed = Condition::new();
+///
+/// std::thread::scope(|scope| {
+///     scope.spawn(|| {
+///         *ready.write().unwrap() = true;
+///         changed.notify_all();
+///     });
+///     let guard = changed.wait_while(ready.write().unwrap(), |ready| !*ready).unwrap();
+///     assert!(*guard);
+/// });
+/// ```
+pub struct Condition {
+    listeners: Queue,
+}
+
+impl Condition {
+    /// Creates a condition with no waiters.
+    pub const fn new() -> Self {
+        Self {
+            listeners: Queue::new(),
+        }
+    }
+
+    /// Waits until notified.
+    pub fn wait<G: Waitable>(&self, mut guard: G) -> G::Result<G> {
+        let outcome = guard.suspend(self, Wait::FOREVER);
+        guard.conclude(outcome, |guard, _| guard)
+    }
+
+    /// Waits until notified, or until `wait` ends. Taking the lock back is not limited by `wait`.
+    pub fn wait_with<G: Waitable>(
+        &self,
+        mut guard: G,
+        wait: Wait<'_>,
+    ) -> G::Result<(G, WaitOutcome)> {
+        let outcome = guard.suspend(self, &wait);
+        guard.conclude(outcome, |guard, outcome| (guard, outcome))
+    }
+
+    /// Waits for as long as `predicate` holds, testing it now and after each notification.
+    pub fn wait_while<G: Waitable>(
+        &self,
+        mut guard: G,
+        predicate: impl FnMut(&mut G::Data) -> bool,
+    ) -> G::Result<G> {
+        let outcome = self.suspend_while(&mut guard, Wait::forever(), predicate);
+        guard.conclude(outcome, |guard, _| guard)
+    }
+
+    /// Waits for as long as `predicate` holds, or until `wait` ends. A timeout covers all rounds.
+    pub fn wait_while_with<G: Waitable>(
+        &self,
+        mut guard: G,
+        wait: Wait<'_>,
+        predicate: impl FnMut(&mut G::Data) -> bool,
+    ) -> G::Result<(G, WaitOutcome)> {
+        let outcome = self.suspend_while(&mut guard, wait, predicate);
+        guard.conclude(outcome, |guard, outcome| (guard, outcome))
+    }
+
+    /// Notifies the longest-waiting thread, if any. The caller need not hold the lock.
+    pub fn notify_one(&self) {
+        self.listeners.transfer(1);
+    }
+
+    /// Notifies every waiting thread. The caller need not hold the lock.
+    pub fn notify_all(&self) {
+        self.listeners.transfer(usize::MAX);
+    }
+
+    /// Lists the threads that have yet to be notified, longest-waiting first.
+    pub fn waiters(&self) -> Vec<ThreadId> {
+        let waiters = self.listeners.waiters();
+        waiters.iter().map(Waiter::thread).collect()
+    }
+
+    fn suspend_while<G: Waitable>(
+        &self,
+        guard: &mut G,
+        mut wait: Wait<'_>,
+        mut predicate: impl FnMut(&mut G::Data) -> bool,
+    ) -> Result<WaitOutcome, G::Refusal> {
+        let mut outcome = WaitOutcome::Notified;
+        while guard.inspect(&mut predicate)? {
+            if outcome != WaitOutcome::Notified {
+                return Ok(outcome);
+            }
+            wait = wait.start();
+            outcome = guard.suspend(self, &wait)?;
+            if guard.is_poisoned() {
+                return Ok(outcome);
+            }
+        }
+        Ok(WaitOutcome::Notified)
+    }
+
+    /// Releases all that the caller holds of `sync`, waits, and queues as `claim` to take it back.
+    pub(crate) fn suspend<R: Rules>(
+        &self,
+        sync: &Synchronizer<R>,
+        claim: Claim,
+        wait: &Wait<'_>,
+    ) -> Result<WaitOutcome, NotHeld> {
+        let Synchronizer { engine, rules } = sync;
+        let holds = rules.exclusive_holds(engine.state()).ok_or(NotHeld)?;
+        if wait.check_cancelled().is_err() {
+            return Ok(WaitOutcome::Cancelled);
+        }
+        let parker = Parker::new();
+        engine.queue().with_ticket(&parker, claim, |ticket| {
+            // Listening starts before the release, so whoever takes the lock next finds us.
+            self.listeners.await_transfer(ticket, || {
+                sync.release_exclusive(holds)?;
+                wait.watch(&parker, || {
+                    if wait.check_cancelled().is_ok() {
+                        parker.park(wait.deadline());
+                    }
+                });
+                Ok(())
+            })?;
+            let outcome = if ticket.is_posted() {
+                WaitOutcome::Notified
+            } else if wait.check_cancelled().is_err() {
+                WaitOutcome::Cancelled
+            } else {
+                WaitOutcome::TimedOut
+            };
+            let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
+            match engine.wait_in_line(ticket, Wait::FOREVER, &rule) {
+                Ok(()) => Ok(outcome),
+                Err(error) => panic!("the rules refused to restore a waiter's holds: {error}"),
+            }
+        })
+    }
+}
+
+impl Default for Condition {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Condition {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Condition")
+            .field("waiters", &self.waiters())
+            .finish()
+    }
+}

@@ -1,0 +1,154 @@
+//! What a user of the synchronizer supplies, and what those rules get to see.
+
+use std::fmt;
+
+use super::{AcquireError, Engine, Flags, NotHeld, State};
+
+/// Decides when a [`Synchronizer`](super::Synchronizer) can be acquired and released.
+///
+/// Implement the pair of methods for each mode you use. `amount` is whatever the caller passed,
+/// such as a number of permits. The methods run on the calling thread, may run on many threads at
+/// once, and should return promptly.
+///
+/// Wrong or panicking rules can hang their own users, but cannot cause undefined behaviour. To
+/// avoid the hang, keep two promises:
+///
+/// - Return [`Verdict::Blocked`] only when a later release will report [`Released::Available`].
+///   In particular, retry a failed [`State::compare_and_set`] unless the winner must release.
+/// - In a release, change the [`State`] after any other field that waiters depend on.
+#[allow(unused_variables, reason = "the names document the defaults")]
+pub trait Rules {
+    /// Tries to acquire in exclusive mode. The default panics.
+    fn try_acquire_exclusive(&self, attempt: &Attempt<'_>, amount: u32) -> Verdict {
+        panic!("these rules have no exclusive mode")
+    }
+
+    /// Releases in exclusive mode.
+    ///
+    /// # Errors
+    ///
+    /// [`NotHeld`] if the caller has nothing to release, which is what the default says.
+    fn try_release_exclusive(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
+        Err(NotHeld)
+    }
+
+    /// Tries to acquire in shared mode. The default panics.
+    fn try_acquire_shared(&self, attempt: &Attempt<'_>, amount: u32) -> Verdict {
+        panic!("these rules have no shared mode")
+    }
+
+    /// Releases in shared mode.
+    ///
+    /// # Errors
+    ///
+    /// [`NotHeld`] if the caller has nothing to release, which is what the default says.
+    fn try_release_shared(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
+        Err(NotHeld)
+    }
+
+    /// Returns the amount that releases all the calling thread holds, if it holds exclusively.
+    ///
+    /// A [`Condition`](super::Condition) releases this amount and later acquires it again. The
+    /// default returns `None`, so that every such wait is refused.
+    fn exclusive_holds(&self, state: &State) -> Option<u32> {
+        None
+    }
+}
+
+/// The rules' answer to an attempt to acquire.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[must_use]
+pub enum Verdict {
+    /// The caller has acquired.
+    Granted,
+    /// The caller must wait.
+    Blocked,
+    /// Waiting would not help. The call fails with this error.
+    Refused(AcquireError),
+}
+
+impl Verdict {
+    /// How the call ends, or `None` if it goes on waiting.
+    #[inline]
+    pub(crate) fn outcome(self) -> Option<Result<(), AcquireError>> {
+        match self {
+            Self::Granted => Some(Ok(())),
+            Self::Blocked => None,
+            Self::Refused(error) => Some(Err(error)),
+        }
+    }
+}
+
+/// What a release means for the waiters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Released {
+    /// A waiter may now succeed, so the first is woken.
+    Available,
+    /// No waiter can succeed yet.
+    StillHeld,
+}
+
+/// Where the thread making an attempt stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Turn {
+    /// It is not in the queue.
+    Arriving,
+    /// It was called from the front of the queue.
+    Called,
+    /// It is not in the queue, and is allowed to ignore it.
+    Barging,
+}
+
+/// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
+///
+/// The answers are all `false` for a waiter whose turn has come, and for the untimed `try_`
+/// methods of the synchronizer, which ignore the queue.
+pub struct Attempt<'a> {
+    pub(crate) engine: &'a Engine,
+    pub(crate) turn: Turn,
+}
+
+impl Attempt<'_> {
+    /// Returns the state.
+    #[inline]
+    pub fn state(&self) -> &State {
+        self.engine.state()
+    }
+
+    /// Returns whether any thread is queued ahead of the caller. Blocking on this serves threads in
+    /// arrival order.
+    #[inline]
+    pub fn has_predecessors(&self) -> bool {
+        self.would_pass(Flags::QUEUED)
+    }
+
+    /// Returns whether the caller would pass a first waiter that wants exclusive mode. Blocking
+    /// shared attempts on this keeps them from starving it.
+    #[inline]
+    pub fn first_is_exclusive(&self) -> bool {
+        self.would_pass(Flags::EXCLUSIVE_FIRST)
+    }
+
+    /// Returns whether the caller would pass a first waiter that has been passed over for about a
+    /// millisecond. Blocking on this bounds the unfairness of rules that allow passing.
+    #[inline]
+    pub fn first_is_overdue(&self) -> bool {
+        self.would_pass(Flags::OVERDUE)
+    }
+
+    #[inline]
+    fn would_pass(&self, facts: Flags) -> bool {
+        self.turn == Turn::Arriving && self.engine.queue().flags().has(facts)
+    }
+}
+
+impl fmt::Debug for Attempt<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Attempt")
+            .field("state", self.state())
+            .field("turn", &self.turn)
+            .finish()
+    }
+}

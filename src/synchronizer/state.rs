@@ -1,0 +1,78 @@
+//! The state word.
+
+use std::fmt;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+
+use crate::platform::shim::AtomicU32;
+
+/// The `AtomicU32` that a synchronizer's [`Rules`](super::Rules) give a meaning to.
+///
+/// Every read acquires, and every change is a read-modify-write that both acquires and releases.
+/// The synchronizer relies on that to never lose a wake-up, so there are no orderings to choose.
+// Each ordering below pairs with all the others: the changes form one chain, in which each
+// happens before the next.
+pub struct State(AtomicU32);
+
+impl State {
+    pub(super) const fn new(value: u32) -> Self {
+        Self(AtomicU32::new(value))
+    }
+
+    /// Returns the value.
+    #[inline]
+    pub fn get(&self) -> u32 {
+        self.0.load(Acquire)
+    }
+
+    /// Replaces the value.
+    #[inline]
+    pub fn set(&self, value: u32) {
+        self.0.swap(value, AcqRel);
+    }
+
+    /// Replaces the value if it is `current`, and returns whether it was.
+    #[inline]
+    #[must_use]
+    pub fn compare_and_set(&self, current: u32, new: u32) -> bool {
+        (self.0.compare_exchange(current, new, AcqRel, Acquire)).is_ok()
+    }
+
+    /// Replaces the value with what `change` makes of it, retrying if another thread interferes.
+    ///
+    /// Returns the value that was replaced, or `None` if `change` declined.
+    #[inline]
+    pub fn update(&self, mut change: impl FnMut(u32) -> Option<u32>) -> Option<u32> {
+        loop {
+            let current = self.get();
+            if self.compare_and_set(current, change(current)?) {
+                return Some(current);
+            }
+        }
+    }
+
+    /// Adds `amount`, wrapping around.
+    #[inline]
+    pub(crate) fn add(&self, amount: u32) {
+        self.0.fetch_add(amount, AcqRel);
+    }
+
+    /// Subtracts `amount`, wrapping around, and returns the new value.
+    #[inline]
+    pub(crate) fn subtract(&self, amount: u32) -> u32 {
+        self.0.fetch_sub(amount, AcqRel).wrapping_sub(amount)
+    }
+
+    /// Joins the chain of changes without changing anything.
+    ///
+    /// A releaser changes the state and then reads the queue. A waiter arms the queue, touches the
+    /// state and then reads it. Whichever of the two comes later in the chain sees the other.
+    pub(super) fn touch(&self) {
+        self.subtract(0);
+    }
+}
+
+impl fmt::Debug for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
+}

@@ -1,0 +1,128 @@
+//! How long a call may block, and what can end it early.
+
+use std::time::{Duration, Instant};
+
+use super::{AcquireError, CancelToken};
+use crate::platform::{Parker, shim};
+
+/// How long a call may block, and which token can cancel it.
+///
+/// A timeout is never early and runs on the monotonic clock, which is read only if the call has
+/// to wait. A zero timeout succeeds if the policy would admit the caller now.
+///
+/// ```
+/// use aqs::{AcquireError, CancelToken, RwLock, Wait};
+/// use std::time::Duration;
+///
+/// let lock = RwLock::new(0);
+/// let shutdown = CancelToken::new();
+/// let wait = Wait::timeout(Duration::from_secs(1)).cancel_on(&shutdown);
+///
+/// assert!(lock.write_with(wait).is_ok());
+/// shutdown.cancel();
+/// assert_eq!(lock.write_with(wait).err(), Some(AcquireError::Cancelled));
+/// ```
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Wait<'a> {
+    limit: Limit,
+    token: Option<&'a CancelToken>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Limit {
+    Forever,
+    After(Duration),
+    At(Instant),
+}
+
+impl Wait<'static> {
+    // Constants, so that fast paths can pass one on by reference without building it first.
+    pub(crate) const FOREVER: &'static Self = &Self::forever();
+    pub(crate) const NOT_AT_ALL: &'static Self = &Self::timeout(Duration::ZERO);
+
+    /// Waits for as long as it takes.
+    pub const fn forever() -> Self {
+        Self::limited(Limit::Forever)
+    }
+
+    /// Waits for at most `timeout`, counted afresh by each call. One too long for the clock never
+    /// runs out.
+    pub const fn timeout(timeout: Duration) -> Self {
+        Self::limited(Limit::After(timeout))
+    }
+
+    /// Waits until `deadline` at the latest.
+    pub const fn until(deadline: Instant) -> Self {
+        Self::limited(Limit::At(deadline))
+    }
+
+    const fn limited(limit: Limit) -> Self {
+        Self { limit, token: None }
+    }
+}
+
+impl<'a> Wait<'a> {
+    /// Also gives up when `token` is cancelled, in place of any token named before.
+    ///
+    /// A token that is already cancelled fails the call even when the lock is free.
+    pub const fn cancel_on(self, token: &CancelToken) -> Wait<'_> {
+        Wait {
+            limit: self.limit,
+            token: Some(token),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn check_cancelled(&self) -> Result<(), AcquireError> {
+        match self.token {
+            Some(token) if token.is_cancelled() => Err(AcquireError::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails if the time is up. A timeout that has not been [started](Self::start) is up if zero.
+    pub(crate) fn check_expired(&self) -> Result<(), AcquireError> {
+        match self.limit {
+            Limit::After(Duration::ZERO) => Err(AcquireError::TimedOut),
+            Limit::At(deadline) if shim::now() >= deadline => Err(AcquireError::TimedOut),
+            _ => Ok(()),
+        }
+    }
+
+    /// Turns a timeout into a deadline, so that several waits can share it.
+    pub(crate) fn start(&self) -> Self {
+        let limit = match self.limit {
+            Limit::After(timeout) if !timeout.is_zero() => {
+                (shim::now().checked_add(timeout)).map_or(Limit::Forever, Limit::At)
+            }
+            limit => limit,
+        };
+        Self { limit, ..*self }
+    }
+
+    /// When the wait ends if it starts now.
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        match self.limit {
+            Limit::Forever => None,
+            Limit::After(timeout) => shim::now().checked_add(timeout),
+            Limit::At(deadline) => Some(deadline),
+        }
+    }
+
+    /// Runs `body` while cancelling the token signals `parker`. `body` must check the token before
+    /// it first parks.
+    pub(super) fn watch<T>(&self, parker: &Parker, body: impl FnOnce() -> T) -> T {
+        match self.token {
+            Some(token) => token.watch(parker, body),
+            None => body(),
+        }
+    }
+}
+
+impl Default for Wait<'_> {
+    /// Returns [`Wait::forever`].
+    fn default() -> Self {
+        Wait::forever()
+    }
+}
