@@ -1,0 +1,129 @@
+//! Threads that start, are measured and stop together.
+
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{mem, thread};
+
+use crossbeam_utils::CachePadded;
+
+/// The stages of a run, in order.
+#[derive(Clone, Copy)]
+pub enum Phase {
+    Gathering,
+    WarmingUp,
+    Measuring,
+    Stopped,
+}
+
+/// The current phase. It publishes no data, so all of its accesses are relaxed.
+pub struct Signal(CachePadded<AtomicU8>);
+
+impl Signal {
+    #[inline(always)]
+    pub fn is(&self, phase: Phase) -> bool {
+        self.0.load(Relaxed) == phase as u8
+    }
+
+    pub fn enter(&self, phase: Phase) {
+        self.0.store(phase as u8, Relaxed);
+    }
+}
+
+/// Stops the workers also when the conductor panics, which would otherwise be a hang.
+struct StopOnDrop<'a>(&'a Signal);
+
+impl Drop for StopOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.enter(Phase::Stopped);
+    }
+}
+
+/// The start barrier. Workers wait at it awake: the sleepers of a `Barrier` would have to wake one
+/// by one against the threads already at work.
+#[derive(Default)]
+struct Muster {
+    arrived: AtomicUsize,
+    beat: AtomicUsize,
+    /// Two workers have been seen running at the same moment.
+    parallel: AtomicBool,
+}
+
+impl Muster {
+    fn attend(&self, signal: &Signal) {
+        self.arrived.fetch_add(1, Relaxed);
+        while signal.is(Phase::Gathering) {
+            if !self.parallel.load(Relaxed) && self.beats_interleave() {
+                self.parallel.store(true, Relaxed);
+            }
+            thread::yield_now();
+        }
+    }
+
+    /// Whether others beat between this thread's beats more often than preemption could explain.
+    fn beats_interleave(&self) -> bool {
+        let beat = || self.beat.fetch_add(1, Relaxed);
+        let mut last = beat();
+        let gaps = (0..1_000).filter(|_| mem::replace(&mut last, beat()).wrapping_add(1) != last);
+        gaps.count() > 3
+    }
+
+    /// Waits for all the workers, and then, for `patience` at most, until they use more than one
+    /// core: a scheduler may start them all on the same one, where they would hardly contend.
+    fn complete(&self, threads: usize, patience: Duration) {
+        let nap = || thread::sleep(Duration::from_micros(100));
+        while self.arrived.load(Relaxed) < threads {
+            nap();
+        }
+        if threads > 1 && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+            let start = Instant::now();
+            while !self.parallel.load(Relaxed) && start.elapsed() < patience {
+                nap();
+            }
+        }
+    }
+}
+
+/// Runs `worker` on `threads` threads, and calls `conduct` once all have warmed up together.
+///
+/// The phase is [`Phase::Measuring`] from just before `conduct` until it returns.
+pub fn run<T: Send, R>(
+    threads: usize,
+    warm_up: Duration,
+    worker: impl Fn(usize, &Signal) -> T + Sync,
+    conduct: impl FnOnce(&Signal) -> R,
+) -> (Vec<T>, R) {
+    let signal = Signal(CachePadded::new(AtomicU8::new(Phase::Gathering as u8)));
+    let muster = Muster::default();
+    let member = &|index| {
+        muster.attend(&signal);
+        worker(index, &signal)
+    };
+    thread::scope(|scope| {
+        let stop = StopOnDrop(&signal);
+        let members: Vec<_> = (0..threads)
+            .map(|index| scope.spawn(move || member(index)))
+            .collect();
+        muster.complete(threads, 4 * warm_up);
+        signal.enter(Phase::WarmingUp);
+        thread::sleep(warm_up);
+        signal.enter(Phase::Measuring);
+        let conducted = conduct(&signal);
+        drop(stop);
+        (members.into_iter().map(join).collect(), conducted)
+    })
+}
+
+/// Waits for a thread, and passes its panic on.
+pub fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
+    thread
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// The processor time that this thread has used, where the platform tells.
+pub fn cpu_time() -> Option<Duration> {
+    cfg_select! {
+        any(unix, windows) => cpu_time::ThreadTime::try_now().ok().map(|time| time.as_duration()),
+        _ => None,
+    }
+}

@@ -1,0 +1,92 @@
+//! The data that every lock guards, and the check that it was guarded.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::{error, fmt, iter};
+
+use super::work::Work;
+
+/// Two counts of the writes so far, which differ only in the middle of one.
+///
+/// They are atomics so that a broken lock gives a wrong count rather than undefined behaviour.
+/// Only plain loads and stores touch them, so they protect nothing themselves.
+#[derive(Default)]
+pub struct Ledger {
+    begun: AtomicU64,
+    finished: AtomicU64,
+}
+
+/// One thread's critical sections and its record of them.
+#[derive(Default)]
+pub struct Tally {
+    writes: u64,
+    torn_reads: u64,
+    /// Threaded through all of the thread's work, which keeps the pieces in sequence.
+    seed: u64,
+}
+
+impl Tally {
+    /// The body of a read section.
+    #[inline(always)]
+    pub fn read(&mut self, ledger: &Ledger, work: Work) {
+        let finished = ledger.finished.load(Relaxed);
+        // Starting from guarded data keeps the processor from working ahead of the lock.
+        self.seed = work.perform(self.seed ^ finished);
+        self.torn_reads += u64::from(ledger.begun.load(Relaxed) != finished);
+    }
+
+    /// The body of a write section.
+    #[inline(always)]
+    pub fn write(&mut self, ledger: &Ledger, work: Work) {
+        let count = ledger.finished.load(Relaxed) + 1;
+        ledger.begun.store(count, Relaxed);
+        self.seed = work.perform(self.seed ^ count);
+        ledger.finished.store(count, Relaxed);
+        self.writes += 1;
+    }
+
+    /// Work between two sections.
+    #[inline(always)]
+    pub fn rest(&mut self, work: Work) {
+        self.seed = work.perform(self.seed);
+    }
+
+    /// Checks the record of a whole run against the ledger.
+    pub fn audit(&self, ledger: &Ledger) -> Result<(), Fault> {
+        let (made, kept) = (self.writes, ledger.finished.load(Relaxed));
+        if made != kept {
+            Err(Fault::LostWrites { made, kept })
+        } else if self.torn_reads > 0 {
+            Err(Fault::TornReads(self.torn_reads))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl iter::Sum for Tally {
+    fn sum<I: Iterator<Item = Self>>(tallies: I) -> Self {
+        tallies.fold(Self::default(), |sum, tally| Self {
+            writes: sum.writes + tally.writes,
+            torn_reads: sum.torn_reads + tally.torn_reads,
+            seed: sum.seed ^ tally.seed,
+        })
+    }
+}
+
+/// Evidence that a lock did not exclude.
+#[derive(Clone, Copy, Debug)]
+pub enum Fault {
+    LostWrites { made: u64, kept: u64 },
+    TornReads(u64),
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::LostWrites { made, kept } => write!(f, "{made} writes were made but {kept} kept"),
+            Self::TornReads(count) => write!(f, "{count} reads overlapped a write"),
+        }
+    }
+}
+
+impl error::Error for Fault {}

@@ -1,0 +1,85 @@
+//! One interface over all the locks under test.
+
+use super::ledger::Ledger;
+
+/// A read-write lock around a [`Ledger`].
+///
+/// Every implementation is `#[inline(always)]`, so the adapter costs nothing and each lock's own
+/// inlining hints decide the rest, as they would in a user's crate.
+pub trait Lock: Sync {
+    fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R;
+    fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R;
+
+    /// Runs `section` under a write hold that it may take again, on a lock that allows that.
+    #[inline(always)]
+    fn holding_write<R>(&self, section: impl FnOnce() -> R) -> R {
+        self.writing(|_| section())
+    }
+}
+
+/// Implements [`Lock`] for types whose `read` and `write` give a guard, after `.unwrap()` if any.
+macro_rules! guarded {
+    ($($lock:ty $(=> $unwrap:ident)?),+ $(,)?) => {$(
+        impl Lock for $lock {
+            #[inline(always)]
+            fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+                section(&self.read()$(.$unwrap())?)
+            }
+
+            #[inline(always)]
+            fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+                section(&self.write()$(.$unwrap())?)
+            }
+        }
+    )+};
+}
+
+guarded! {
+    aqs::RwLock<Ledger> => unwrap,
+    std::sync::RwLock<Ledger> => unwrap,
+    crossbeam_utils::sync::ShardedLock<Ledger> => unwrap,
+    parking_lot::RwLock<Ledger>,
+    parking_lot_012::RwLock<Ledger>,
+    usync::RwLock<Ledger>,
+}
+
+impl Lock for aqs::ReentrantRwLock<Ledger> {
+    #[inline(always)]
+    fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        section(&self.read())
+    }
+
+    /// Pays for the checked borrow, as any real write does.
+    #[inline(always)]
+    fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        section(&self.write().borrow_mut())
+    }
+
+    #[inline(always)]
+    fn holding_write<R>(&self, section: impl FnOnce() -> R) -> R {
+        let _hold = self.write();
+        section()
+    }
+}
+
+/// parking_lot's lock, handed to the next waiter at every release.
+#[derive(Default)]
+pub struct FairlyReleased(parking_lot::RwLock<Ledger>);
+
+impl Lock for FairlyReleased {
+    #[inline(always)]
+    fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        let guard = self.0.read();
+        let result = section(&guard);
+        parking_lot::RwLockReadGuard::unlock_fair(guard);
+        result
+    }
+
+    #[inline(always)]
+    fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        let guard = self.0.write();
+        let result = section(&guard);
+        parking_lot::RwLockWriteGuard::unlock_fair(guard);
+        result
+    }
+}
