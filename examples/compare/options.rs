@@ -1,0 +1,235 @@
+//! The command line.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::RangedU64ValueParser;
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser, ValueEnum, value_parser};
+
+use crate::output::Format;
+use crate::workloads::Entrant;
+use crate::workloads::throughput::{Matrix, Mix, Percent, Section};
+
+const MAX_SECTION_NANOS: i64 = 1_000_000;
+
+const EXAMPLES: &str = "\
+Examples:
+  Your own mix:
+    compare --suite throughput --threads 4,16 --writes 5 --inside-ns 50 --outside-ns 200
+  Every table and chart, with steadier figures (about 10 minutes):
+    compare --suite all --rounds 7 --millis 200 --markdown --charts charts";
+
+/// Measures the locks of aqs beside std's, parking_lot's, usync's and crossbeam's.
+///
+/// Options that take a list separate its items with commas. The mix options apply to the
+/// throughput and sharded suites.
+#[derive(Parser)]
+#[command(name = "compare", after_help = EXAMPLES, allow_negative_numbers = true)]
+pub struct Options {
+    /// What to measure [default: uncontended,throughput,waiting; with --charts, sharded too]
+    #[arg(long, value_delimiter = ',', num_args = 1..)]
+    suite: Vec<Suite>,
+
+    /// Measure only these locks
+    #[arg(long, value_delimiter = ',', num_args = 1..)]
+    locks: Vec<Entrant>,
+
+    /// How often each lock runs each case; the median is reported
+    #[arg(long, default_value_t = 3, value_parser = count_up_to(1_000))]
+    pub rounds: usize,
+
+    /// The length of one run; a run of the waiting suite is three times as long
+    #[arg(long, default_value_t = 25, value_parser = value_parser!(u64).range(1..=60_000))]
+    millis: u64,
+
+    /// Thread counts [default: 2,8,32; sharded: 1,2,8]
+    #[arg(long, help_heading = "Mix", value_delimiter = ',', value_parser = count_up_to(1_024))]
+    threads: Vec<usize>,
+
+    /// Percentages of writes [default: 1,10,100; sharded: 0,0.1,10,100]
+    #[arg(long, help_heading = "Mix", value_delimiter = ',', value_parser = percent)]
+    writes: Vec<Percent>,
+
+    /// Work while holding the lock [default: 10,300; sharded: 3,10; 10 with --outside-ns]
+    #[arg(long, help_heading = "Mix", value_delimiter = ',')]
+    #[arg(value_parser = value_parser!(u32).range(0..=MAX_SECTION_NANOS))]
+    inside_ns: Vec<u32>,
+
+    /// Work between holds, paired in order with --inside-ns; a single value goes with all
+    /// [default: 25,60; sharded: 0,25; 25 with --inside-ns]
+    #[arg(long, help_heading = "Mix", value_delimiter = ',')]
+    #[arg(value_parser = value_parser!(u32).range(0..=MAX_SECTION_NANOS))]
+    outside_ns: Vec<u32>,
+
+    /// Print CSV, one figure a line
+    #[arg(long, help_heading = "Output", conflicts_with = "markdown")]
+    csv: bool,
+
+    /// Print Markdown tables
+    #[arg(long, help_heading = "Output")]
+    markdown: bool,
+
+    /// Write throughput.svg, waiting.svg and sharded.svg here, for those of the suites that run
+    #[arg(long, help_heading = "Output", value_name = "DIR")]
+    pub charts: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Suite {
+    /// One thread's lock and unlock
+    Uncontended,
+    /// Threads that compete for one lock
+    Throughput,
+    /// A visitor's wait behind busy holders
+    Waiting,
+    /// Policy::ShardedReads on read-mostly work, and what it costs elsewhere
+    Sharded,
+    /// Costs with many locks held and with long queues (aqs only)
+    Scaling,
+    /// All of the above
+    All,
+}
+
+impl Options {
+    /// Rejects options that are each valid but do not go together.
+    pub fn check(&self) -> Result<(), clap::Error> {
+        let runs_any = |wanted: &[Suite]| self.suites().iter().any(|suite| wanted.contains(suite));
+        let (inside, outside) = (self.inside_ns.len(), self.outside_ns.len());
+        let has_mix = self.threads.len() + self.writes.len() + inside + outside > 0;
+        let problem = if inside > 1 && outside > 1 && inside != outside {
+            format!(
+                "--inside-ns has {inside} values and --outside-ns has {outside}; \
+                 give as many of each, or a single value for one of them"
+            )
+        } else if has_mix && !runs_any(&[Suite::Throughput, Suite::Sharded]) {
+            "--threads, --writes, --inside-ns and --outside-ns need the throughput or sharded suite"
+                .into()
+        } else if self.charts.is_some()
+            && !runs_any(&[Suite::Throughput, Suite::Waiting, Suite::Sharded])
+        {
+            "--charts needs the throughput, waiting or sharded suite".into()
+        } else {
+            return Ok(());
+        };
+        Err(Self::command().error(ErrorKind::ArgumentConflict, problem))
+    }
+
+    /// The suites to run, each once. [`Suite::All`] is never among them.
+    pub fn suites(&self) -> Vec<Suite> {
+        let wanted = |suite: &Suite| match suite {
+            Suite::All => false,
+            _ if !self.suite.is_empty() => {
+                self.suite.contains(suite) || self.suite.contains(&Suite::All)
+            }
+            Suite::Uncontended | Suite::Throughput | Suite::Waiting => true,
+            Suite::Sharded => self.charts.is_some(),
+            Suite::Scaling => false,
+        };
+        Suite::value_variants()
+            .iter()
+            .copied()
+            .filter(wanted)
+            .collect()
+    }
+
+    pub fn includes(&self, entrant: Entrant) -> bool {
+        self.locks.is_empty() || self.locks.contains(&entrant)
+    }
+
+    pub fn window(&self) -> Duration {
+        Duration::from_millis(self.millis)
+    }
+
+    pub fn format(&self) -> Format {
+        match (self.csv, self.markdown) {
+            (true, _) => Format::Csv,
+            (_, true) => Format::Markdown,
+            _ => Format::Text,
+        }
+    }
+
+    /// The mixes of `standard`, with the axes that the user has set replaced.
+    pub fn mixes(&self, standard: Matrix) -> Vec<Mix> {
+        let nth = |values: &[u32], index| values.get(index).or(values.first()).copied();
+        let section = |index| Section {
+            inside_ns: nth(&self.inside_ns, index).unwrap_or(Section::SHORT.inside_ns),
+            outside_ns: nth(&self.outside_ns, index).unwrap_or(Section::SHORT.outside_ns),
+        };
+        let count = self.inside_ns.len().max(self.outside_ns.len());
+        let sections: Vec<_> = (0..count).map(section).collect();
+        let matrix = Matrix {
+            threads: given_or(&self.threads, standard.threads),
+            writes: given_or(&self.writes, standard.writes),
+            sections: given_or(&sections, standard.sections),
+        };
+        matrix.mixes()
+    }
+}
+
+fn given_or<'a, T>(given: &'a [T], standard: &'a [T]) -> &'a [T] {
+    if given.is_empty() { standard } else { given }
+}
+
+fn count_up_to(most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=most)
+}
+
+fn percent(text: &str) -> Result<Percent, &'static str> {
+    match text.strip_suffix('%').unwrap_or(text).parse() {
+        Ok(value) if (0.0..=100.0).contains(&value) => Ok(Percent(value)),
+        _ => Err("expected a percentage from 0 to 100, such as 0.1 or 10"),
+    }
+}
+
+impl fmt::Display for Suite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.to_possible_value().ok_or(fmt::Error)?.get_name())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(line: &str) -> Result<Options, clap::Error> {
+        let options = Options::try_parse_from(["compare"].into_iter().chain(line.split(' ')))?;
+        options.check().map(|()| options)
+    }
+
+    #[test]
+    fn section_lengths_pair_up_and_a_single_one_goes_with_all() {
+        let sections = |line| {
+            let mixes = parse(&format!("--threads 2 --writes 5 {line}"))
+                .unwrap()
+                .mixes(Matrix::GENERAL);
+            mixes
+                .iter()
+                .map(|mix| (mix.section.inside_ns, mix.section.outside_ns))
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(
+            sections("--inside-ns 1,2 --outside-ns 3,4"),
+            [(1, 3), (2, 4)]
+        );
+        assert_eq!(sections("--inside-ns 1,2 --outside-ns 3"), [(1, 3), (2, 3)]);
+        assert_eq!(sections("--outside-ns 3,4"), [(10, 3), (10, 4)]);
+    }
+
+    #[test]
+    fn bad_values_and_options_without_effect_are_refused() {
+        for line in [
+            "--threads 0",
+            "--writes 101",
+            "--writes NaN",
+            "--rounds 0",
+            "--csv --markdown",
+            "--inside-ns 1,2 --outside-ns 1,2,3",
+            "--suite waiting --threads 4",
+            "--suite scaling --charts out",
+        ] {
+            assert!(parse(line).is_err(), "{line}");
+        }
+    }
+}

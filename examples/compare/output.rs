@@ -1,0 +1,223 @@
+//! Tables as terminal text, Markdown or CSV.
+
+use std::{env, iter, thread};
+
+use crate::options::{Options, Suite};
+use crate::table::{Baseline, Case, Figure, Ratio, Row, Table};
+use crate::workloads::Entrant;
+use crate::workloads::throughput::Mix;
+
+const CSV_HEADER: &str =
+    "suite,case,threads,writes_percent,inside_ns,outside_ns,lock,metric,value,bound\n";
+
+const KEY: &str = "\
+pl is parking_lot; pl fair is 0.13 with unlock_fair at every release; crossbeam is its ShardedLock.
+10+25 ns is 10 ns of work inside the lock and 25 outside. In a ratio, above 1 aqs is the better.
+Waits are over the visits of all rounds; ≥ marks a visitor who got in only when the holders left.";
+
+#[derive(Clone, Copy)]
+pub enum Format {
+    Text,
+    Markdown,
+    Csv,
+}
+
+impl Format {
+    /// What goes before the first table.
+    pub fn preamble(self, options: &Options) -> String {
+        if let Self::Csv = self {
+            return CSV_HEADER.into();
+        }
+        let cpus =
+            thread::available_parallelism().map_or("unknown".into(), |cpus| cpus.to_string());
+        format!(
+            "{} {}, CPUs: {cpus}. Medians of interleaved runs of {} ms, rounds: {}.\n{KEY}\n\n",
+            env::consts::ARCH,
+            env::consts::OS,
+            options.window().as_millis(),
+            options.rounds,
+        )
+    }
+
+    pub fn table(self, suite: Suite, table: &Table) -> String {
+        let title = format!("{} ({})", table.title, table.better);
+        let mut lines = match self {
+            Self::Csv => {
+                return table
+                    .rows
+                    .iter()
+                    .flat_map(|row| csv(suite, table, row))
+                    .collect();
+            }
+            Self::Text => [vec![title], text(table)].concat(),
+            Self::Markdown => {
+                [vec![format!("**{title}**"), String::new()], markdown(table)].concat()
+            }
+        };
+        let summaries = if table.rows.len() > 1 {
+            table.summaries()
+        } else {
+            Vec::new()
+        };
+        lines.extend((!summaries.is_empty()).then(String::new));
+        lines.extend(summaries.iter().map(|(ratio, summary)| {
+            format!(
+                "- {} vs {}: geometric mean {}, worst {} ({})",
+                ratio.subject,
+                ratio.baseline,
+                factor(summary.geometric_mean),
+                factor(summary.worst),
+                summary.worst_case
+            )
+        }));
+        lines.join("\n") + "\n\n"
+    }
+}
+
+fn factor(ratio: f64) -> String {
+    let decimals = if ratio < 0.1 { 3 } else { 2 };
+    format!("{ratio:.decimals$}")
+}
+
+/// A lock's name as a heading of two short lines.
+fn heading(entrant: Entrant) -> [&'static str; 2] {
+    match entrant {
+        Entrant::NonFair => ["aqs", "NonFair"],
+        Entrant::Fair => ["aqs", "Fair"],
+        Entrant::ShardedReads => ["aqs", "Sharded"],
+        Entrant::Reentrant => ["aqs", "reentrant"],
+        Entrant::Std => ["", "std"],
+        Entrant::ParkingLot => ["pl", "0.13"],
+        Entrant::ParkingLot012 => ["pl", "0.12"],
+        Entrant::ParkingLotFair => ["pl", "fair"],
+        Entrant::Usync => ["", "usync"],
+        Entrant::Crossbeam => ["", "crossbeam"],
+    }
+}
+
+fn ratio_heading(ratio: Ratio) -> [String; 2] {
+    let baseline = match ratio.baseline {
+        Baseline::BestPeer => "best".into(),
+        Baseline::BestUnshardedPeer => "unsharded".into(),
+        Baseline::Lock(other) => heading(other).join(" ").replace("aqs ", ""),
+    };
+    [
+        heading(ratio.subject)[1].into(),
+        format!("vs {}", baseline.trim()),
+    ]
+}
+
+struct Column {
+    heading: [String; 2],
+    cells: Vec<String>,
+}
+
+/// The cases, then each lock's figures, then the ratios.
+fn columns(table: &Table) -> Vec<Column> {
+    let column = |heading, cell: &dyn Fn(&Row) -> Option<String>| Column {
+        heading,
+        cells: table
+            .rows
+            .iter()
+            .map(|row| cell(row).unwrap_or("-".into()))
+            .collect(),
+    };
+    let cases = column([String::new(), "case".into()], &|row| {
+        Some(row.case.to_string())
+    });
+    let locks = table.entrants().into_iter().map(|entrant| {
+        column(heading(entrant).map(String::from), &|row| {
+            row.figures.get(&entrant).map(Figure::to_string)
+        })
+    });
+    let ratios = table.summaries().into_iter().map(|(ratio, _)| {
+        column(ratio_heading(ratio), &|row| {
+            table.ratio(ratio, row).map(factor)
+        })
+    });
+    iter::once(cases).chain(locks).chain(ratios).collect()
+}
+
+/// Joins columns of equal length into lines, the first aligned left and the others right.
+fn align(columns: Vec<Vec<String>>, separator: &str) -> Vec<String> {
+    let mut lines = vec![Vec::new(); columns[0].len()];
+    for (index, cells) in columns.iter().enumerate() {
+        let width = cells
+            .iter()
+            .map(|cell| cell.chars().count())
+            .max()
+            .unwrap_or(0);
+        for (line, cell) in lines.iter_mut().zip(cells) {
+            line.push(if index == 0 {
+                format!("{cell:<width$}")
+            } else {
+                format!("{cell:>width$}")
+            });
+        }
+    }
+    lines.iter().map(|cells| cells.join(separator)).collect()
+}
+
+fn text(table: &Table) -> Vec<String> {
+    let stack = |column: Column| [column.heading.into(), column.cells].concat();
+    let mut lines = align(columns(table).into_iter().map(stack).collect(), "  ");
+    lines.insert(2, "-".repeat(lines[1].chars().count()));
+    lines
+}
+
+fn markdown(table: &Table) -> Vec<String> {
+    let stack = |(index, column): (usize, Column)| {
+        let rule = if index == 0 { ":--" } else { "--:" };
+        [
+            vec![column.heading.join(" ").trim().into(), rule.into()],
+            column.cells,
+        ]
+        .concat()
+    };
+    let lines = align(
+        columns(table).into_iter().enumerate().map(stack).collect(),
+        " | ",
+    );
+    lines.iter().map(|line| format!("| {line} |")).collect()
+}
+
+fn csv(suite: Suite, table: &Table, row: &Row) -> Vec<String> {
+    let mix = match row.case {
+        Case::Mix(Mix {
+            threads,
+            writes,
+            section,
+        }) => {
+            format!(
+                "{threads},{},{},{}",
+                writes.0, section.inside_ns, section.outside_ns
+            )
+        }
+        Case::Named(_) => ",,,".into(),
+    };
+    let line = |lock: Entrant, metric: &str, figure: Figure| {
+        let bound = if let Figure::AtLeast(_) = figure {
+            "at least"
+        } else {
+            ""
+        };
+        format!(
+            "{suite},\"{}\",{mix},{lock},{metric},{:.6},{bound}\n",
+            row.case,
+            figure.value()
+        )
+    };
+    let figures = row
+        .figures
+        .iter()
+        .map(|(&lock, &figure)| line(lock, table.metric, figure));
+    let ratios = table.ratios.iter().filter_map(|&ratio| {
+        let metric = format!("{} advantage over {}", table.metric, ratio.baseline);
+        Some(line(
+            ratio.subject,
+            &metric,
+            Figure::Measured(table.ratio(ratio, row)?),
+        ))
+    });
+    figures.chain(ratios).collect()
+}

@@ -1,0 +1,149 @@
+//! Running the locks in turn, round after round, so that drift in the machine hits all alike.
+
+use std::collections::BTreeMap;
+use std::io::{self, IsTerminal};
+use std::{error, fmt};
+
+use crate::options::{Options, Suite};
+use crate::workloads::{Entrant, Fault};
+
+/// For each lock that ran a case, one sample a round.
+pub type Samples<S> = BTreeMap<Entrant, Vec<S>>;
+
+/// Runs each case on its chosen entrants. Cases that have none are left out of the result.
+///
+/// A round goes through all the cases, so a disturbance of a few seconds spoils one sample of
+/// several cases rather than all the samples of one. Each round starts a case with the next lock.
+pub fn interleave<C: Copy + fmt::Display, S>(
+    suite: Suite,
+    options: &Options,
+    cases: &[C],
+    entrants: impl Fn(C) -> Vec<Entrant>,
+    mut run: impl FnMut(C, Entrant) -> Result<S, Fault>,
+) -> Result<Vec<(C, Samples<S>)>, BrokenLock> {
+    let mut results: Vec<_> = cases.iter().map(|&case| (case, Samples::new())).collect();
+    let progress = Progress::new();
+    for round in 0..options.rounds {
+        let stage = format!("{suite}: round {} of {}", round + 1, options.rounds);
+        progress.stage(&stage);
+        for (index, (case, samples)) in results.iter_mut().enumerate() {
+            progress.step(format_args!(
+                "{stage}, case {} of {}",
+                index + 1,
+                cases.len()
+            ));
+            let mut order = entrants(*case);
+            order.retain(|&entrant| options.includes(entrant));
+            let first = (round + index).checked_rem(order.len()).unwrap_or(0);
+            order.rotate_left(first);
+            for entrant in order {
+                let broken = |fault| BrokenLock {
+                    entrant,
+                    case: case.to_string(),
+                    fault,
+                };
+                let sample = run(*case, entrant).map_err(broken)?;
+                samples.entry(entrant).or_default().push(sample);
+            }
+        }
+    }
+    results.retain(|(_, samples)| !samples.is_empty());
+    Ok(results)
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<_> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    let upper = values.get(values.len() / 2)?;
+    Some(values[(values.len() - 1) / 2].midpoint(*upper))
+}
+
+/// Progress on stderr: one line rewritten in place on a terminal, a line a round elsewhere.
+enum Progress {
+    InPlace,
+    Log,
+}
+
+impl Progress {
+    const WIDTH: usize = 60;
+
+    fn new() -> Self {
+        if io::stderr().is_terminal() {
+            Self::InPlace
+        } else {
+            Self::Log
+        }
+    }
+
+    fn stage(&self, text: &str) {
+        if let Self::Log = self {
+            eprintln!("{text}");
+        }
+    }
+
+    fn step(&self, text: impl fmt::Display) {
+        if let Self::InPlace = self {
+            eprint!("{:1$}\r", text.to_string(), Self::WIDTH);
+        }
+    }
+}
+
+impl Drop for Progress {
+    fn drop(&mut self) {
+        self.step("");
+    }
+}
+
+/// A run whose result was wrong.
+#[derive(Debug)]
+pub struct BrokenLock {
+    entrant: Entrant,
+    case: String,
+    fault: Fault,
+}
+
+impl fmt::Display for BrokenLock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} is broken ({}): {}",
+            self.entrant, self.case, self.fault
+        )
+    }
+}
+
+impl error::Error for BrokenLock {}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    #[test]
+    fn each_round_starts_with_the_next_of_the_chosen_locks() {
+        use Entrant::{Std, Usync};
+        let options = Options::parse_from(["compare", "--rounds", "3", "--locks", "std,usync"]);
+        let mut order = Vec::new();
+        let record = |_, entrant| {
+            order.push(entrant);
+            Ok(())
+        };
+        interleave(
+            Suite::Throughput,
+            &options,
+            &["case"],
+            |_| Entrant::GENERAL_PEERS.into(),
+            record,
+        )
+        .unwrap();
+        assert_eq!(order, [Std, Usync, Usync, Std, Std, Usync]);
+    }
+
+    #[test]
+    fn the_median_is_the_middle_value_or_between_the_middle_two() {
+        assert_eq!(median([9.0, 1.0, 2.0]), Some(2.0));
+        assert_eq!(median([9.0, 1.0, 2.0, 4.0]), Some(3.0));
+        assert_eq!(median([]), None);
+    }
+}

@@ -1,0 +1,95 @@
+//! The workloads notice a lock that does not do its job.
+
+use std::thread;
+use std::time::Duration;
+
+use crate::workloads::ledger::{Fault, Ledger};
+use crate::workloads::throughput::{Mix, Percent, Section};
+use crate::workloads::waiting::{Scene, Visit};
+use crate::workloads::{Lock, Workload};
+
+const WINDOW: Duration = Duration::from_millis(20);
+
+/// Lets everybody in.
+#[derive(Default)]
+struct Open(Ledger);
+
+impl Lock for Open {
+    fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        section(&self.0)
+    }
+
+    fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        self.reading(section)
+    }
+}
+
+/// The first fault in runs on an open lock. One run may see no overlap on a busy machine.
+fn fault_without_a_lock(workload: impl Workload) -> Option<Fault> {
+    (0..500).find_map(|_| workload.run(&Open::default(), WINDOW).err())
+}
+
+#[test]
+fn overlapping_writers_lose_writes() {
+    let mix = Mix {
+        threads: 4,
+        writes: Percent(100.0),
+        section: Section::LONG,
+    };
+    assert!(matches!(
+        fault_without_a_lock(mix),
+        Some(Fault::LostWrites { .. })
+    ));
+}
+
+#[test]
+fn a_writer_among_readers_tears_their_reads() {
+    let writer_behind_readers = Scene::ALL[2];
+    assert!(matches!(
+        fault_without_a_lock(writer_behind_readers),
+        Some(Fault::TornReads(_))
+    ));
+}
+
+/// Keeps readers out for as long as writes keep coming.
+#[derive(Default)]
+struct Starving {
+    lock: std::sync::RwLock<Ledger>,
+    writes: std::sync::Mutex<u64>,
+}
+
+impl Lock for Starving {
+    fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        let writes = || *self.writes.lock().unwrap();
+        let mut seen = None;
+        while seen.replace(writes()) != Some(writes()) {
+            thread::sleep(10 * WINDOW);
+        }
+        self.lock.reading(section)
+    }
+
+    fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        *self.writes.lock().unwrap() += 1;
+        self.lock.writing(section)
+    }
+}
+
+#[test]
+fn a_starved_visitor_is_marked_and_the_run_ends() {
+    let reader_behind_writers = Scene::ALL[1];
+    let visits = reader_behind_writers
+        .run(&Starving::default(), WINDOW)
+        .unwrap();
+    assert!(matches!(visits[..], [Visit { starved: true, .. }]));
+}
+
+#[test]
+fn percentiles_are_nearest_ranks() {
+    let visit = |millis| Visit {
+        wait: Duration::from_millis(millis),
+        starved: false,
+    };
+    let mut visits: Vec<_> = (1..=11).rev().map(visit).collect();
+    let found = [50, 90, 100].map(|percent| Visit::percentile(&mut visits, percent));
+    assert_eq!(found, [6, 10, 11].map(visit));
+}
