@@ -189,10 +189,23 @@ impl RwCore {
 
     #[inline]
     pub(crate) fn release_read(&self) {
-        if let Some(rest) = self.rules().release_read(self.state()) {
-            self.engine()
-                .after_release(|| self.rules().after_read(rest));
+        if let Some(hold) = self.rules().erase_read() {
+            self.uncount_read(hold);
         }
+    }
+
+    /// Takes a read hold that is no longer recorded off the state.
+    #[inline]
+    pub(super) fn uncount_read(&self, hold: Counts) {
+        let rest = hold.take_from(self.state());
+        if !self.engine().queue().is_idle() {
+            self.wake_after_read(rest);
+        }
+    }
+
+    #[inline(never)]
+    fn wake_after_read(&self, rest: Counts) {
+        (self.engine()).after_release(|| self.rules().after_read(rest));
     }
 
     /// Releases a write hold that is the caller's only hold.
@@ -225,12 +238,16 @@ impl RwCore {
 
     #[inline]
     pub(crate) fn unlock_read(&self) -> Result<(), NotHeld> {
-        self.sync.release_shared(Counts::READ.0)
+        (self.own_holds().reads() > 0)
+            .then(|| self.release_read())
+            .ok_or(NotHeld)
     }
 
     #[inline]
     pub(crate) fn unlock_write(&self) -> Result<(), NotHeld> {
-        self.sync.release_exclusive(Counts::WRITE.0)
+        (self.own_holds().writes() > 0)
+            .then(|| self.release_write(|| ()))
+            .ok_or(NotHeld)
     }
 
     /// Gives up all of the writer's holds, waits on `condition` and takes them back.

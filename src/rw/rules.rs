@@ -67,12 +67,6 @@ impl RwRules {
         attempt() || (self.is_sharded() && self.gather(engine) && attempt())
     }
 
-    /// Gives up a read hold that the caller has, and returns the counts if they changed.
-    #[inline]
-    pub(super) fn release_read(&self, state: &State) -> Option<Counts> {
-        Some(self.erase_read()?.take_from(state))
-    }
-
     /// What a read release that left `rest` means to the waiters. With the bias on, the reserve
     /// keeps the count up until a writer is called to gather it.
     #[inline]
@@ -100,19 +94,12 @@ impl Rules for RwRules {
         Verdict::Granted
     }
 
-    /// `amount` is one write hold, or all that the caller holds.
-    #[inline]
+    /// Gives up all that the writer holds, for a condition. `RwCore` releases single holds.
     fn try_release_exclusive(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
-        let own = Counts(self.exclusive_holds(state).ok_or(NotHeld)?);
-        if own == Counts(amount) {
-            self.drop_all_stakes();
-        } else if own.writes() == 1 {
-            self.drop_stake();
-        }
-        Ok(match Counts(amount).take_from(state).writes() {
-            0 => Released::Available,
-            _ => Released::StillHeld,
-        })
+        debug_assert_eq!(self.exclusive_holds(state), Some(amount));
+        self.drop_all_stakes();
+        Counts(amount).take_from(state);
+        Ok(Released::Available)
     }
 
     #[inline]
@@ -120,15 +107,6 @@ impl Rules for RwRules {
         self.add_read(attempt.engine, |counts| {
             counts.writes() > 0 || self.policy.holds_back(Mode::Shared, attempt)
         })
-    }
-
-    #[inline]
-    fn try_release_shared(&self, state: &State, _: u32) -> Result<Released, NotHeld> {
-        if self.own_holds(state).reads() == 0 {
-            return Err(NotHeld);
-        }
-        let rest = self.release_read(state);
-        Ok(rest.map_or(Released::StillHeld, |rest| self.after_read(rest)))
     }
 
     #[inline]

@@ -50,8 +50,13 @@ impl RwRules {
             let extra = self.extra_stakes.load(Relaxed);
             self.extra_stakes.store(extra + 1, Relaxed);
         } else {
-            table::add(self.id.get_or_assign());
+            self.record_in_table();
         }
+    }
+
+    #[inline(never)]
+    fn record_in_table(&self) {
+        table::add(self.id.get_or_assign());
     }
 
     /// Erases a read hold of the caller's, and returns the counts to take off the state for it.
@@ -59,7 +64,14 @@ impl RwRules {
     pub(super) fn erase_read(&self) -> Option<Counts> {
         if self.holder.is_current() {
             self.drop_stake();
-        } else if let Some(id) = self.id.get() {
+            return Some(Counts::READ);
+        }
+        self.erase_in_thread()
+    }
+
+    #[inline(never)]
+    fn erase_in_thread(&self) -> Option<Counts> {
+        if let Some(id) = self.id.get() {
             if self.is_sharded() && slots::is_mine(id) {
                 return slots::vacate(id).counted();
             }

@@ -35,7 +35,7 @@ const RESERVE: u32 = slots::ROWS as u32;
 
 impl RwCore {
     /// The fast path for reads. Nobody is queued.
-    #[inline]
+    #[inline(never)]
     pub(super) fn try_read_sharded(&self) -> bool {
         let rules = self.rules();
         if rules.bias.phase() == Phase::On && slots::occupy(rules.id.get_or_assign()) {
@@ -51,9 +51,7 @@ impl RwCore {
     #[cold]
     fn retract(&self) {
         if let Some(hold) = slots::vacate(self.rules().id.get_or_assign()).counted() {
-            let rest = hold.take_from(self.state());
-            self.engine()
-                .after_release(|| self.rules().after_read(rest));
+            self.uncount_read(hold);
         }
     }
 
