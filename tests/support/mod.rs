@@ -1,0 +1,11 @@
+//! Helpers that the test binaries share, through `#[path]` where they must.
+
+#![allow(dead_code, unused_imports, reason = "each binary uses its own part")]
+
+mod panics;
+mod patience;
+mod setup;
+
+pub use panics::{Panic, panic_of};
+pub use patience::{PATIENCE, eventually, watchdog, watchdog_for};
+pub use setup::{POLICIES, Setup, each_policy, each_setup, each_setup_of};
