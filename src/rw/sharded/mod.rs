@@ -13,8 +13,9 @@
 //!
 //! # Invariants
 //!
-//! 1. While the bias is on, the state counts a *reserve* of one read hold for each slot that could
-//!    name the lock. So no writer can enter, and the true count cannot pass the limit.
+//! 1. Until a gather ends, the state counts a *reserve*: one read hold for each slot that could
+//!    name the lock, and one more. So it exceeds the true count, even as marked readers leave. No
+//!    writer or upgrader can take its own holds for the only ones, and the limit cannot be passed.
 //! 2. A reader publishes and then checks the phase; a gatherer changes the phase and then checks
 //!    the slots. All four steps are `SeqCst`, so one of the two sees the other.
 //! 3. Only the thread that set `Changing` ends it. A writer that it held up is called afterwards:
@@ -31,7 +32,7 @@ use super::rules::RwRules;
 use super::{Policy, RwCore};
 use crate::synchronizer::{Engine, State};
 
-const RESERVE: u32 = slots::ROWS as u32;
+const RESERVE: u32 = slots::ROWS as u32 + 1;
 
 impl RwCore {
     /// The fast path for reads. Nobody is queued.
