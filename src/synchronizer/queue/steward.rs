@@ -73,14 +73,15 @@ impl<'a> Steward<'a> {
     pub(super) fn dismiss(&mut self, node: NodeRef, departure: Departure) -> bool {
         let was_first = self.line.first() == Some(node);
         let was_in_line = self.line.remove(node);
-        if let (true, Job::Acquire(claim), Some(next)) = (was_first, node.job, self.line.first()) {
-            let keeps_next_out = departure == Departure::Acquired
-                && claim.serving == Serving::Lock
-                && !(node.is_groupable() && next.is_groupable());
-            if keeps_next_out {
-                self.arming = Flags::ARMED;
-            } else {
-                self.owes_call = true;
+        if let (true, Job::Acquire(claim)) = (was_first, node.job) {
+            let keeps_out = |next: NodeRef| {
+                claim.serving == Serving::Lock && !(node.is_groupable() && next.is_groupable())
+            };
+            match (departure, self.line.first()) {
+                (Departure::Acquired, None) => {}
+                (Departure::Acquired, Some(next)) if keeps_out(next) => self.arming = Flags::ARMED,
+                // Even in an empty line: the leaver's fact may hold back one who is about to join.
+                _ => self.owes_call = true,
             }
         }
         was_in_line
