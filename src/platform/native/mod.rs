@@ -1,10 +1,12 @@
 //! The shim for real threads.
 
 pub(crate) mod futex;
+mod identity;
 mod portable;
 #[cfg(not(target_has_atomic = "64"))]
 mod wide;
 
+pub(crate) use identity::thread_id;
 pub(crate) use std::cell::Cell;
 pub(crate) use std::hint::spin_loop;
 #[cfg(target_has_atomic = "64")]
@@ -15,7 +17,6 @@ pub(crate) use std::thread_local;
 #[cfg(not(target_has_atomic = "64"))]
 pub(crate) use wide::AtomicU64;
 
-use std::thread::{self, ThreadId};
 use std::time::Instant;
 
 /// Picks the size of a table or loop. A model needs a much smaller one.
@@ -26,9 +27,4 @@ pub(crate) const fn scaled(native: usize, _model: usize) -> usize {
 /// Reads the monotonic clock.
 pub(crate) fn now() -> Instant {
     Instant::now()
-}
-
-/// Identifies the calling thread. std promises that this leaves the global allocator alone.
-pub(crate) fn thread_id() -> ThreadId {
-    thread::current().id()
 }
