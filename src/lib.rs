@@ -61,8 +61,8 @@ pub use primitives::{
 };
 pub use rw::{MAX_HOLDS, Policy, Status};
 pub use synchronizer::{
-    AcquireError, CancelToken, Condition, Mode, NotHeld, Refusal, Synchronizer, Wait, WaitError,
-    WaitOutcome, Waitable, Waiter,
+    AcquireError, CancelToken, Condition, Mode, NotHeld, Synchronizer, Wait, WaitError,
+    WaitOutcome, WaitRefusal, Waitable, Waiter,
 };
 
 /// What it takes to give a [`Synchronizer`] rules of your own.

@@ -20,6 +20,13 @@ pub enum WaitOutcome {
     Cancelled,
 }
 
+impl WaitOutcome {
+    /// Returns whether the time ran out, as std's `WaitTimeoutResult` does.
+    pub fn timed_out(self) -> bool {
+        self == Self::TimedOut
+    }
+}
+
 /// A condition variable for the write side of this crate's locks, and for any [`Synchronizer`].
 ///
 /// Waiting gives up all of the caller's holds and returns with the same counts, also after a
@@ -62,8 +69,8 @@ impl Condition {
 
     /// Waits until notified.
     pub fn wait<G: Waitable>(&self, mut guard: G) -> G::Result<G> {
-        let outcome = guard.suspend(self, Wait::FOREVER);
-        guard.conclude(outcome, |guard, _| guard)
+        let outcome = G::suspend(&mut guard, self, Wait::FOREVER);
+        G::conclude(guard, outcome, |guard, _| guard)
     }
 
     /// Waits until notified, or until `wait` ends. Taking the lock back is not limited by `wait`.
@@ -72,8 +79,8 @@ impl Condition {
         mut guard: G,
         wait: Wait<'_>,
     ) -> G::Result<(G, WaitOutcome)> {
-        let outcome = guard.suspend(self, &wait);
-        guard.conclude(outcome, |guard, outcome| (guard, outcome))
+        let outcome = G::suspend(&mut guard, self, &wait);
+        G::conclude(guard, outcome, |guard, outcome| (guard, outcome))
     }
 
     /// Waits for as long as `predicate` holds, testing it now and after each notification.
@@ -83,7 +90,7 @@ impl Condition {
         predicate: impl FnMut(&mut G::Data) -> bool,
     ) -> G::Result<G> {
         let outcome = self.suspend_while(&mut guard, Wait::forever(), predicate);
-        guard.conclude(outcome, |guard, _| guard)
+        G::conclude(guard, outcome, |guard, _| guard)
     }
 
     /// Waits for as long as `predicate` holds, or until `wait` ends. A timeout covers all rounds.
@@ -94,7 +101,7 @@ impl Condition {
         predicate: impl FnMut(&mut G::Data) -> bool,
     ) -> G::Result<(G, WaitOutcome)> {
         let outcome = self.suspend_while(&mut guard, wait, predicate);
-        guard.conclude(outcome, |guard, outcome| (guard, outcome))
+        G::conclude(guard, outcome, |guard, outcome| (guard, outcome))
     }
 
     /// Notifies the longest-waiting thread, if any. The caller need not hold the lock.
@@ -118,17 +125,14 @@ impl Condition {
         guard: &mut G,
         mut wait: Wait<'_>,
         mut predicate: impl FnMut(&mut G::Data) -> bool,
-    ) -> Result<WaitOutcome, G::Refusal> {
+    ) -> Result<WaitOutcome, G::Error> {
         let mut outcome = WaitOutcome::Notified;
-        while guard.inspect(&mut predicate)? {
+        while G::test(guard, &mut predicate)? {
             if outcome != WaitOutcome::Notified {
                 return Ok(outcome);
             }
             wait = wait.start();
-            outcome = guard.suspend(self, &wait)?;
-            if guard.is_poisoned() {
-                return Ok(outcome);
-            }
+            outcome = G::suspend(guard, self, &wait)?;
         }
         Ok(WaitOutcome::Notified)
     }

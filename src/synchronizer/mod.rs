@@ -24,7 +24,7 @@ pub use rules::{Attempt, Released, Rules, Verdict};
 pub use state::State;
 pub use wait::Wait;
 pub(crate) use waitable::Suspend;
-pub use waitable::{Refusal, WaitError, Waitable};
+pub use waitable::{WaitError, WaitRefusal, Waitable};
 
 /// A blocking primitive made from [`Rules`] over one `AtomicU32`: Java's
 /// `AbstractQueuedSynchronizer`.

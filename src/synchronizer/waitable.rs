@@ -20,44 +20,46 @@ pub trait Waitable: Suspend {
     /// What a wait returns, where `T` carries the hold.
     type Result<T>;
 
+    // These two need the types above, so they cannot be in `Suspend`. They are no more public.
     #[doc(hidden)]
-    fn inspect<T>(&mut self, f: impl FnOnce(&mut Self::Data) -> T) -> Result<T, Self::Refusal>;
+    fn test(
+        hold: &mut Self,
+        predicate: impl FnOnce(&mut Self::Data) -> bool,
+    ) -> Result<bool, Self::Error>;
 
     #[doc(hidden)]
     fn conclude<T>(
-        self,
-        outcome: Result<WaitOutcome, Self::Refusal>,
+        hold: Self,
+        outcome: Result<WaitOutcome, Self::Error>,
         wrap: impl FnOnce(Self, WaitOutcome) -> T,
     ) -> Self::Result<T>;
 }
 
-/// The private half of [`Waitable`], which seals it.
+/// The private half of [`Waitable`], which seals it. Nothing takes `self`, so that no method of a
+/// guard's data is hidden.
 pub trait Suspend: Sized {
-    type Refusal;
+    /// What ends a wait with an error.
+    type Error;
 
     /// Gives up the hold, waits on `condition` and takes the hold back.
     fn suspend(
-        &mut self,
+        hold: &mut Self,
         condition: &Condition,
         wait: &Wait<'_>,
-    ) -> Result<WaitOutcome, Self::Refusal>;
-
-    fn is_poisoned(&self) -> bool {
-        false
-    }
+    ) -> Result<WaitOutcome, Self::Error>;
 }
 
 /// Why a [`Condition`] refused to wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Refusal {
+pub enum WaitRefusal {
     /// The calling thread does not hold the lock exclusively.
     NotHeld,
     /// A read guard or a borrow of the calling thread would outlive the release.
     Borrowed,
 }
 
-impl From<NotHeld> for Refusal {
+impl From<NotHeld> for WaitRefusal {
     fn from(_: NotHeld) -> Self {
         Self::NotHeld
     }
@@ -68,13 +70,13 @@ pub struct WaitError<G> {
     /// The guard or lock that was passed in.
     pub guard: G,
     /// Why the wait was refused.
-    pub refusal: Refusal,
+    pub refusal: WaitRefusal,
 }
 
 impl<G> WaitError<G> {
     pub(crate) fn conclude<T>(
         guard: G,
-        outcome: Result<WaitOutcome, Refusal>,
+        outcome: Result<WaitOutcome, WaitRefusal>,
         wrap: impl FnOnce(G, WaitOutcome) -> T,
     ) -> Result<T, Self> {
         match outcome {
@@ -95,36 +97,43 @@ impl<G> fmt::Debug for WaitError<G> {
 impl<G> fmt::Display for WaitError<G> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.refusal {
-            Refusal::NotHeld => "cannot wait: this thread does not hold the lock exclusively",
-            Refusal::Borrowed => "cannot wait: a read guard or borrow still exposes the data",
+            WaitRefusal::NotHeld => "cannot wait: this thread does not hold the lock exclusively",
+            WaitRefusal::Borrowed => "cannot wait: a read guard or borrow still exposes the data",
         })
     }
 }
 
 impl<G> Error for WaitError<G> {}
 
-impl<R: Rules> Suspend for &Synchronizer<R> {
-    type Refusal = Refusal;
+impl<R: Rules> Waitable for &Synchronizer<R> {
+    type Data = ();
+    type Result<U> = Result<U, WaitError<Self>>;
 
-    fn suspend(&mut self, condition: &Condition, wait: &Wait<'_>) -> Result<WaitOutcome, Refusal> {
-        Ok(condition.suspend(self, Claim::plain(Mode::Exclusive), wait)?)
+    fn test(
+        hold: &mut Self,
+        predicate: impl FnOnce(&mut Self::Data) -> bool,
+    ) -> Result<bool, WaitRefusal> {
+        (hold.rules.exclusive_holds(hold.engine.state())).ok_or(NotHeld)?;
+        Ok(predicate(&mut ()))
+    }
+
+    fn conclude<U>(
+        hold: Self,
+        outcome: Result<WaitOutcome, WaitRefusal>,
+        wrap: impl FnOnce(Self, WaitOutcome) -> U,
+    ) -> Self::Result<U> {
+        WaitError::conclude(hold, outcome, wrap)
     }
 }
 
-impl<R: Rules> Waitable for &Synchronizer<R> {
-    type Data = ();
-    type Result<T> = Result<T, WaitError<Self>>;
+impl<R: Rules> Suspend for &Synchronizer<R> {
+    type Error = WaitRefusal;
 
-    fn inspect<T>(&mut self, f: impl FnOnce(&mut ()) -> T) -> Result<T, Refusal> {
-        (self.rules.exclusive_holds(self.engine.state())).ok_or(NotHeld)?;
-        Ok(f(&mut ()))
-    }
-
-    fn conclude<T>(
-        self,
-        outcome: Result<WaitOutcome, Refusal>,
-        wrap: impl FnOnce(Self, WaitOutcome) -> T,
-    ) -> Self::Result<T> {
-        WaitError::conclude(self, outcome, wrap)
+    fn suspend(
+        hold: &mut Self,
+        condition: &Condition,
+        wait: &Wait<'_>,
+    ) -> Result<WaitOutcome, WaitRefusal> {
+        Ok(condition.suspend(hold, Claim::plain(Mode::Exclusive), wait)?)
     }
 }

@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 
 use super::{BorrowError, ReentrantRef, ReentrantRefMut, ReentrantRwLock};
 use crate::primitives::guard::{ReadHold, Shared, Unique, forward_to_data};
-use crate::synchronizer::{Condition, Refusal, Suspend, Wait, WaitError, WaitOutcome, Waitable};
+use crate::synchronizer::{
+    Condition, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
+};
 
 /// A read hold on a [`ReentrantRwLock`], released on drop.
 #[must_use = "the hold is released as soon as the guard is dropped"]
@@ -126,32 +128,39 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantWriteGuard<'_, T> {
     }
 }
 
-impl<T: ?Sized> Suspend for ReentrantWriteGuard<'_, T> {
-    type Refusal = Refusal;
-
-    fn suspend(&mut self, condition: &Condition, wait: &Wait<'_>) -> Result<WaitOutcome, Refusal> {
-        let ReentrantRwLock { core, borrows, .. } = self.lock;
-        if core.writers_holds().reads() > 0 || !borrows.is_empty() {
-            return Err(Refusal::Borrowed);
-        }
-        Ok(core.suspend(condition, wait)?)
-    }
-}
-
 impl<T: ?Sized> Waitable for ReentrantWriteGuard<'_, T> {
     type Data = T;
     type Result<U> = Result<U, WaitError<Self>>;
 
-    fn inspect<U>(&mut self, f: impl FnOnce(&mut T) -> U) -> Result<U, Refusal> {
-        let mut value = self.try_borrow_mut().map_err(|_| Refusal::Borrowed)?;
-        Ok(f(&mut value))
+    fn test(
+        hold: &mut Self,
+        predicate: impl FnOnce(&mut Self::Data) -> bool,
+    ) -> Result<bool, WaitRefusal> {
+        let mut value = hold.try_borrow_mut().map_err(|_| WaitRefusal::Borrowed)?;
+        Ok(predicate(&mut value))
     }
 
     fn conclude<U>(
-        self,
-        outcome: Result<WaitOutcome, Refusal>,
+        hold: Self,
+        outcome: Result<WaitOutcome, WaitRefusal>,
         wrap: impl FnOnce(Self, WaitOutcome) -> U,
     ) -> Self::Result<U> {
-        WaitError::conclude(self, outcome, wrap)
+        WaitError::conclude(hold, outcome, wrap)
+    }
+}
+
+impl<T: ?Sized> Suspend for ReentrantWriteGuard<'_, T> {
+    type Error = WaitRefusal;
+
+    fn suspend(
+        hold: &mut Self,
+        condition: &Condition,
+        wait: &Wait<'_>,
+    ) -> Result<WaitOutcome, WaitRefusal> {
+        let ReentrantRwLock { core, borrows, .. } = hold.lock;
+        if core.writers_holds().reads() > 0 || !borrows.is_empty() {
+            return Err(WaitRefusal::Borrowed);
+        }
+        Ok(core.suspend(condition, wait)?)
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{
-    AcquireError, Condition, Mode, NotHeld, Refusal, Suspend, Wait, WaitError, WaitOutcome,
+    AcquireError, Condition, Mode, NotHeld, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal,
     Waitable,
 };
 
@@ -124,30 +124,37 @@ impl fmt::Debug for RawReentrantRwLock {
     }
 }
 
-impl Suspend for &RawReentrantRwLock {
-    type Refusal = Refusal;
-
-    fn suspend(&mut self, condition: &Condition, wait: &Wait<'_>) -> Result<WaitOutcome, Refusal> {
-        Ok(self.core.suspend(condition, wait)?)
-    }
-}
-
 impl Waitable for &RawReentrantRwLock {
     type Data = ();
-    type Result<T> = Result<T, WaitError<Self>>;
+    type Result<U> = Result<U, WaitError<Self>>;
 
-    fn inspect<T>(&mut self, f: impl FnOnce(&mut ()) -> T) -> Result<T, Refusal> {
-        match self.core.own_holds().writes() {
-            0 => Err(Refusal::NotHeld),
-            _ => Ok(f(&mut ())),
+    fn test(
+        hold: &mut Self,
+        predicate: impl FnOnce(&mut Self::Data) -> bool,
+    ) -> Result<bool, WaitRefusal> {
+        match hold.core.own_holds().writes() {
+            0 => Err(WaitRefusal::NotHeld),
+            _ => Ok(predicate(&mut ())),
         }
     }
 
-    fn conclude<T>(
-        self,
-        outcome: Result<WaitOutcome, Refusal>,
-        wrap: impl FnOnce(Self, WaitOutcome) -> T,
-    ) -> Self::Result<T> {
-        WaitError::conclude(self, outcome, wrap)
+    fn conclude<U>(
+        hold: Self,
+        outcome: Result<WaitOutcome, WaitRefusal>,
+        wrap: impl FnOnce(Self, WaitOutcome) -> U,
+    ) -> Self::Result<U> {
+        WaitError::conclude(hold, outcome, wrap)
+    }
+}
+
+impl Suspend for &RawReentrantRwLock {
+    type Error = WaitRefusal;
+
+    fn suspend(
+        hold: &mut Self,
+        condition: &Condition,
+        wait: &Wait<'_>,
+    ) -> Result<WaitOutcome, WaitRefusal> {
+        Ok(hold.core.suspend(condition, wait)?)
     }
 }

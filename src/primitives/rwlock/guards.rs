@@ -1,8 +1,7 @@
 //! The drop-in's four guards.
 
-use std::convert::Infallible;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::LockResult;
+use std::sync::{LockResult, PoisonError};
 
 use super::hold::{Poison, WriteHold};
 use crate::primitives::guard::{ReadHold, Shared, Unique, forward_to_data};
@@ -93,38 +92,36 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     }
 }
 
-impl<T: ?Sized> Suspend for RwLockWriteGuard<'_, T> {
-    type Refusal = Infallible;
-
-    // The exclusive borrow of the lock's only guard shows that no reference to the data lives.
-    fn suspend(
-        &mut self,
-        condition: &Condition,
-        wait: &Wait<'_>,
-    ) -> Result<WaitOutcome, Infallible> {
-        let outcome = self.0.hold().core().suspend(condition, wait);
-        Ok(outcome.expect("a write guard stands for a write hold"))
-    }
-
-    fn is_poisoned(&self) -> bool {
-        Poison::of(self.0.hold().core()).is_set()
-    }
-}
-
 impl<T: ?Sized> Waitable for RwLockWriteGuard<'_, T> {
     type Data = T;
     type Result<U> = LockResult<U>;
 
-    fn inspect<U>(&mut self, f: impl FnOnce(&mut T) -> U) -> Result<U, Infallible> {
-        Ok(f(self))
+    fn test(
+        hold: &mut Self,
+        predicate: impl FnOnce(&mut Self::Data) -> bool,
+    ) -> Result<bool, Self::Error> {
+        Ok(predicate(hold))
     }
 
     fn conclude<U>(
-        self,
-        outcome: Result<WaitOutcome, Infallible>,
+        hold: Self,
+        outcome: LockResult<WaitOutcome>,
         wrap: impl FnOnce(Self, WaitOutcome) -> U,
-    ) -> LockResult<U> {
-        let Ok(outcome) = outcome;
-        Poison::of(self.0.hold().core()).report(wrap(self, outcome))
+    ) -> Self::Result<U> {
+        match outcome {
+            Ok(outcome) => Ok(wrap(hold, outcome)),
+            Err(poisoned) => Err(PoisonError::new(wrap(hold, poisoned.into_inner()))),
+        }
+    }
+}
+
+impl<T: ?Sized> Suspend for RwLockWriteGuard<'_, T> {
+    type Error = PoisonError<WaitOutcome>;
+
+    // The exclusive borrow of the lock's only guard shows that no reference to the data lives.
+    fn suspend(hold: &mut Self, condition: &Condition, wait: &Wait<'_>) -> LockResult<WaitOutcome> {
+        let core = hold.0.hold().core();
+        let outcome = (core.suspend(condition, wait)).expect("the guard stands for a write hold");
+        Poison::of(core).report(outcome)
     }
 }
