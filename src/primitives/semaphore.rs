@@ -153,7 +153,7 @@ impl fmt::Debug for Semaphore {
     }
 }
 
-/// Permits taken from a [`Semaphore`], given back on drop.
+/// Permits taken from a [`Semaphore`], given back on drop as far as the pool has room.
 #[derive(Debug)]
 #[must_use = "the permits are given back as soon as this is dropped"]
 #[clippy::has_significant_drop]
@@ -177,6 +177,8 @@ impl SemaphorePermit<'_> {
 impl Drop for SemaphorePermit<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.semaphore.add_permits(self.count);
+        let sync = &self.semaphore.sync;
+        let room = || u32::MAX - sync.state();
+        while sync.release_shared(self.count.min(room())).is_err() {}
     }
 }

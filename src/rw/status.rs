@@ -84,7 +84,8 @@ impl Status {
     /// Returns the reader that found the lock free, or downgraded it, if it still reads. The lock
     /// counts other readers but does not know who they are.
     pub fn first_reader(&self) -> Option<ThreadId> {
-        self.holder.filter(|_| self.read_holds() > 0)
+        self.holder
+            .filter(|_| self.read_holds() > 0 && self.write_holds() == 0)
     }
 
     /// Returns how many threads are queued to read.

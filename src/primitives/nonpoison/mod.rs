@@ -1,7 +1,8 @@
 //! parking_lot's `RwLock` on this crate's lock: no poisoning, timed tries and upgradable reads.
 //!
 //! The types are [`lock_api`]'s. As with [`crate::RwLock`], a recursive read never deadlocks, and a
-//! call that would wait for its own thread panics.
+//! call that would wait for its own thread panics. There is no `unlock_fair` or `bump`: fairness is
+//! the lock's [`Policy`].
 //!
 //! ```
 //! use aqs::Policy;

@@ -66,7 +66,9 @@ impl RawRwLock {
     }
 
     fn read_upgradably(&self, wait: &Wait<'_>) -> Outcome {
-        self.slot.acquire(&self.core, wait)
+        // The slot and the read hold share one deadline, and fixing it reads the clock.
+        (self.slot.acquire(&self.core, Wait::NOT_AT_ALL))
+            .or_else(|_| self.slot.acquire(&self.core, &wait.start()))
     }
 
     fn upgrade_within(&self, wait: &Wait<'_>) -> Outcome {
@@ -203,7 +205,7 @@ unsafe impl RawRwLockUpgrade for RawRwLock {
     }
 
     fn try_lock_upgradable(&self) -> Option<GuardNoSend> {
-        granted(self.read_upgradably(Wait::NOT_AT_ALL)).ok()
+        granted(self.slot.acquire(&self.core, Wait::NOT_AT_ALL)).ok()
     }
 
     unsafe fn unlock_upgradable(&self, _: GuardNoSend) {
@@ -256,6 +258,9 @@ unsafe impl RawRwLockUpgradeTimed for RawRwLock {
         guard: GuardNoSend,
         timeout: Duration,
     ) -> Result<GuardNoSend, GuardNoSend> {
+        if self.upgrade_within(Wait::NOT_AT_ALL).is_ok() {
+            return Ok(guard);
+        }
         match Instant::now().checked_add(timeout) {
             // SAFETY: The caller has the upgradable hold that both calls need.
             Some(deadline) => unsafe { self.try_upgrade_until(guard, deadline) },

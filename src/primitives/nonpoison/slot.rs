@@ -32,7 +32,7 @@ impl Slot {
         self.owner.is_current()
     }
 
-    /// Takes the slot along with a new read hold on `core`.
+    /// Takes the slot along with a new read hold on `core`. `wait` has been started.
     pub(super) fn acquire(&self, core: &RwCore, wait: &Wait<'_>) -> Result<(), AcquireError> {
         let own = core.own_holds();
         if own.writes() > 0 || self.is_mine() {
@@ -45,15 +45,14 @@ impl Slot {
             lane,
             ..Claim::plain(Mode::Exclusive)
         };
-        let wait = wait.start();
         let rule = |attempt: &Attempt<'_>| match attempt.state().get() {
             COMMITTED if is_reader => Verdict::Refused(AcquireError::WouldDeadlock),
             FREE if is_reader || !must_yield(core.policy(), attempt) => {
-                self.read_and_take(core, &wait)
+                self.read_and_take(core, wait)
             }
             _ => Verdict::Blocked,
         };
-        (self.engine).acquire(claim, Approach::SpinAlone, &wait, rule)
+        (self.engine).acquire(claim, Approach::SpinAlone, wait, rule)
     }
 
     fn read_and_take(&self, core: &RwCore, wait: &Wait<'_>) -> Verdict {
