@@ -1,0 +1,215 @@
+//! Takes each step on both the real lock and the model, and compares the two.
+
+use std::panic::resume_unwind;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::{self, ThreadId};
+use std::{fmt, mem};
+
+use aqs::{Condition, Policy};
+
+use crate::actor::{Actor, Report, Scene};
+use crate::locks::Lock;
+use crate::op::{Holds, Op, Reply, View};
+use crate::spec::Model;
+use crate::support::{PATIENCE, eventually};
+
+pub struct Stage<L> {
+    pub model: Model,
+    scene: Arc<Scene<L>>,
+    /// `None` for a thread that has exited.
+    actors: Vec<Option<Actor<L>>>,
+    ids: Vec<ThreadId>,
+    reports: (Sender<Report>, Receiver<Report>),
+    log: Log,
+}
+
+/// The steps so far, which are printed if the case fails.
+struct Log(Vec<String>);
+
+impl Log {
+    fn note(&mut self, line: fmt::Arguments<'_>) {
+        self.0.push(line.to_string());
+    }
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        if thread::panicking() {
+            let seed = thread::current().name().unwrap_or_default().to_owned();
+            eprintln!("{}\nreplay with {seed}", self.0.join("\n"));
+        }
+    }
+}
+
+impl<L> Scene<L>
+where
+    L: Lock,
+{
+    fn new(policy: Policy) -> Self {
+        Self {
+            lock: L::create(policy),
+            condition: Condition::new(),
+        }
+    }
+}
+
+impl<L: Lock> Stage<L> {
+    pub fn new(policy: Policy, threads: usize) -> Self {
+        let mut stage = Self {
+            model: Model::new(L::KIND, policy, threads),
+            scene: Arc::new(Scene::new(policy)),
+            actors: Vec::new(),
+            ids: Vec::new(),
+            reports: channel(),
+            log: Log(vec![format!("{:?}, {policy:?}", L::KIND)]),
+        };
+        (0..threads).for_each(|_| stage.start_actor());
+        stage
+    }
+
+    pub fn call(&mut self, who: usize, op: Op) {
+        self.log.note(format_args!("thread {who}: {op:?}"));
+        let mut allowed = self.model.after(who, op);
+        self.actor(who).order(op);
+        let mut replies = Vec::new();
+        if allowed.len() > 1 {
+            while replies
+                .last()
+                .is_none_or(|reply: &Reply| reply.thread != who)
+            {
+                replies.push(self.next_reply());
+            }
+            let own = replies.last().unwrap();
+            allowed.retain(|model| model.clone().take_replies().contains(own));
+            assert!(!allowed.is_empty(), "the model does not allow {own:?}");
+        }
+        self.model = allowed.remove(0);
+        self.compare(replies, who);
+    }
+
+    pub fn cancel(&mut self, who: usize) {
+        self.log.note(format_args!("cancel thread {who}"));
+        self.model.cancel(who);
+        self.actor(who).cancel();
+        self.compare(Vec::new(), who);
+    }
+
+    /// Ends a thread, whatever it holds, and starts another.
+    pub fn exit(&mut self, who: usize) {
+        self.log.note(format_args!("thread {who} exits"));
+        self.model.exit(who);
+        self.actors[who].take().unwrap().exit();
+        self.start_actor();
+        self.compare(Vec::new(), who);
+    }
+
+    /// Moves the lock to another address. No thread may be blocked.
+    pub fn move_lock(&mut self) {
+        self.log.note(format_args!("move the lock"));
+        self.model.move_lock();
+        let policy = self.model.policy;
+        self.change_scene(|scene| {
+            let moved = mem::replace(Arc::get_mut(scene).unwrap(), Scene::new(policy));
+            *scene = Arc::new(moved);
+        });
+    }
+
+    /// Puts a new lock at the same address. No thread may be blocked.
+    pub fn replace_lock(&mut self) {
+        self.log.note(format_args!("replace the lock"));
+        self.model.replace_lock();
+        let policy = self.model.policy;
+        self.change_scene(|scene| *Arc::get_mut(scene).unwrap() = Scene::new(policy));
+    }
+
+    pub fn close(self) {
+        self.actors.into_iter().flatten().for_each(Actor::exit);
+        let unexpected = self.reports.1.try_recv().ok();
+        assert!(unexpected.is_none(), "one reply too many: {unexpected:?}");
+    }
+
+    fn change_scene(&mut self, change: impl FnOnce(&mut Arc<Scene<L>>)) {
+        self.actors.iter_mut().flatten().for_each(Actor::leave);
+        change(&mut self.scene);
+        for actor in self.actors.iter_mut().flatten() {
+            actor.enter(&self.scene);
+        }
+        assert_eq!(self.view(), self.model.view());
+    }
+
+    fn start_actor(&mut self) {
+        let mut actor = Actor::start(self.actors.len(), self.reports.0.clone());
+        actor.enter(&self.scene);
+        self.ids.push(actor.id());
+        self.actors.push(Some(actor));
+    }
+
+    fn actor(&mut self, who: usize) -> &mut Actor<L> {
+        self.actors[who].as_mut().unwrap()
+    }
+
+    fn next_reply(&self) -> Reply {
+        let Ok(report) = self.reports.1.recv_timeout(PATIENCE) else {
+            panic!(
+                "a call hangs in {:?}, not {:?}",
+                self.view(),
+                self.model.view()
+            );
+        };
+        report.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    /// Waits for the end of a step that concerned `who`, given the `replies` that have come.
+    fn compare(&mut self, mut replies: Vec<Reply>, who: usize) {
+        let (expected, view) = (self.model.take_replies(), self.model.view());
+        self.log.note(format_args!("    expect {view:?}"));
+        while replies.len() < expected.len() && replies.iter().all(|one| expected.contains(one)) {
+            replies.push(self.next_reply());
+        }
+        replies.sort_by_key(|reply| reply.thread);
+        assert_eq!(
+            replies, expected,
+            "the lock (left) is not the model (right)"
+        );
+        // A thread that blocks sends no word of it.
+        if self.model.threads[who].pending.is_some() {
+            eventually(|| {
+                let unexpected = self.reports.1.try_recv().ok();
+                assert!(unexpected.is_none(), "this should block: {unexpected:?}");
+                self.view() == view
+            });
+        }
+        assert_eq!(
+            self.view(),
+            view,
+            "the lock (left) is not the model (right)"
+        );
+    }
+
+    fn view(&self) -> View {
+        let status = self.scene.lock.snapshot();
+        let number = |id| self.ids.iter().position(|&known| known == id).unwrap();
+        let queue: Vec<_> = (status.waiters().iter())
+            .map(|waiter| (number(waiter.thread()), waiter.mode()))
+            .collect();
+        let readers = queue
+            .iter()
+            .filter(|(_, mode)| *mode == aqs::Mode::Shared)
+            .count();
+        assert_eq!(status.queued_readers(), readers);
+        assert_eq!(status.queued_writers(), queue.len() - readers);
+        assert_eq!((status.own_read_holds(), status.own_write_holds()), (0, 0));
+        View {
+            holds: Holds {
+                reads: status.read_holds(),
+                writes: status.write_holds(),
+            },
+            owner: status.owner().map(number),
+            queue,
+            sleepers: (self.scene.condition.waiters().into_iter())
+                .map(number)
+                .collect(),
+        }
+    }
+}
