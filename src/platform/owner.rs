@@ -24,7 +24,13 @@ shim::thread_local! {
 impl ThreadKey {
     #[inline]
     pub(crate) fn current() -> Self {
-        CURRENT.with(Cell::get).unwrap_or_else(Self::first_use)
+        Self::cached().unwrap_or_else(Self::first_use)
+    }
+
+    /// The calling thread's key, if it has asked for it before. Fast paths make do with this.
+    #[inline]
+    pub(crate) fn cached() -> Option<Self> {
+        CURRENT.with(Cell::get)
     }
 
     #[cold]
@@ -66,7 +72,12 @@ impl Owner {
     /// Names the calling thread.
     #[inline]
     pub fn set_current(&self) {
-        self.0.store(ThreadKey::current().number(), Relaxed);
+        self.set(ThreadKey::current());
+    }
+
+    #[inline]
+    pub(crate) fn set(&self, thread: ThreadKey) {
+        self.0.store(thread.number(), Relaxed);
     }
 
     /// Names no thread.
@@ -78,7 +89,12 @@ impl Owner {
     /// Returns whether the record names the calling thread.
     #[inline]
     pub fn is_current(&self) -> bool {
-        self.0.load(Relaxed) == ThreadKey::current().number()
+        self.is(ThreadKey::current())
+    }
+
+    #[inline]
+    pub(crate) fn is(&self, thread: ThreadKey) -> bool {
+        self.0.load(Relaxed) == thread.number()
     }
 
     /// Returns the thread named at this moment, for monitoring.

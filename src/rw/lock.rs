@@ -3,6 +3,7 @@
 use super::counts::{Counts, MAX_HOLDS};
 use super::policy::{Policy, Request};
 use super::rules::RwRules;
+use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicBool;
 use crate::synchronizer::{
     AcquireError, Condition, Engine, Mode, NotHeld, Released, State, Synchronizer, Wait,
@@ -82,8 +83,8 @@ impl RwCore {
     #[inline]
     pub(crate) fn lock_write(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        if nesting == Nesting::Reentrant && self.rules().holder.is_current() {
-            return self.write_nested(self.own_holds(), wait);
+        if nesting == Nesting::Reentrant && self.is_holder() {
+            return self.write_nested(wait);
         }
         if self.try_write_fast() {
             return Ok(());
@@ -118,20 +119,26 @@ impl RwCore {
     /// One attempt to add a read hold to the state.
     #[inline]
     pub(super) fn try_count_read(&self) -> bool {
+        let Some(caller) = ThreadKey::cached() else {
+            return false;
+        };
         let counts = Counts::of(self.state());
         let is_granted = counts.admits_reader() && counts.try_add(Counts::READ, self.state());
         if is_granted {
-            self.rules().record_read(counts);
+            self.rules().record_read(caller, counts);
         }
         is_granted
     }
 
     #[inline]
     fn try_write_fast(&self) -> bool {
+        let Some(caller) = ThreadKey::cached() else {
+            return false;
+        };
         let is_granted =
             self.engine().queue().is_idle() && Counts::NONE.try_add(Counts::WRITE, self.state());
         if is_granted {
-            self.rules().holder.set_current();
+            self.rules().holder.set(caller);
             self.rules().bias.note_write();
         }
         is_granted
@@ -149,7 +156,7 @@ impl RwCore {
             Err(AcquireError::WouldDeadlock)
         } else {
             self.add_as_writer(own.reads(), Counts::READ)?;
-            self.rules().record_read(own);
+            self.rules().record_read(ThreadKey::current(), own);
             Ok(())
         }
     }
@@ -159,12 +166,13 @@ impl RwCore {
         match (self.own_holds(), nesting) {
             (Counts::NONE, _) => self.acquire(Request::Write, Counts::WRITE, wait),
             (_, Nesting::ReadsOnly) => Err(AcquireError::WouldDeadlock),
-            (own, Nesting::Reentrant) => self.write_nested(own, wait),
+            (_, Nesting::Reentrant) => self.write_nested(wait),
         }
     }
 
-    #[inline]
-    fn write_nested(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    #[inline(never)]
+    fn write_nested(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+        let own = self.own_holds();
         match own.writes() {
             0 => self.add_write_to_reads(own, wait),
             writes => self.add_as_writer(writes, Counts::WRITE),
@@ -189,9 +197,25 @@ impl RwCore {
 
     #[inline]
     pub(crate) fn release_read(&self) {
+        if self.is_holder() {
+            self.rules().drop_stake();
+            self.uncount_read(Counts::READ);
+        } else {
+            self.release_other_read();
+        }
+    }
+
+    #[inline(never)]
+    fn release_other_read(&self) {
         if let Some(hold) = self.rules().erase_read() {
             self.uncount_read(hold);
         }
+    }
+
+    /// A quick test for the fast paths. The others also recognise a thread whose key is not cached.
+    #[inline]
+    fn is_holder(&self) -> bool {
+        ThreadKey::cached().is_some_and(|caller| self.rules().holder.is(caller))
     }
 
     /// Takes a read hold that is no longer recorded off the state.

@@ -22,6 +22,7 @@ pub(super) use id::{LazyId, LockId};
 use super::counts::Counts;
 use super::rules::RwRules;
 use super::sharded::slots;
+use crate::platform::ThreadKey;
 use crate::synchronizer::State;
 
 impl RwRules {
@@ -43,10 +44,10 @@ impl RwRules {
 
     /// Records a read hold that was just added to `before`.
     #[inline]
-    pub(super) fn record_read(&self, before: Counts) {
+    pub(super) fn record_read(&self, caller: ThreadKey, before: Counts) {
         if before == Counts::NONE {
-            self.holder.set_current();
-        } else if self.holder.is_current() {
+            self.holder.set(caller);
+        } else if self.holder.is(caller) {
             let extra = self.extra_stakes.load(Relaxed);
             self.extra_stakes.store(extra + 1, Relaxed);
         } else {
@@ -64,14 +65,7 @@ impl RwRules {
     pub(super) fn erase_read(&self) -> Option<Counts> {
         if self.holder.is_current() {
             self.drop_stake();
-            return Some(Counts::READ);
-        }
-        self.erase_in_thread()
-    }
-
-    #[inline(never)]
-    fn erase_in_thread(&self) -> Option<Counts> {
-        if let Some(id) = self.id.get() {
+        } else if let Some(id) = self.id.get() {
             if self.is_sharded() && slots::is_mine(id) {
                 return slots::vacate(id).counted();
             }
