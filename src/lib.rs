@@ -52,6 +52,8 @@ mod platform;
 
 pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 
+#[cfg(aqs_loom)]
+pub use platform::shim::harness;
 #[cfg(feature = "lock_api")]
 pub use primitives::nonpoison;
 pub use primitives::{

@@ -6,8 +6,8 @@ use super::Policy;
 use super::counts::Counts;
 use super::holds::LazyId;
 use super::sharded::Bias;
-use crate::platform::{Owner, ThreadKey};
 use crate::platform::shim::{AtomicBool, AtomicU16};
+use crate::platform::{Owner, ThreadKey};
 use crate::synchronizer::{
     AcquireError, Attempt, Engine, Mode, NotHeld, Released, Rules, State, Verdict,
 };

@@ -1,0 +1,131 @@
+//! Who goes first under each policy.
+
+use aqs_model::Policy;
+use aqs_model::harness::scope;
+
+use crate::support::{bump, deep_model, finish, lock, model, read, tick, write};
+
+/// A waiter that is awake but has no core is looked at only on some of the releases that pass it.
+const MOST_PASSES: u32 = 4;
+
+#[test]
+fn an_overdue_waiter_goes_next() {
+    model(|| {
+        let lock = lock(Policy::NonFair);
+        scope(|scope| {
+            let mut guard = lock.write().unwrap();
+            scope.spawn_blocked(|| _ = write(&lock));
+            for _ in 0..=MOST_PASSES {
+                tick();
+                drop(guard);
+                guard = lock.write().unwrap();
+                if guard.get() == 1 {
+                    return;
+                }
+            }
+            panic!("the waiter was passed every time");
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn fair_serves_the_queue_in_order_and_the_releaser_last() {
+    model(|| {
+        let lock = lock(Policy::Fair);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| assert_eq!(read(&lock), 0));
+            scope.spawn_blocked(|| assert_eq!(write(&lock), 0));
+            drop(guard);
+            assert_eq!(write(&lock), 1);
+        });
+        assert_eq!(finish(&lock), 2);
+    });
+}
+
+#[test]
+fn fair_keeps_a_new_reader_behind_a_queued_writer() {
+    deep_model(|| {
+        let lock = lock(Policy::Fair);
+        scope(|scope| {
+            let guard = lock.read().unwrap();
+            scope.spawn_blocked(|| _ = write(&lock));
+            drop(guard);
+            assert_eq!(read(&lock), 1);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn non_fair_keeps_a_new_reader_behind_a_first_writer() {
+    model(|| {
+        let lock = lock(Policy::NonFair);
+        scope(|scope| {
+            let _guard = lock.read().unwrap();
+            scope.spawn_blocked(|| _ = write(&lock));
+            scope.spawn(|| assert_eq!(read(&lock), 1));
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn writer_preferred_serves_a_later_writer_before_a_reader() {
+    model(|| {
+        let lock = lock(Policy::WriterPreferred);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| assert_eq!(read(&lock), 1));
+            scope.spawn_blocked(|| assert_eq!(write(&lock), 0));
+            drop(guard);
+            assert_eq!(read(&lock), 1);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn reader_preferred_serves_a_later_reader_before_a_writer() {
+    model(|| {
+        let lock = lock(Policy::ReaderPreferred);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| _ = write(&lock));
+            scope.spawn_blocked(|| assert_eq!(read(&lock), 0));
+            drop(guard);
+            write(&lock);
+        });
+        assert_eq!(finish(&lock), 2);
+    });
+}
+
+/// An arrival in an earlier lane displaces a first waiter that a release may just have called.
+fn a_reader_and_a_writer_arrive_at_a_release(policy: Policy) {
+    model(move || {
+        let lock = lock(policy);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn(|| _ = read(&lock));
+            scope.spawn(|| _ = write(&lock));
+            bump(&guard);
+        });
+        assert_eq!(finish(&lock), 2);
+    });
+}
+
+#[test]
+fn writer_preferred_strands_no_displaced_reader() {
+    a_reader_and_a_writer_arrive_at_a_release(Policy::WriterPreferred);
+}
+
+#[test]
+fn reader_preferred_strands_no_displaced_writer() {
+    a_reader_and_a_writer_arrive_at_a_release(Policy::ReaderPreferred);
+}
+
+#[test]
+fn fair_strands_no_arrival_that_yielded_to_the_queue() {
+    a_reader_and_a_writer_arrive_at_a_release(Policy::Fair);
+}

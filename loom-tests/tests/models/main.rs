@@ -1,0 +1,19 @@
+//! loom models of the real source, through its public API.
+//!
+//! A lost wake-up shows as a deadlock, and missing exclusion or ordering as a race on a [`Cell`].
+//! Where a race has several fair outcomes, the model also checks that each was reached.
+//!
+//! [`Cell`]: aqs_model::harness::Cell
+
+mod conditions;
+mod fairness;
+mod handshake;
+mod inspection;
+mod leaving;
+mod readers;
+mod sharded;
+mod support;
+mod synchronizers;
+#[cfg(feature = "lock_api")]
+mod upgradable;
+mod upgrade;

@@ -1,0 +1,96 @@
+//! The bounds, and the steps that many models share.
+
+use std::mem;
+use std::time::Duration;
+
+use aqs_model::harness::{self, Bounds, Cell, unexplored};
+use aqs_model::{Policy, RwLock, Wait};
+
+/// For most models.
+const USUAL: Bounds = Bounds {
+    preemptions: 2,
+    preemption_cap: usize::MAX,
+    stale_reads: 1,
+};
+
+/// For models so small that going further costs little.
+const DEEP: Bounds = Bounds {
+    preemptions: 3,
+    stale_reads: 2,
+    ..USUAL
+};
+
+/// For models that would take minutes with a third preemption.
+const CAPPED: Bounds = Bounds {
+    preemption_cap: 2,
+    ..USUAL
+};
+
+/// What a scenario returns. Exploring it gives the distinct values in order.
+pub trait Outcome: Ord + Send + 'static {}
+
+impl<T: Ord + Send + 'static> Outcome for T {}
+
+pub fn model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static) -> Vec<T> {
+    harness::explore(USUAL, scenario)
+}
+
+pub fn deep_model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static) -> Vec<T> {
+    harness::explore(DEEP, scenario)
+}
+
+pub fn capped_model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static) -> Vec<T> {
+    harness::explore(CAPPED, scenario)
+}
+
+/// Longer than a first waiter's patience.
+const TICK: Duration = Duration::from_millis(10);
+
+/// A wait that ends at the next [`tick`].
+pub fn until_tick() -> Wait<'static> {
+    Wait::until(harness::now() + TICK)
+}
+
+pub fn tick() {
+    harness::advance(TICK);
+}
+
+/// A lock around the number of writes so far.
+pub type Lock = RwLock<Cell<u32>>;
+
+pub fn lock(policy: Policy) -> Lock {
+    RwLock::with_policy(Cell::new(0), policy)
+}
+
+/// Counts a write, and returns how many came before it.
+#[track_caller]
+pub fn bump(count: &Cell<u32>) -> u32 {
+    count.replace(count.get() + 1)
+}
+
+pub fn write(lock: &Lock) -> u32 {
+    bump(&lock.write().unwrap())
+}
+
+pub fn read(lock: &Lock) -> u32 {
+    lock.read().unwrap().get()
+}
+
+/// Reads and never releases, so that no other reader can owe its wake-up to this one's release.
+pub fn read_for_good(lock: &Lock) -> u32 {
+    let guard = lock.read().unwrap();
+    let writes = guard.get();
+    mem::forget(guard);
+    writes
+}
+
+/// Checks that nothing is left held or queued, and returns the number of writes.
+#[track_caller]
+pub fn finish(lock: &Lock) -> u32 {
+    unexplored(|| {
+        let status = lock.status();
+        assert_eq!((status.read_holds(), status.write_holds()), (0, 0));
+        assert_eq!(status.waiters(), []);
+        lock.try_write().expect("the lock is free").get()
+    })
+}

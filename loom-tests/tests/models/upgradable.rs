@@ -1,0 +1,82 @@
+//! The upgradable slot of `nonpoison::RwLock`.
+
+use aqs_model::Policy;
+use aqs_model::harness::{Cell, expect_panic, scope};
+use aqs_model::nonpoison::{self, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
+
+use crate::support::{bump, deep_model, model};
+
+/// Reads, upgrades and writes, checking that no other write came in between.
+fn read_then_write(lock: &RwLock<Cell<u32>>) {
+    let guard = lock.upgradable_read();
+    let seen = guard.get();
+    assert_eq!(bump(&RwLockUpgradableReadGuard::upgrade(guard)), seen);
+}
+
+#[test]
+fn two_upgradable_readers_take_turns() {
+    model(|| {
+        let lock = RwLock::new(Cell::new(0));
+        scope(|scope| {
+            scope.spawn(|| read_then_write(&lock));
+            read_then_write(&lock);
+        });
+        assert_eq!(lock.into_inner().get(), 2);
+    });
+}
+
+#[test]
+fn an_upgradable_reader_races_another_and_a_writer() {
+    model(|| {
+        let lock = nonpoison::with_policy(Cell::new(0), Policy::Fair);
+        scope(|scope| {
+            let guard = lock.upgradable_read();
+            scope.spawn_blocked(|| read_then_write(&lock));
+            scope.spawn(|| _ = bump(&lock.write()));
+            assert_eq!(guard.get(), 0);
+        });
+        assert_eq!(lock.into_inner().get(), 2);
+    });
+}
+
+#[test]
+fn a_writer_can_always_downgrade_to_the_slot() {
+    model(|| {
+        let lock = RwLock::new(Cell::new(0));
+        scope(|scope| {
+            scope.spawn(|| _ = lock.upgradable_read().get());
+            let guard = RwLockWriteGuard::downgrade_to_upgradable(lock.write());
+            bump(&RwLockUpgradableReadGuard::upgrade(guard));
+        });
+        assert!(!lock.is_locked());
+    });
+}
+
+#[test]
+fn a_downgrade_to_a_plain_read_hands_the_slot_on() {
+    deep_model(|| {
+        let lock = RwLock::new(());
+        let _reader = scope(|scope| {
+            let guard = lock.upgradable_read();
+            scope.spawn(|| drop(lock.upgradable_read()));
+            RwLockUpgradableReadGuard::downgrade(guard)
+        });
+    });
+}
+
+/// The reader waits for the slot, and the slot's owner for the reader.
+#[test]
+fn an_upgrade_refuses_a_reader_that_waits_for_the_slot() {
+    deep_model(|| {
+        let lock = RwLock::new(Cell::new(0));
+        scope(|scope| {
+            let guard = lock.upgradable_read();
+            scope.spawn_blocked(|| {
+                let reader = lock.read();
+                expect_panic("deadlock", || drop(lock.upgradable_read()));
+                assert_eq!(reader.get(), 0);
+            });
+            bump(&RwLockUpgradableReadGuard::upgrade(guard));
+        });
+    });
+}

@@ -1,0 +1,105 @@
+//! What a model calls. This exists only in the `loom-tests` build.
+
+use std::cell::Cell as Local;
+use std::io::{self, Write};
+use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
+use std::sync::{Arc, Mutex, Once};
+use std::{process, thread};
+
+use loom::model::Builder;
+
+pub use super::cell::Cell;
+pub use super::clock::{advance, now};
+use super::execution;
+pub use super::execution::unexplored;
+pub use super::futex::wake_spuriously;
+pub use super::thread::{Scope, scope, thread_id};
+
+/// The most steps in one execution. More is taken for a livelock, and fails the model.
+const MAX_BRANCHES: usize = 10_000;
+
+/// How far a model is explored.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    /// How often an execution may switch away from a thread that could go on.
+    pub preemptions: usize,
+    /// How far `LOOM_MAX_PREEMPTIONS` may raise that.
+    pub preemption_cap: usize,
+    /// How many loads of an execution may return something older than the newest value.
+    pub stale_reads: usize,
+}
+
+std::thread_local! {
+    /// Which execution of its model this test thread is in, counting from one.
+    static EXECUTION: Local<u64> = const { Local::new(0) };
+    /// Part of the message of the one panic that is not to fail the model.
+    static EXPECTED: Local<Option<&'static str>> = const { Local::new(None) };
+}
+
+/// Runs `scenario` in every way within `bounds`, and returns its distinct results in order.
+///
+/// A panic, a deadlock, a data race or a use after free ends the process with a report.
+pub fn explore<T: Ord + Send + 'static>(
+    bounds: Bounds,
+    scenario: impl Fn() -> T + Send + Sync + 'static,
+) -> Vec<T> {
+    exit_on_panic();
+    let mut builder = Builder::new();
+    let asked = builder.preemption_bound.unwrap_or(0);
+    let preemptions = asked.min(bounds.preemption_cap).max(bounds.preemptions);
+    builder.preemption_bound = Some(preemptions);
+    builder.max_branches = MAX_BRANCHES;
+    // loom would report success on reaching either of these.
+    (builder.max_duration, builder.max_permutations) = (None, None);
+
+    let results = Arc::new(Mutex::new(Vec::new()));
+    let found = Arc::clone(&results);
+    builder.check(move || {
+        EXECUTION.set(EXECUTION.get() + 1);
+        let result = execution::run(bounds.stale_reads, &scenario);
+        let mut found = found.lock().expect("a panic ends the process");
+        if let Err(place) = found.binary_search(&result) {
+            found.insert(place, result);
+        }
+    });
+    println!(
+        "{} executions at {preemptions} preemptions",
+        EXECUTION.take()
+    );
+    let mut results = results.lock().expect("a panic ends the process");
+    results.split_off(0)
+}
+
+/// Runs `body`, which must panic with a message that contains `message`.
+pub fn expect_panic(message: &'static str, body: impl FnOnce()) {
+    EXPECTED.set(Some(message));
+    let outcome = panic::catch_unwind(AssertUnwindSafe(body));
+    assert!(outcome.is_err(), "the expected panic did not come");
+}
+
+fn is_expected(panic: &PanicHookInfo<'_>) -> bool {
+    (EXPECTED.take().zip(panic.payload_as_str())).is_some_and(|(part, text)| text.contains(part))
+}
+
+/// Unwinding would run the guards' destructors in an execution that has already failed. They would
+/// panic again and abort, and the test runner would lose the first message.
+fn exit_on_panic() {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        let previous = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| match EXECUTION.get() {
+            0 => previous(panic),
+            _ if is_expected(panic) => {}
+            execution => {
+                let thread = thread::current();
+                let model = thread.name().unwrap_or("a model");
+                // Unlike `eprintln!`, this is not captured.
+                let _ = writeln!(
+                    io::stderr(),
+                    "\n{model} FAILED in execution {execution}: {panic}"
+                );
+                process::exit(101);
+            }
+        }));
+    });
+}

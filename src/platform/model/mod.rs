@@ -1,0 +1,41 @@
+//! The shim for loom, which the `loom-tests` package builds the crate against.
+//!
+//! | Module | Stands in for |
+//! |---|---|
+//! | `atomic`, on `word` | std's atomics |
+//! | `cell` | `Cell`, for data that threads hand to each other |
+//! | `futex`, `clock` | the kernel |
+//! | `thread` | threads and their ids |
+//!
+//! `execution` holds what these share during one run of a model, and `harness` is what models call.
+
+mod atomic;
+mod cell;
+mod clock;
+mod execution;
+pub(crate) mod futex;
+pub mod harness;
+mod thread;
+mod word;
+
+pub(crate) use atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use cell::Cell;
+pub(crate) use clock::now;
+pub(crate) use loom::thread::yield_now;
+pub(crate) use thread::thread_id;
+
+/// Picks the size of a table or loop. A model needs a much smaller one.
+pub(crate) const fn scaled(_native: usize, model: usize) -> usize {
+    model
+}
+
+/// Does nothing. Every spin is bounded, so none needs another thread to run.
+pub(crate) fn spin_loop() {}
+
+/// loom's macro, which does not take a `const` block itself.
+macro_rules! const_thread_local {
+    ($($(#[$attribute:meta])* static $name:ident: $type:ty = const $value:block;)+) => {
+        $(loom::thread_local!($(#[$attribute])* static $name: $type = $value);)+
+    };
+}
+pub(crate) use const_thread_local as thread_local;
