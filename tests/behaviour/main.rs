@@ -1,4 +1,28 @@
 //! What the crate promises, one topic to a module.
 
+mod harness;
 #[path = "../support/mod.rs"]
 mod support;
+
+mod borrows;
+mod conditions;
+mod drop_in;
+mod faults;
+mod holds;
+mod latch;
+mod limits;
+#[cfg(feature = "lock_api")]
+mod nonpoison;
+#[cfg(target_os = "linux")]
+mod parking;
+mod policies;
+mod reentry;
+mod semaphore;
+#[cfg(feature = "serde")]
+mod serialization;
+mod sharded;
+mod status;
+mod stress;
+mod synchronizer;
+mod upgrade;
+mod waits;

@@ -1,0 +1,7 @@
+//! Faults that other locks have shipped, each restated as the behaviour that rules it out.
+
+mod identity;
+mod notification;
+mod queue;
+mod transitions;
+mod unwinding;

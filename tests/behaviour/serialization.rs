@@ -1,0 +1,88 @@
+//! The `serde` feature.
+
+use aqs::{Policy, ReentrantRwLock, RwLock};
+use serde_json::{from_str, to_string};
+
+use crate::harness::*;
+use crate::support::{each_policy, each_setup, eventually, panic_of};
+
+#[test]
+fn both_data_locks_serialize_as_stds_lock_does() {
+    each_setup(|setup| {
+        let value = || (1, vec![Some("a"), None]);
+        let expected = to_string(&std::sync::RwLock::new(value())).unwrap();
+        assert_eq!(to_string(&setup.rwlock(value())).unwrap(), expected);
+        assert_eq!(to_string(&setup.reentrant(value())).unwrap(), expected);
+    });
+}
+
+#[test]
+fn an_unsized_value_serializes() {
+    let lock: &RwLock<[u8]> = &RwLock::new([1, 2]);
+    assert_eq!(to_string(lock).unwrap(), "[1,2]");
+}
+
+#[test]
+fn a_poisoned_lock_fails_as_stds_does() {
+    let (theirs, ours) = (std::sync::RwLock::new(1), RwLock::new(1));
+    panic_of(|| {
+        let _guards = (theirs.write(), ours.write());
+        panic!("while writing");
+    });
+    assert_eq!(
+        to_string(&ours).unwrap_err().to_string(),
+        to_string(&theirs).unwrap_err().to_string()
+    );
+}
+
+#[test]
+fn serializing_waits_for_another_writer_and_reports_the_callers_own() {
+    each_setup(|setup| {
+        let lock = setup.rwlock(1);
+        let mut guard = lock.write().unwrap();
+        assert!(
+            to_string(&lock)
+                .unwrap_err()
+                .to_string()
+                .contains("deadlock")
+        );
+        std::thread::scope(|scope| {
+            scope.spawn(|| assert_eq!(to_string(&lock).unwrap(), "2"));
+            eventually(|| lock.status().queued_readers() == 1);
+            *guard = 2;
+            drop(guard);
+        });
+    });
+}
+
+#[test]
+fn a_reentrant_writer_serializes_unless_it_has_a_mutable_borrow() {
+    let lock = ReentrantRwLock::new(1);
+    let guard = lock.write();
+    assert_eq!(to_string(&lock).unwrap(), "1");
+    let _value = guard.borrow_mut();
+    assert!(to_string(&lock).is_err());
+}
+
+#[test]
+fn a_deserialized_lock_is_unlocked_and_has_the_default_policy() {
+    each_setup(|setup| {
+        let original = setup.rwlock(7);
+        let _reader = original.read();
+        let text = to_string(&original).unwrap();
+        let plain: RwLock<u8> = from_str(&text).unwrap();
+        let reentrant: ReentrantRwLock<u8> = from_str(&text).unwrap();
+        assert_eq!([plain.policy(), reentrant.policy()], [Policy::NonFair; 2]);
+        assert_eq!(*plain.try_write().unwrap(), 7);
+        assert_eq!(*reentrant.write_with(NOW).unwrap().borrow_mut(), 7);
+    });
+}
+
+#[test]
+fn a_policy_serializes_as_its_name() {
+    each_policy(|policy| {
+        let text = to_string(&policy).unwrap();
+        assert_eq!(text, format!("\"{policy:?}\""));
+        assert_eq!(from_str::<Policy>(&text).unwrap(), policy);
+    });
+}
