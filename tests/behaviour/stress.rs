@@ -86,7 +86,7 @@ fn upgrades_timeouts_and_tries_lose_no_update() {
             };
             (0..300).filter(attempt).count()
         });
-        assert_eq!(total.into_inner() as usize, successes.iter().sum());
+        assert_eq!(total.into_inner() as usize, successes.iter().sum::<usize>());
     });
 }
 

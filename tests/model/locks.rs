@@ -3,7 +3,7 @@
 use aqs::Mode::{self, Exclusive, Shared};
 use aqs::{
     AcquireError, Condition, Policy, RawReentrantRwLock, ReentrantReadGuard, ReentrantRwLock,
-    ReentrantWriteGuard, Refusal, RwLock, RwLockReadGuard, RwLockWriteGuard, Status, Wait,
+    ReentrantWriteGuard, RwLock, RwLockReadGuard, RwLockWriteGuard, Status, Wait, WaitRefusal,
 };
 
 use crate::op::{Kind, Op, Outcome};
@@ -230,7 +230,7 @@ impl Lock for ReentrantRwLock<u64> {
             (Op::Look, None) => Outcome::Value(*guards.reads[0]),
             (Op::Increment, Some(guard)) => {
                 let Ok(mut value) = guard.try_borrow_mut() else {
-                    return Outcome::Refused(Refusal::Borrowed);
+                    return Outcome::Refused(WaitRefusal::Borrowed);
                 };
                 let is_aliased = self.try_read().is_some()
                     || guards.writes.iter().any(|other| other.try_borrow().is_ok());

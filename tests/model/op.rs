@@ -1,6 +1,6 @@
 //! The calls that a thread can be told to make, and what it can report.
 
-use aqs::{AcquireError, Mode, Refusal, WaitOutcome};
+use aqs::{AcquireError, Mode, WaitOutcome, WaitRefusal};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -70,7 +70,7 @@ pub enum Outcome {
     NotHeld,
     Value(u64),
     Woke(WaitOutcome),
-    Refused(Refusal),
+    Refused(WaitRefusal),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::mem;
 
 use aqs::Mode::{self, Exclusive, Shared};
-use aqs::{AcquireError, Policy, Refusal, WaitOutcome};
+use aqs::{AcquireError, Policy, WaitOutcome, WaitRefusal};
 
 use crate::op::{Holds, Kind, Limit, Op, Outcome, Reply, View};
 
@@ -119,7 +119,7 @@ impl Model {
             }
             Op::Look => Some(Outcome::Value(self.value)),
             Op::Increment if self.threads[who].holds.reads > 0 => {
-                Some(Outcome::Refused(Refusal::Borrowed))
+                Some(Outcome::Refused(WaitRefusal::Borrowed))
             }
             Op::Increment => {
                 next.value += 1;
@@ -309,9 +309,9 @@ impl Model {
     fn wait(&mut self, who: usize, limit: Limit) -> Option<Outcome> {
         let own = self.threads[who].holds;
         if own.writes == 0 {
-            return Some(Outcome::Refused(Refusal::NotHeld));
+            return Some(Outcome::Refused(WaitRefusal::NotHeld));
         } else if own.reads > 0 && self.kind == Kind::Reentrant {
-            return Some(Outcome::Refused(Refusal::Borrowed));
+            return Some(Outcome::Refused(WaitRefusal::Borrowed));
         } else if limit == Limit::Cancelled {
             return Some(Outcome::Woke(WaitOutcome::Cancelled));
         }
