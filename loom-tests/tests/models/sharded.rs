@@ -10,6 +10,8 @@ use crate::upgrade::upgrade;
 fn biased_lock() -> Lock {
     let lock = lock(Policy::ShardedReads);
     unexplored(|| {
+        // A thread's first call takes the slow path, which does not count toward the bias.
+        read(&lock);
         read(&lock);
         // A hold in a slot is never the lock's first reader.
         let _guard = lock.read().unwrap();
