@@ -262,7 +262,9 @@ fn a_waiter_learns_that_the_lock_was_poisoned_meanwhile() {
                 })
             });
             let poisoned = condition.wait_while(guard, |_| true).unwrap_err();
-            assert_eq!(*poisoned.into_inner(), 1);
+            // As with std's `Condvar`, only a call that waited reports it.
+            let guard = condition.wait_while(poisoned.into_inner(), |_| false);
+            assert_eq!(*guard.unwrap(), 1);
         });
     });
 }

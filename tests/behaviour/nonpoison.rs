@@ -245,13 +245,14 @@ fn a_call_that_would_wait_for_its_own_thread_panics_and_adds_no_hold() {
 }
 
 #[test]
-fn a_refused_temporary_upgrade_releases_its_hold_exactly_once() {
+fn a_refused_temporary_upgrade_keeps_its_hold() {
     each_setup(|setup| {
         let lock = setup.nonpoison(());
         let second = lock.read();
-        panic_of(|| lock.upgradable_read().with_upgraded(|()| ()));
-        assert_eq!(holds(&lock), (1, 0));
-        drop(second);
+        let mut guard = lock.upgradable_read();
+        assert_eq!(guard.try_with_upgraded(|()| ()), None);
+        assert_eq!(holds(&lock), (2, 0));
+        drop((guard, second));
         assert_idle(&lock);
     });
 }
@@ -260,7 +261,8 @@ fn a_refused_temporary_upgrade_releases_its_hold_exactly_once() {
 fn a_panic_under_any_guard_releases_the_lock_and_does_not_poison_it() {
     each_setup(|setup| {
         let lock = setup.nonpoison(Vec::<u8>::new());
-        let bodies: [fn(&RwLock<Vec<u8>>) -> u8; 5] = [
+        type Body = fn(&RwLock<Vec<u8>>) -> u8;
+        let bodies: [Body; 5] = [
             |lock| lock.read()[0],
             |lock| lock.write()[0],
             |lock| lock.upgradable_read()[0],

@@ -149,6 +149,16 @@ fn adding_too_many_permits_panics_and_adds_none() {
 }
 
 #[test]
+fn a_permit_dropped_into_a_full_pool_gives_back_what_fits() {
+    each_fairness(3, |semaphore| {
+        let three = semaphore.acquire_many(3);
+        semaphore.add_permits(u32::MAX - 1);
+        drop(three);
+        assert_eq!(semaphore.available_permits(), u32::MAX);
+    });
+}
+
+#[test]
 fn no_more_permits_are_ever_out_than_exist() {
     each_fairness(4, |semaphore| {
         let out = AtomicU32::new(0);

@@ -6,6 +6,6 @@ mod panics;
 mod patience;
 mod setup;
 
-pub use panics::{Panic, panic_of};
+pub use panics::{Panic, panic_of, silently};
 pub use patience::{PATIENCE, eventually, watchdog, watchdog_for};
 pub use setup::{POLICIES, Setup, each_policy, each_setup, each_setup_of};

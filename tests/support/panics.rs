@@ -19,13 +19,20 @@ thread_local! {
 /// Runs `body`, which must panic.
 #[track_caller]
 pub fn panic_of<T>(body: impl FnOnce() -> T) -> Panic {
+    let outcome = silently(|| panic::catch_unwind(AssertUnwindSafe(body)));
+    assert!(outcome.is_err(), "this did not panic");
+    CAUGHT.take().expect("the hook saw the panic")
+}
+
+/// Runs `body`, which catches its own panics.
+#[track_caller]
+pub fn silently<T>(body: impl FnOnce() -> T) -> T {
     static HOOK: Once = Once::new();
     HOOK.call_once(install_hook);
     let outer = CALLER.replace(Some(Location::caller()));
-    let outcome = panic::catch_unwind(AssertUnwindSafe(body));
+    let result = body();
     CALLER.set(outer);
-    assert!(outcome.is_err(), "this did not panic");
-    CAUGHT.take().expect("the hook saw the panic")
+    result
 }
 
 fn install_hook() {

@@ -29,7 +29,8 @@ type Outcome = Result<(), AcquireError>;
 ///
 /// A blocking call panics, and a `try_` call fails, where [`crate::RwLock`]'s would. So does one
 /// that would deadlock over the upgradable slot: the caller has it already, upgrades while it has
-/// a second read guard, or waits for it with a read guard while its owner upgrades.
+/// a second read guard, or waits for it with a read guard while its owner upgrades. Inside
+/// `with_upgraded`, `lock_api` turns that panic into an abort.
 pub struct RawRwLock {
     core: RwCore,
     slot: Slot,

@@ -15,6 +15,7 @@ use crate::rw::counts::Counts;
 use crate::rw::holds::LockId;
 
 pub(super) const ROWS: usize = shim::scaled(64, 2);
+/// A power of two.
 const COLUMNS: usize = shim::scaled(16, 1);
 
 /// Each slot is `VACANT`, or a lock's id above the `COUNTED` bit.
@@ -66,7 +67,7 @@ impl Seat {
 
 #[inline]
 fn column(lock: LockId) -> usize {
-    lock.number() as usize % COLUMNS
+    lock.number() as usize & (COLUMNS - 1)
 }
 
 #[inline]

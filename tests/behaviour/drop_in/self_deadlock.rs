@@ -17,7 +17,6 @@ fn assert_names(panic: Panic, held: &str) {
     );
 }
 
-#[track_caller]
 fn assert_cannot_write(lock: &RwLock<()>, held: &str) {
     let before = lock.status();
     assert_names(panic_of(|| lock.write()), held);

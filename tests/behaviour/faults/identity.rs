@@ -180,3 +180,36 @@ fn the_lock_works_inside_thread_local_destructors_in_either_order() {
         assert_eq!(*lock.try_write().unwrap(), 3);
     });
 }
+
+/// A foreign destructor can run after std has cleaned up, when `thread::current` panics.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_thread_may_first_lock_after_std_has_cleaned_up() {
+    use std::ffi::c_void;
+    use std::ptr;
+    use std::sync::OnceLock;
+
+    static LOCK: aqs::RwLock<u32> = aqs::RwLock::new(0);
+    static KEY: OnceLock<libc::pthread_key_t> = OnceLock::new();
+
+    fn run_in_round(round: usize) {
+        // SAFETY: The key is live, and its destructor never follows the value.
+        unsafe { libc::pthread_setspecific(*KEY.wait(), ptr::without_provenance(round)) };
+    }
+
+    /// Puts itself off until the third round of destructors, by which std is done.
+    extern "C" fn destructor(round: *mut c_void) {
+        if round.addr() < 3 {
+            return run_in_round(round.addr() + 1);
+        }
+        let mut guard = crate::support::silently(|| LOCK.write()).unwrap();
+        *guard = LOCK.status().own_write_holds();
+    }
+
+    let mut key = 0;
+    // SAFETY: `key` is writable.
+    let error = unsafe { libc::pthread_key_create(&mut key, Some(destructor)) };
+    assert_eq!((error, KEY.set(key)), (0, Ok(())));
+    std::thread::spawn(|| run_in_round(1)).join().unwrap();
+    assert_eq!(*LOCK.try_read().unwrap(), 1);
+}
