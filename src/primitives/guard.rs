@@ -43,7 +43,7 @@ impl<'a> ReadHold<'a> {
 }
 
 impl Drop for ReadHold<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         self.core.release_read();
     }

@@ -37,12 +37,6 @@ impl Counts {
         self.0 & MAX_HOLDS
     }
 
-    /// Whether there is no writer and room for another read, in one comparison.
-    #[inline]
-    pub(super) fn admits_reader(self) -> bool {
-        self.0.rotate_left(16) < MAX_HOLDS
-    }
-
     /// Whether there is no writer, and no room for another read.
     #[inline]
     pub(super) fn is_full_of_readers(self) -> bool {
@@ -55,6 +49,14 @@ impl Counts {
     #[must_use]
     pub(super) fn try_add(self, more: Self, state: &State) -> bool {
         state.compare_and_set(self.0, self.0 + more.0)
+    }
+
+    /// Adds a read hold to `state` if it still holds these counts, and they have room for it and no
+    /// writer. The rotation tests for both at once.
+    #[inline]
+    #[must_use]
+    pub(super) fn try_add_reader(self, state: &State) -> bool {
+        self.0.rotate_left(16) < MAX_HOLDS && self.try_add(Self::READ, state)
     }
 
     /// Takes these counts off `state`, and returns what remains.

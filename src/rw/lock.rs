@@ -3,6 +3,7 @@
 use super::counts::{Counts, MAX_HOLDS};
 use super::policy::{Policy, Request};
 use super::rules::RwRules;
+use super::sharded::slots::Vacated;
 use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicBool;
 use crate::synchronizer::{
@@ -71,7 +72,7 @@ impl RwCore {
         Counts::of(self.state())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock_read(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
         if self.try_read_fast() {
@@ -80,7 +81,7 @@ impl RwCore {
         self.read_contended(nesting, wait)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn lock_write(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
         if nesting == Nesting::Reentrant && self.is_holder() {
@@ -103,45 +104,6 @@ impl RwCore {
             }
             Mode::Exclusive => self.lock_write(nesting, Wait::NOT_AT_ALL).is_ok(),
         }
-    }
-
-    #[inline]
-    fn try_read_fast(&self) -> bool {
-        if !self.engine().queue().is_idle() {
-            return false;
-        }
-        if self.rules().is_sharded() {
-            return self.try_read_sharded();
-        }
-        self.try_count_read()
-    }
-
-    /// One attempt to add a read hold to the state.
-    #[inline]
-    pub(super) fn try_count_read(&self) -> bool {
-        let Some(caller) = ThreadKey::cached() else {
-            return false;
-        };
-        let counts = Counts::of(self.state());
-        let is_granted = counts.admits_reader() && counts.try_add(Counts::READ, self.state());
-        if is_granted {
-            self.rules().record_read(caller, counts);
-        }
-        is_granted
-    }
-
-    #[inline]
-    fn try_write_fast(&self) -> bool {
-        let Some(caller) = ThreadKey::cached() else {
-            return false;
-        };
-        let is_granted =
-            self.engine().queue().is_idle() && Counts::NONE.try_add(Counts::WRITE, self.state());
-        if is_granted {
-            self.rules().holder.set(caller);
-            self.rules().bias.note_write();
-        }
-        is_granted
     }
 
     #[cold]
@@ -189,39 +151,38 @@ impl RwCore {
         Ok(())
     }
 
+    /// Gets a first hold after the fast path has failed.
     #[inline]
     fn acquire(&self, request: Request, one: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        let policy = self.policy();
-        (self.sync).acquire(policy.claim(request), policy.approach(), one.0, wait)
+        let (claim, traffic) = (self.policy().claim(request), self.engine().traffic());
+        let has_collided = || self.is_open_to(claim.mode) && self.rules().bias.is_off();
+        if self.policy().is_non_fair() && wait.is_untimed() && has_collided() {
+            traffic.give_way();
+        }
+        self.sync.acquire(claim, one.0, wait)?;
+        traffic.note_grant();
+        Ok(())
     }
 
-    #[inline]
+    /// Keep this small: a guard's drop glue is inlined only if the compiler finds it cheap.
+    #[inline(always)]
     pub(crate) fn release_read(&self) {
         if self.is_holder() {
             self.rules().drop_stake();
-            self.uncount_read(Counts::READ);
         } else {
-            self.release_other_read();
+            match self.rules().vacate_slot() {
+                Some(Vacated::Uncounted) => return,
+                Some(Vacated::Counted) => {}
+                None => self.rules().erase_read(),
+            }
         }
-    }
-
-    #[inline(never)]
-    fn release_other_read(&self) {
-        if let Some(hold) = self.rules().erase_read() {
-            self.uncount_read(hold);
-        }
-    }
-
-    /// A quick test for the fast paths. The others also recognise a thread whose key is not cached.
-    #[inline]
-    fn is_holder(&self) -> bool {
-        ThreadKey::cached().is_some_and(|caller| self.rules().holder.is(caller))
+        self.uncount_read();
     }
 
     /// Takes a read hold that is no longer recorded off the state.
     #[inline]
-    pub(super) fn uncount_read(&self, hold: Counts) {
-        let rest = hold.take_from(self.state());
+    pub(super) fn uncount_read(&self) {
+        let rest = Counts::READ.take_from(self.state());
         if !self.engine().queue().is_idle() {
             self.wake_after_read(rest);
         }

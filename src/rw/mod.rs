@@ -5,11 +5,12 @@
 //!
 //! | Route | When | Where |
 //! |---|---|---|
-//! | Fast | nobody is queued and the state allows it | inlined from `lock` |
+//! | Fast | neither the queue nor the state is in the way | `fast` |
 //! | Nested | the caller already has a hold, so the policy does not apply | `lock`, `upgrade` |
 //! | Queued | otherwise | the synchronizer, by `rules` and `policy` |
 
 mod counts;
+mod fast;
 mod holds;
 mod lock;
 mod policy;

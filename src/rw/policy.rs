@@ -1,6 +1,6 @@
 //! Who goes first.
 
-use crate::synchronizer::{Approach, Attempt, Claim, Flags, Lane, Mode, Serving, Turn};
+use crate::synchronizer::{Attempt, Claim, Flags, Lane, Mode, Serving, Turn};
 
 /// Decides who gets a lock when several threads want it.
 ///
@@ -10,7 +10,7 @@ use crate::synchronizer::{Approach, Attempt, Claim, Flags, Lane, Mode, Serving, 
 #[non_exhaustive]
 pub enum Policy {
     /// Fast, and starves nobody. An arrival may pass the queue, except that a new reader yields
-    /// when a writer is first in it. A first waiter that has been passed over for about a
+    /// when a writer is in it. A first waiter that has been passed over for about a
     /// millisecond goes next.
     #[default]
     NonFair,
@@ -49,12 +49,11 @@ impl Policy {
             (_, Self::ReaderPreferred, Exclusive) if queue.has(Flags::SHARED_QUEUED) => true,
             (Turn::Called, ..) => false,
             // With only readers queued, a new one is part of their group.
-            (_, Self::Fair, Shared) => queue.has(Flags::EXCLUSIVE_QUEUED),
+            (_, _, Shared) => queue.has(Flags::EXCLUSIVE_QUEUED),
             (_, Self::Fair, Exclusive) => queue.has(Flags::QUEUED),
             (_, Self::WriterPreferred, Exclusive) => {
                 queue.has(Flags::OVERDUE) && queue.has(Flags::EXCLUSIVE_FIRST)
             }
-            (_, _, Shared) => queue.has(Flags::EXCLUSIVE_FIRST | Flags::OVERDUE),
             (_, _, Exclusive) => queue.has(Flags::OVERDUE),
         }
     }
@@ -81,10 +80,9 @@ impl Policy {
         }
     }
 
-    pub(super) fn approach(self) -> Approach {
-        match self {
-            Self::NonFair | Self::ShardedReads => Approach::Spin,
-            Self::Fair | Self::WriterPreferred | Self::ReaderPreferred => Approach::SpinAlone,
-        }
+    /// Whether throughput comes before the order of arrival or of mode.
+    #[inline]
+    pub(super) fn is_non_fair(self) -> bool {
+        matches!(self, Self::NonFair | Self::ShardedReads)
     }
 }

@@ -90,7 +90,6 @@ impl Rules for RwRules {
             return Verdict::Blocked;
         }
         self.record_writer(holds.reads());
-        self.bias.note_write();
         Verdict::Granted
     }
 

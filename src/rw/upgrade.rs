@@ -32,7 +32,6 @@ impl RwCore {
             self.await_upgrade(own, wait)?;
         }
         self.rules().record_upgrade(own.reads());
-        self.rules().bias.note_write();
         Ok(())
     }
 

@@ -1,20 +1,16 @@
 //! The state and the queue, and the one acquire loop and one release step that tie them together.
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use super::queue::{Queue, Ticket};
-use super::spin::{self, Spin};
-use super::{AcquireError, Attempt, Claim, Flags, Released, State, Turn, Verdict, Wait};
-use crate::platform::Parker;
-use crate::platform::shim::AtomicU16;
+use super::spin;
+use super::traffic::Traffic;
+use super::{AcquireError, Attempt, Claim, Flags, Released, Serving, State, Turn, Verdict, Wait};
+use crate::platform::{Parker, shim};
 
 /// What a thread does between a blocked first attempt and joining the queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Approach {
-    /// It spins briefly.
-    Spin,
-    /// It spins briefly only while the queue is empty, so as not to lose its place in it.
-    SpinAlone,
+    /// It keeps trying for a moment.
+    Linger,
     /// It joins at once.
     Join,
 }
@@ -23,8 +19,7 @@ pub(crate) enum Approach {
 pub(crate) struct Engine {
     queue: Queue,
     state: State,
-    /// Releases since the first waiter was last called. Racy, so it may miss some.
-    passes: AtomicU16,
+    traffic: Traffic,
 }
 
 impl Engine {
@@ -32,7 +27,7 @@ impl Engine {
         Self {
             queue: Queue::new(),
             state: State::new(state),
-            passes: AtomicU16::new(0),
+            traffic: Traffic::new(),
         }
     }
 
@@ -44,6 +39,11 @@ impl Engine {
     #[inline]
     pub(crate) fn queue(&self) -> &Queue {
         &self.queue
+    }
+
+    #[inline]
+    pub(crate) fn traffic(&self) -> &Traffic {
+        &self.traffic
     }
 
     #[inline]
@@ -75,11 +75,10 @@ impl Engine {
     ) -> Result<(), AcquireError> {
         wait.check_expired()?;
         let wait = wait.start();
-        let mut spin = Spin::new();
-        while self.may_linger(approach) && spin.pause() {
-            if let Some(outcome) = rule(&self.attempt(Turn::Arriving)).outcome() {
-                return outcome;
-            }
+        if approach == Approach::Linger
+            && let Some(outcome) = self.linger(claim, &wait, rule)
+        {
+            return outcome;
         }
         let parker = Parker::new();
         wait.watch(&parker, || {
@@ -89,12 +88,36 @@ impl Engine {
         })
     }
 
-    fn may_linger(&self, approach: Approach) -> bool {
-        match approach {
-            Approach::Spin => true,
-            Approach::SpinAlone => !self.queue.flags().has(Flags::QUEUED),
-            Approach::Join => false,
+    /// Tries for a while outside the queue. If all who came while a waiter was waking queued behind
+    /// it, the queue would never empty, and every hold would cost a wake-up.
+    fn linger(
+        &self,
+        claim: Claim,
+        wait: &Wait<'_>,
+        rule: &dyn Fn(&Attempt<'_>) -> Verdict,
+    ) -> Option<Result<(), AcquireError>> {
+        let (mut attempts, mut yields) = (spin::ARRIVAL_ATTEMPTS, spin::ARRIVAL_YIELDS);
+        while attempts > 0 {
+            if yields > 0 && self.awaits_front(claim) && wait.check_expired().is_ok() {
+                yields -= 1;
+                shim::yield_now();
+            } else {
+                attempts -= 1;
+                spin::pause(1);
+            }
+            if let Some(outcome) = rule(&self.attempt(Turn::Arriving)).outcome() {
+                return Some(outcome);
+            }
         }
+        None
+    }
+
+    /// Whether the front has been called and all it lacks may be a core. Yielding at other times
+    /// would lose a time slice to a busy holder.
+    fn awaits_front(&self, claim: Claim) -> bool {
+        let flags = self.queue.flags();
+        let is_held = || claim.serving == Serving::Lock && self.state.get() != 0;
+        flags.has(Flags::QUEUED) && !flags.has(Flags::ARMED) && !is_held()
     }
 
     /// The acquire loop. On an error or a panic, dropping the ticket passes any call on.
@@ -122,11 +145,8 @@ impl Engine {
         rule: &dyn Fn(&Attempt<'_>) -> Verdict,
     ) -> Option<Result<(), AcquireError>> {
         let attempt = self.attempt(Turn::Called);
-        let mut spin = Spin::new();
-        while spin.pause() {
-            if let Some(outcome) = rule(&attempt).outcome() {
-                return Some(outcome);
-            }
+        if let Some(outcome) = spin::through_turn(|| rule(&attempt).outcome()) {
+            return Some(outcome);
         }
         self.queue.arm();
         self.state.touch();
@@ -151,20 +171,11 @@ impl Engine {
     /// may be waiting for a core, so the steward checks now and then whether it is overdue.
     #[inline(never)]
     fn offer(&self) {
-        let passes = if self.queue.flags().has(Flags::ARMED) {
-            0
-        } else {
-            self.passes.load(Relaxed).wrapping_add(1)
-        };
-        self.passes.store(passes, Relaxed);
-        if is_checkpoint(passes) {
+        if self.queue.flags().has(Flags::ARMED) {
+            self.traffic.note_call();
+            self.queue.look_again();
+        } else if self.traffic.note_pass() {
             self.queue.look_again();
         }
     }
-}
-
-/// Every 256th pass from zero, and before that the powers of two: slow passes are noticed within
-/// twice the patience, and fast ones seldom pay for the clock.
-fn is_checkpoint(passes: u16) -> bool {
-    passes.is_multiple_of(256) || (passes < 256 && passes > 1 && passes.is_power_of_two())
 }

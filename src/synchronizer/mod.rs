@@ -8,6 +8,7 @@ mod queue;
 mod rules;
 mod spin;
 mod state;
+mod traffic;
 mod wait;
 mod waitable;
 
@@ -110,7 +111,7 @@ impl<R: Rules> Synchronizer<R> {
     /// `TimedOut`, `Cancelled`, or whatever the rules refuse with.
     pub fn acquire_exclusive(&self, amount: u32, wait: Wait<'_>) -> Result<(), AcquireError> {
         let claim = Claim::plain(Mode::Exclusive);
-        self.acquire(claim, Approach::SpinAlone, amount, &wait)
+        self.acquire(claim, amount, &wait)
     }
 
     /// Acquires in shared mode, blocking as `wait` allows.
@@ -120,7 +121,7 @@ impl<R: Rules> Synchronizer<R> {
     /// `TimedOut`, `Cancelled`, or whatever the rules refuse with.
     pub fn acquire_shared(&self, amount: u32, wait: Wait<'_>) -> Result<(), AcquireError> {
         let claim = Claim::plain(Mode::Shared);
-        self.acquire(claim, Approach::SpinAlone, amount, &wait)
+        self.acquire(claim, amount, &wait)
     }
 
     /// Makes one exclusive attempt that ignores the queue, and returns whether it was granted.
@@ -169,12 +170,11 @@ impl<R: Rules> Synchronizer<R> {
     pub(crate) fn acquire(
         &self,
         claim: Claim,
-        approach: Approach,
         amount: u32,
         wait: &Wait<'_>,
     ) -> Result<(), AcquireError> {
         self.engine
-            .acquire(claim, approach, wait, |attempt| match claim.mode {
+            .acquire(claim, Approach::Linger, wait, |attempt| match claim.mode {
                 Mode::Exclusive => self.rules.try_acquire_exclusive(attempt, amount),
                 Mode::Shared => self.rules.try_acquire_shared(attempt, amount),
             })

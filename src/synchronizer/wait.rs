@@ -81,6 +81,10 @@ impl<'a> Wait<'a> {
         }
     }
 
+    pub(crate) fn is_untimed(&self) -> bool {
+        matches!(self.limit, Limit::Forever)
+    }
+
     /// Fails if the time is up. A timeout that has not been [started](Self::start) is up if zero.
     pub(crate) fn check_expired(&self) -> Result<(), AcquireError> {
         match self.limit {

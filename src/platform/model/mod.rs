@@ -24,6 +24,8 @@ pub(crate) use clock::now;
 pub(crate) use loom::thread::yield_now;
 pub(crate) use thread::thread_id;
 
+pub(crate) const HAS_CLOCK: bool = true;
+
 /// Picks the size of a table or loop. A model needs a much smaller one.
 pub(crate) const fn scaled(_native: usize, model: usize) -> usize {
     model

@@ -24,6 +24,9 @@ pub(crate) const fn scaled(native: usize, _model: usize) -> usize {
     native
 }
 
+/// Whether [`now`] works. Where it does not, it panics.
+pub(crate) const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
+
 /// Reads the monotonic clock.
 pub(crate) fn now() -> Instant {
     Instant::now()

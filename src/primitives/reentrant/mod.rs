@@ -71,7 +71,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// # Panics
     ///
     /// Where [`read_with`](Self::read_with) returns an error.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn read(&self) -> ReentrantReadGuard<'_, T> {
         match self.lock_read(Wait::FOREVER) {
@@ -88,7 +88,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// # Panics
     ///
     /// Where [`write_with`](Self::write_with) returns an error.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn write(&self) -> ReentrantWriteGuard<'_, T> {
         match self.lock_write(Wait::FOREVER) {
@@ -161,14 +161,14 @@ impl<T: ?Sized> ReentrantRwLock<T> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
         self.core.lock_read(self.read_nesting(), wait)?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
         Ok(unsafe { ReentrantReadGuard::adopt(self) })
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
         self.core.lock_write(Nesting::Reentrant, wait)?;
         // SAFETY: We have a new write hold.

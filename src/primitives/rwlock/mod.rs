@@ -135,7 +135,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If the calling thread holds the write lock, or there are [`MAX_HOLDS`](crate::MAX_HOLDS)
     /// read holds already. The lock still works afterwards.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         match self.lock_read(Wait::FOREVER) {
@@ -154,7 +154,7 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If the calling thread holds the lock in either mode; a reader can
     /// [`upgrade`](Self::upgrade) instead. The lock still works afterwards.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
         match self.lock_write(Wait::FOREVER) {
@@ -272,7 +272,7 @@ impl<T: ?Sized> RwLock<T> {
         Ok(self.poison().report(guard)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
         self.core.lock_read(Nesting::ReadsOnly, wait)?;
         // SAFETY: We have a new read hold, and `ReadsOnly` grants none beside a write hold.
@@ -280,7 +280,7 @@ impl<T: ?Sized> RwLock<T> {
         Ok(RwLockReadGuard(access))
     }
 
-    #[inline]
+    #[inline(always)]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<RwLockWriteGuard<'_, T>, AcquireError> {
         self.core.lock_write(Nesting::ReadsOnly, wait)?;
         // SAFETY: We have a new write hold, and `ReadsOnly` grants none beside another hold.

@@ -21,7 +21,7 @@ pub(super) use id::{LazyId, LockId};
 
 use super::counts::Counts;
 use super::rules::RwRules;
-use super::sharded::slots;
+use super::sharded::slots::{self, Vacated};
 use crate::platform::ThreadKey;
 use crate::synchronizer::State;
 
@@ -48,30 +48,31 @@ impl RwRules {
         if before == Counts::NONE {
             self.holder.set(caller);
         } else if self.holder.is(caller) {
-            let extra = self.extra_stakes.load(Relaxed);
-            self.extra_stakes.store(extra + 1, Relaxed);
+            self.add_stake();
         } else {
             self.record_in_table();
         }
     }
 
-    #[inline(never)]
-    fn record_in_table(&self) {
+    #[inline]
+    pub(super) fn record_in_table(&self) {
         table::add(self.id.get_or_assign());
     }
 
-    /// Erases a read hold of the caller's, and returns the counts to take off the state for it.
-    #[inline]
-    pub(super) fn erase_read(&self) -> Option<Counts> {
+    /// Erases the caller's read hold in a slot, if it has one.
+    #[inline(always)]
+    pub(super) fn vacate_slot(&self) -> Option<Vacated> {
+        self.id.get().and_then(slots::vacate)
+    }
+
+    /// Erases a read hold of the caller's that is not in a slot.
+    #[inline(never)]
+    pub(super) fn erase_read(&self) {
         if self.holder.is_current() {
             self.drop_stake();
         } else if let Some(id) = self.id.get() {
-            if self.is_sharded() && slots::is_mine(id) {
-                return slots::vacate(id).counted();
-            }
             table::remove(id, 1);
         }
-        Some(Counts::READ)
     }
 
     /// Makes the caller, which has just begun to write, the holder of `reads` read holds too.
@@ -85,12 +86,16 @@ impl RwRules {
     pub(super) fn record_upgrade(&self, reads: u32) {
         if let Some(id) = self.id.get() {
             table::remove(id, reads);
-            if slots::is_mine(id) {
-                let counted = slots::vacate(id).counted();
-                debug_assert!(counted.is_some(), "a writer has gathered every slot");
-            }
         }
+        let vacated = self.vacate_slot();
+        debug_assert!(vacated != Some(Vacated::Uncounted), "writers gather first");
         self.record_writer(reads);
+    }
+
+    #[inline]
+    pub(super) fn add_stake(&self) {
+        let extra = self.extra_stakes.load(Relaxed);
+        self.extra_stakes.store(extra + 1, Relaxed);
     }
 
     /// Erases one of the holder's stakes, and with the last of them the holder.

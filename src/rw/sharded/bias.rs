@@ -5,9 +5,13 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use crate::platform::shim::{self, AtomicU8};
 
-/// How many reads in a row turn the bias on. Gathering costs about as much as this many contended
-/// reads, so a bias that is revoked at once at most doubles what they cost.
-const STREAK: u8 = shim::scaled(48, 1) as u8;
+/// How many reads in a row turn the bias on. Gathering costs less than this many contended reads,
+/// so a bias that is revoked at once at most doubles what they cost.
+const STREAK: u8 = shim::scaled(64, 1) as u8;
+
+/// How many turn it on again after a gather. A write that finds the bias on suggests that writes
+/// are rare; one more within this streak suggests otherwise, and the full one applies again.
+const SHORT_STREAK: u8 = shim::scaled(16, 1) as u8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -39,15 +43,15 @@ impl Era {
 
 pub(in crate::rw) struct Bias {
     era: AtomicU8,
-    /// Reads since the last write or change. Racy, so it may miss some.
-    streak: AtomicU8,
+    /// The reads that the streak still lacks. Racy, so it may miss some, and it wraps around.
+    lacking: AtomicU8,
 }
 
 impl Bias {
     pub(in crate::rw) const fn new() -> Self {
         Self {
             era: AtomicU8::new(Phase::Off as u8),
-            streak: AtomicU8::new(0),
+            lacking: AtomicU8::new(STREAK),
         }
     }
 
@@ -68,20 +72,18 @@ impl Bias {
         self.phase() == Phase::Off
     }
 
+    /// Counts a write that did not have to gather or wait.
     #[inline]
     pub(in crate::rw) fn note_write(&self) {
-        self.streak.store(0, Relaxed);
+        self.lacking.store(STREAK, Relaxed);
     }
 
     /// Counts a read that went to the state, and returns whether the bias is now likely to pay.
     #[inline]
     pub(super) fn note_read(&self) -> bool {
-        if !self.is_off() {
-            return false;
-        }
-        let streak = self.streak.load(Relaxed).saturating_add(1);
-        self.streak.store(streak, Relaxed);
-        streak >= STREAK
+        let lacking = self.lacking.load(Relaxed).wrapping_sub(1);
+        self.lacking.store(lacking, Relaxed);
+        lacking == 0
     }
 
     /// Takes the sole right to change the phase, if it is `from`.
@@ -90,7 +92,7 @@ impl Bias {
         let era = before.next(Phase::Changing);
         // SeqCst: pairs with the load in `era` (invariant 2).
         (self.era.compare_exchange(before.0, era.0, SeqCst, Relaxed)).ok()?;
-        self.streak.store(0, Relaxed);
+        self.lacking.store(SHORT_STREAK, Relaxed);
         Some(Change { bias: self, era })
     }
 

@@ -26,6 +26,7 @@ pub(super) mod slots;
 
 pub(super) use bias::Bias;
 use bias::Phase;
+use slots::Vacated;
 
 use super::counts::{Counts, MAX_HOLDS};
 use super::rules::RwRules;
@@ -35,34 +36,32 @@ use crate::synchronizer::{Engine, State};
 const RESERVE: u32 = slots::ROWS as u32 + 1;
 
 impl RwCore {
-    /// The fast path for reads. Nobody is queued.
-    #[inline(never)]
-    pub(super) fn try_read_sharded(&self) -> bool {
+    #[inline(always)]
+    pub(super) fn try_read_in_slot(&self) -> bool {
         let rules = self.rules();
-        if rules.bias.phase() == Phase::On && slots::occupy(rules.id.get_or_assign()) {
+        if rules.bias.phase() == Phase::On && rules.id.get().is_some_and(slots::occupy) {
             if rules.bias.phase() == Phase::On {
                 return true;
             }
             self.retract();
         }
-        self.try_read_unbiased()
+        false
     }
 
     /// Leaves a slot that was occupied too late. A gatherer may have counted it even so.
     #[cold]
     fn retract(&self) {
-        if let Some(hold) = slots::vacate(self.rules().id.get_or_assign()).counted() {
-            self.uncount_read(hold);
+        if self.rules().vacate_slot() == Some(Vacated::Counted) {
+            self.uncount_read();
         }
     }
 
+    /// The caller has just added a read hold to a state with no write hold.
     #[inline]
-    fn try_read_unbiased(&self) -> bool {
-        let is_granted = self.try_count_read();
-        if is_granted && self.rules().bias.note_read() {
+    pub(super) fn note_unbiased_read(&self) {
+        if self.rules().bias.note_read() {
             self.rules().turn_bias_on(self.state());
         }
-        is_granted
     }
 }
 

@@ -11,7 +11,6 @@ use crossbeam_utils::CachePadded;
 
 use crate::platform::ThreadKey;
 use crate::platform::shim::{self, AtomicU64};
-use crate::rw::counts::Counts;
 use crate::rw::holds::LockId;
 
 pub(super) const ROWS: usize = shim::scaled(64, 2);
@@ -19,7 +18,9 @@ pub(super) const ROWS: usize = shim::scaled(64, 2);
 const COLUMNS: usize = shim::scaled(16, 1);
 
 /// Each slot is `VACANT`, or a lock's id above the `COUNTED` bit.
-static SLOTS: [CachePadded<[AtomicU64; COLUMNS]>; ROWS] =
+type Row = CachePadded<[AtomicU64; COLUMNS]>;
+
+static SLOTS: [Row; ROWS] =
     [const { CachePadded::new([const { AtomicU64::new(VACANT) }; COLUMNS]) }; ROWS];
 
 const VACANT: u64 = 0;
@@ -31,6 +32,7 @@ shim::thread_local! {
     static SEAT: Seat = const {
         Seat {
             row: Cell::new(None),
+            moves: Cell::new(0),
             held: [const { Cell::new(None) }; COLUMNS],
         }
     };
@@ -38,20 +40,20 @@ shim::thread_local! {
 
 /// A thread's row, and the locks that it has published there.
 struct Seat {
-    row: Cell<Option<u8>>,
+    row: Cell<Option<&'static Row>>,
+    moves: Cell<u64>,
     held: [Cell<Option<LockId>>; COLUMNS],
 }
 
 impl Seat {
     #[inline]
     fn slot(&self, lock: LockId) -> &'static AtomicU64 {
-        let row = self.row.get().unwrap_or_else(|| self.sit_down());
-        &SLOTS[usize::from(row) % ROWS][column(lock)]
+        &self.row.get().unwrap_or_else(|| self.sit_down())[column(lock)]
     }
 
     #[cold]
-    fn sit_down(&self) -> u8 {
-        let row = ThreadKey::current().number() as u8;
+    fn sit_down(&self) -> &'static Row {
+        let row = &SLOTS[(ThreadKey::current().number() + self.moves.get()) as usize % ROWS];
         self.row.set(Some(row));
         row
     }
@@ -60,7 +62,8 @@ impl Seat {
     #[cold]
     fn move_on(&self) {
         if self.held.iter().all(|lock| lock.get().is_none()) {
-            self.row.update(|row| row.map(|row| row.wrapping_add(1)));
+            self.moves.update(|moves| moves + 1);
+            self.row.set(None);
         }
     }
 }
@@ -75,20 +78,17 @@ fn naming(lock: LockId) -> u64 {
     lock.number() << 1
 }
 
-/// Where a hold was counted when its slot was vacated.
-#[must_use]
-pub(in crate::rw) struct Vacated(u64);
-
-impl Vacated {
-    /// The counts that the caller now has in the state, if a gatherer moved the hold there.
-    #[inline]
-    pub(in crate::rw) fn counted(self) -> Option<Counts> {
-        (self.0 & COUNTED != 0).then_some(Counts::READ)
-    }
+/// What had become of a hold by the time its slot was vacated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::rw) enum Vacated {
+    /// It was only in the slot, so it is released.
+    Uncounted,
+    /// A gatherer had moved it into the state, where it remains.
+    Counted,
 }
 
 /// Publishes a hold on `lock`, and returns whether the caller's slot was free for it.
-#[inline]
+#[inline(always)]
 pub(super) fn occupy(lock: LockId) -> bool {
     SEAT.with(|seat| {
         let held = &seat.held[column(lock)];
@@ -111,13 +111,18 @@ pub(in crate::rw) fn is_mine(lock: LockId) -> bool {
     SEAT.with(|seat| seat.held[column(lock)].get() == Some(lock))
 }
 
-/// Empties the slot in which the caller has a hold on `lock`.
+/// Empties the slot in which the caller has a hold on `lock`, if there is one.
 #[inline]
-pub(in crate::rw) fn vacate(lock: LockId) -> Vacated {
+pub(in crate::rw) fn vacate(lock: LockId) -> Option<Vacated> {
     SEAT.with(|seat| {
-        seat.held[column(lock)].set(None);
+        let held = &seat.held[column(lock)];
+        let row = seat.row.get().filter(|_| held.get() == Some(lock))?;
+        held.set(None);
         // Release: pairs with the load in `published` and the failed swap in `mark_counted`.
-        Vacated(seat.slot(lock).swap(VACANT, Release))
+        match row[column(lock)].swap(VACANT, Release) & COUNTED {
+            0 => Some(Vacated::Uncounted),
+            _ => Some(Vacated::Counted),
+        }
     })
 }
 

@@ -53,8 +53,9 @@ pub(crate) enum Lane {
 pub(crate) enum Serving {
     /// Nothing. Waiters are called one by one, each as soon as the one before has left.
     Any,
-    /// They are a lock's: shared waiters enter together, and a thread that acquires keeps the
-    /// other mode, and other exclusive waiters, out until it releases.
+    /// They are a lock's: the state is zero when it is free, shared waiters enter together, and a
+    /// thread that acquires keeps the other mode, and other exclusive waiters, out until it
+    /// releases.
     Lock,
 }
 

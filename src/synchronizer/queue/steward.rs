@@ -10,8 +10,8 @@ use super::word::{Flags, Link, Word};
 use crate::platform::{Signal, Wakeups, shim};
 
 /// How long arrivals may keep passing the first waiter. It goes next at the first release after
-/// this, so with the hold then in progress its wait stays near a millisecond.
-const PATIENCE: Duration = Duration::from_micros(500);
+/// this, so with its own wake-up and the hold then in progress it waits about a millisecond.
+const PATIENCE: Duration = Duration::from_micros(300);
 
 /// Why a waiter leaves the line.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -168,6 +168,7 @@ impl<'a> Steward<'a> {
         };
         self.owes_call = true;
         match first.standing.get() {
+            Standing::Waiting if !shim::HAS_CLOCK => first.standing.set(Standing::Overdue),
             Standing::Waiting => first.standing.set(Standing::Offered(shim::now())),
             Standing::Offered(time) if shim::now() - time >= PATIENCE => {
                 first.standing.set(Standing::Overdue);
