@@ -76,7 +76,7 @@ pub(crate) struct Wakeups {
 }
 
 impl Wakeups {
-    const CAPACITY: usize = 8;
+    const CAPACITY: usize = shim::scaled(8, 1);
 
     pub(crate) fn new() -> Self {
         Self {
