@@ -72,3 +72,12 @@ pub mod rules {
     pub use crate::platform::Owner;
     pub use crate::synchronizer::{Attempt, Released, Rules, State, Verdict};
 }
+
+/// Runs the manual's examples as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/choosing.md")]
+#[doc = include_str!("../docs/java.md")]
+#[doc = include_str!("../docs/synchronizer.md")]
+#[cfg_attr(feature = "lock_api", doc = include_str!("../docs/migrating.md"))]
+struct Manual;

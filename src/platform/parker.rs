@@ -45,10 +45,11 @@ impl Parker {
 
     /// Sleeps until a signal is pending or `deadline` has passed.
     pub(crate) fn park(&self, deadline: Option<Instant>) {
-        let asleep = deadline.map_or(ASLEEP_UNTIMED, |_| ASLEEP_TIMED);
-        if self.is_signalled() || self.word.fetch_or(asleep, Relaxed) & SIGNALS != 0 {
+        if self.is_signalled() {
             return;
         }
+        let asleep = deadline.map_or(ASLEEP_UNTIMED, |_| ASLEEP_TIMED);
+        self.word.fetch_or(asleep, Relaxed);
         while !self.is_signalled() {
             match deadline.map(|deadline| deadline.saturating_duration_since(shim::now())) {
                 None => futex::untimed::wait(&self.word, asleep),

@@ -1,5 +1,5 @@
-//! The fast paths, which are inlined into the user's code. Each makes one attempt, by one atomic
-//! read-modify-write, and leaves every other case to `lock`.
+//! The fast paths, which are inlined into the user's code. They never wait or retry, and leave
+//! every case that they cannot settle to `lock`.
 
 use super::RwCore;
 use super::counts::Counts;
@@ -7,7 +7,7 @@ use crate::platform::ThreadKey;
 use crate::synchronizer::{Flags, Mode};
 
 impl RwCore {
-    /// Whether the queue is such that the policy lets any arrival try for `mode`.
+    /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
     #[inline]
     pub(super) fn is_open_to(&self, mode: Mode) -> bool {
         let queue = self.engine().queue();

@@ -7,8 +7,7 @@ use super::sharded::slots::Vacated;
 use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicBool;
 use crate::synchronizer::{
-    AcquireError, Condition, Engine, Mode, NotHeld, Released, State, Synchronizer, Wait,
-    WaitOutcome,
+    AcquireError, Condition, Engine, NotHeld, Released, State, Synchronizer, Wait, WaitOutcome,
 };
 
 /// Which holds a thread may add to those it has.
@@ -93,16 +92,20 @@ impl RwCore {
         self.write_contended(nesting, wait)
     }
 
-    /// Takes an available lock whatever the policy says.
-    pub(crate) fn barge(&self, mode: Mode, nesting: Nesting) -> bool {
-        let own = self.own_holds();
-        match mode {
-            Mode::Shared if own == Counts::NONE => self.sync.try_acquire_shared(Counts::READ.0),
-            Mode::Shared => self.lock_read(nesting, Wait::NOT_AT_ALL).is_ok(),
-            Mode::Exclusive if own == Counts::NONE => {
-                self.sync.try_acquire_exclusive(Counts::WRITE.0)
-            }
-            Mode::Exclusive => self.lock_write(nesting, Wait::NOT_AT_ALL).is_ok(),
+    /// Reads if that needs no wait, whatever the policy says.
+    pub(crate) fn barge_read(&self, nesting: Nesting) -> bool {
+        match self.own_holds() {
+            Counts::NONE => self.sync.try_acquire_shared(Counts::READ.0),
+            _ => self.lock_read(nesting, Wait::NOT_AT_ALL).is_ok(),
+        }
+    }
+
+    /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
+    pub(crate) fn barge_write(&self) -> bool {
+        match self.own_holds() {
+            Counts::NONE => self.sync.try_acquire_exclusive(Counts::WRITE.0),
+            own if own.writes() == 0 => self.try_upgrade(own),
+            own => self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
         }
     }
 
@@ -154,12 +157,13 @@ impl RwCore {
     /// Gets a first hold after the fast path has failed.
     #[inline]
     fn acquire(&self, request: Request, one: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        let (claim, traffic) = (self.policy().claim(request), self.engine().traffic());
+        let policy = self.policy();
+        let (claim, traffic) = (policy.claim(request), self.engine().traffic());
         let has_collided = || self.is_open_to(claim.mode) && self.rules().bias.is_off();
-        if self.policy().is_non_fair() && wait.is_untimed() && has_collided() {
+        if policy.is_non_fair() && wait.is_untimed() && has_collided() {
             traffic.give_way();
         }
-        self.sync.acquire(claim, one.0, wait)?;
+        self.sync.acquire(claim, policy.approach(), one.0, wait)?;
         traffic.note_grant();
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Who goes first.
 
-use crate::synchronizer::{Attempt, Claim, Flags, Lane, Mode, Serving, Turn};
+use crate::synchronizer::{Approach, Attempt, Claim, Flags, Lane, Mode, Serving, Turn};
 
 /// Decides who gets a lock when several threads want it.
 ///
@@ -58,6 +58,17 @@ impl Policy {
         }
     }
 
+    /// Whether an upgrade must let a first waiter that reads in before it. Otherwise a thread that
+    /// keeps coming back through upgrades could pass that reader for ever.
+    pub(super) fn defers_upgrade(self, queue: Flags) -> bool {
+        let is_reader_first = queue.has(Flags::SHARED_QUEUED) && !queue.has(Flags::EXCLUSIVE_FIRST);
+        match self {
+            Self::Fair | Self::ReaderPreferred => is_reader_first,
+            Self::NonFair | Self::ShardedReads => is_reader_first && queue.has(Flags::OVERDUE),
+            Self::WriterPreferred => false,
+        }
+    }
+
     /// How `request` queues. An upgrade always stands ahead of the writers, who wait for it.
     pub(super) fn claim(self, request: Request) -> Claim {
         let lane = match (self, request) {
@@ -77,6 +88,14 @@ impl Policy {
             mode,
             lane,
             serving: Serving::Lock,
+        }
+    }
+
+    pub(super) fn approach(self) -> Approach {
+        if self.is_non_fair() {
+            Approach::Linger
+        } else {
+            Approach::Orderly
         }
     }
 

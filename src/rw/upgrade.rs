@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::RwCore;
 use super::counts::Counts;
 use super::policy::Request;
+use crate::platform::shim;
 use crate::synchronizer::{AcquireError, Approach, Verdict, Wait};
 
 impl RwCore {
@@ -28,15 +29,31 @@ impl RwCore {
         own: Counts,
         wait: &Wait<'_>,
     ) -> Result<(), AcquireError> {
-        if !self.try_upgrade(own) {
-            self.await_upgrade(own, wait)?;
+        let wait = self.await_due_reader(*wait)?;
+        if self.try_upgrade(own) {
+            return Ok(());
         }
-        self.rules().record_upgrade(own.reads());
-        Ok(())
+        self.await_upgrade(own, &wait)
     }
 
-    fn try_upgrade(&self, own: Counts) -> bool {
-        self.rules().try_claim(self.engine(), own, Counts::WRITE)
+    /// Upgrades if the caller's `own` read holds are the only holds, whoever is queued.
+    pub(super) fn try_upgrade(&self, own: Counts) -> bool {
+        let is_granted = self.rules().try_claim(self.engine(), own, Counts::WRITE);
+        if is_granted {
+            self.rules().record_upgrade(own.reads());
+        }
+        is_granted
+    }
+
+    /// Returns what is left of `wait`. Nobody writes, so such a reader has been called and lacks
+    /// only a core. The queue cannot serve here: an upgrade would stand ahead of it.
+    fn await_due_reader<'a>(&self, mut wait: Wait<'a>) -> Result<Wait<'a>, AcquireError> {
+        while self.policy().defers_upgrade(self.engine().queue().flags()) {
+            wait = wait.start();
+            wait.check_cancelled().and(wait.check_expired())?;
+            shim::yield_now();
+        }
+        Ok(wait)
     }
 
     fn await_upgrade(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {

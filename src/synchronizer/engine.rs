@@ -11,6 +11,9 @@ use crate::platform::{Parker, shim};
 pub(crate) enum Approach {
     /// It keeps trying for a moment.
     Linger,
+    /// It does so only while that costs it no place in the queue, or while holds are so brief that
+    /// queueing would multiply everyone's wait.
+    Orderly,
     /// It joins at once.
     Join,
 }
@@ -46,6 +49,10 @@ impl Engine {
         &self.traffic
     }
 
+    pub(super) fn has_waiters(&self) -> bool {
+        self.queue.flags().has(Flags::QUEUED)
+    }
+
     #[inline]
     pub(crate) fn attempt(&self, turn: Turn) -> Attempt<'_> {
         Attempt { engine: self, turn }
@@ -75,9 +82,11 @@ impl Engine {
     ) -> Result<(), AcquireError> {
         wait.check_expired()?;
         let wait = wait.start();
-        if approach == Approach::Linger
-            && let Some(outcome) = self.linger(claim, &wait, rule)
-        {
+        let rule = &|attempt: &Attempt<'_>| match wait.check_cancelled() {
+            Ok(()) => rule(attempt),
+            Err(error) => Verdict::Refused(error),
+        };
+        if let Some(outcome) = self.linger(claim, approach, &wait, rule) {
             return outcome;
         }
         let parker = Parker::new();
@@ -85,7 +94,14 @@ impl Engine {
             (self.queue).with_ticket(&parker, claim, |ticket| {
                 self.wait_in_line(ticket, &wait, rule)
             })
-        })
+        })?;
+        if self.has_waiters() {
+            self.traffic.reset_passes();
+            if approach == Approach::Orderly {
+                self.traffic.begin_hold();
+            }
+        }
+        Ok(())
     }
 
     /// Tries for a while outside the queue. If all who came while a waiter was waking queued behind
@@ -93,11 +109,12 @@ impl Engine {
     fn linger(
         &self,
         claim: Claim,
+        approach: Approach,
         wait: &Wait<'_>,
         rule: &dyn Fn(&Attempt<'_>) -> Verdict,
     ) -> Option<Result<(), AcquireError>> {
         let (mut attempts, mut yields) = (spin::ARRIVAL_ATTEMPTS, spin::ARRIVAL_YIELDS);
-        while attempts > 0 {
+        while attempts > 0 && self.may_linger(approach) {
             if yields > 0 && self.awaits_front(claim) && wait.check_expired().is_ok() {
                 yields -= 1;
                 shim::yield_now();
@@ -110,6 +127,14 @@ impl Engine {
             }
         }
         None
+    }
+
+    fn may_linger(&self, approach: Approach) -> bool {
+        match approach {
+            Approach::Linger => true,
+            Approach::Orderly => !self.has_waiters() || self.traffic.has_brief_holds(),
+            Approach::Join => false,
+        }
     }
 
     /// Whether the front has been called and all it lacks may be a core. Yielding at other times
@@ -161,18 +186,13 @@ impl Engine {
         }
     }
 
-    /// Wakes the front after a change to something other than the state.
-    pub(crate) fn reconsider(&self) {
-        self.state.touch();
-        self.after_release(|| Released::Available);
-    }
-
     /// Calls the front if it may be asleep. If it is awake, this is only a pass to be counted: it
     /// may be waiting for a core, so the steward checks now and then whether it is overdue.
     #[inline(never)]
     fn offer(&self) {
+        self.traffic.end_hold();
         if self.queue.flags().has(Flags::ARMED) {
-            self.traffic.note_call();
+            self.traffic.reset_passes();
             self.queue.look_again();
         } else if self.traffic.note_pass() {
             self.queue.look_again();

@@ -89,7 +89,7 @@ impl<R> Synchronizer<R> {
 
     /// Returns whether any thread is queued at this moment.
     pub fn has_waiters(&self) -> bool {
-        self.engine.queue().flags().has(Flags::QUEUED)
+        self.engine.has_waiters()
     }
 
     /// Lists the queued threads in the order they will be served.
@@ -111,7 +111,7 @@ impl<R: Rules> Synchronizer<R> {
     /// `TimedOut`, `Cancelled`, or whatever the rules refuse with.
     pub fn acquire_exclusive(&self, amount: u32, wait: Wait<'_>) -> Result<(), AcquireError> {
         let claim = Claim::plain(Mode::Exclusive);
-        self.acquire(claim, amount, &wait)
+        self.acquire(claim, Approach::Orderly, amount, &wait)
     }
 
     /// Acquires in shared mode, blocking as `wait` allows.
@@ -121,7 +121,7 @@ impl<R: Rules> Synchronizer<R> {
     /// `TimedOut`, `Cancelled`, or whatever the rules refuse with.
     pub fn acquire_shared(&self, amount: u32, wait: Wait<'_>) -> Result<(), AcquireError> {
         let claim = Claim::plain(Mode::Shared);
-        self.acquire(claim, amount, &wait)
+        self.acquire(claim, Approach::Orderly, amount, &wait)
     }
 
     /// Makes one exclusive attempt that ignores the queue, and returns whether it was granted.
@@ -170,11 +170,12 @@ impl<R: Rules> Synchronizer<R> {
     pub(crate) fn acquire(
         &self,
         claim: Claim,
+        approach: Approach,
         amount: u32,
         wait: &Wait<'_>,
     ) -> Result<(), AcquireError> {
         self.engine
-            .acquire(claim, Approach::Linger, wait, |attempt| match claim.mode {
+            .acquire(claim, approach, wait, |attempt| match claim.mode {
                 Mode::Exclusive => self.rules.try_acquire_exclusive(attempt, amount),
                 Mode::Shared => self.rules.try_acquire_shared(attempt, amount),
             })

@@ -1,7 +1,7 @@
 //! The state word.
 
 use std::fmt;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use crate::platform::shim::AtomicU32;
 
@@ -50,10 +50,11 @@ impl State {
         }
     }
 
-    /// Adds `amount`, wrapping around.
+    /// Adds `amount` for a thread that already holds exclusively, and so has nothing to acquire or
+    /// release yet. Being a read-modify-write, this leaves the chain unbroken.
     #[inline]
     pub(crate) fn add(&self, amount: u32) {
-        self.0.fetch_add(amount, AcqRel);
+        self.0.fetch_add(amount, Relaxed);
     }
 
     /// Subtracts `amount`, wrapping around, and returns the new value.

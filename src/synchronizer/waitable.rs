@@ -35,13 +35,15 @@ pub trait Waitable: Suspend {
     ) -> Self::Result<T>;
 }
 
-/// The private half of [`Waitable`], which seals it. Nothing takes `self`, so that no method of a
-/// guard's data is hidden.
+/// The half of [`Waitable`] that seals it, and is no part of the API. Nothing takes `self`, so that
+/// no method of a guard's data is hidden.
 pub trait Suspend: Sized {
     /// What ends a wait with an error.
+    #[doc(hidden)]
     type Error;
 
     /// Gives up the hold, waits on `condition` and takes the hold back.
+    #[doc(hidden)]
     fn suspend(
         hold: &mut Self,
         condition: &Condition,

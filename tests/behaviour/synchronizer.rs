@@ -199,6 +199,31 @@ fn rules_that_claim_a_hold_but_will_not_release_it_get_the_wait_refused() {
 }
 
 #[test]
+fn behind_long_holds_an_arrival_takes_its_place_in_the_queue_at_once() {
+    static ATTEMPTS_BEHIND_OTHERS: AtomicU32 = AtomicU32::new(0);
+    watchdog(|| {
+        let fair = mutex(|attempt| {
+            attempt.has_predecessors().then(|| {
+                ATTEMPTS_BEHIND_OTHERS.fetch_add(1, Relaxed);
+                Verdict::Blocked
+            })
+        });
+        fair.acquire_exclusive(1, FOREVER).unwrap();
+        thread::scope(|scope| {
+            for queued in 1..=3 {
+                scope.spawn(|| {
+                    fair.acquire_exclusive(1, FOREVER).unwrap();
+                    fair.release_exclusive(1).unwrap();
+                });
+                eventually(|| fair.waiters().len() == queued);
+            }
+            fair.release_exclusive(1).unwrap();
+        });
+    });
+    assert_eq!(ATTEMPTS_BEHIND_OTHERS.load(Relaxed), 2);
+}
+
+#[test]
 fn rules_may_inspect_and_release_their_own_synchronizer() {
     struct Meddler;
     static SYNC: Synchronizer<Meddler> = Synchronizer::new(Meddler, 0);

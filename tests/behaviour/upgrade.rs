@@ -48,6 +48,27 @@ fn an_upgrade_keeps_its_hold_and_waits_for_every_other_reader() {
 }
 
 #[test]
+fn a_thread_that_keeps_upgrading_does_not_starve_a_queued_reader() {
+    use aqs::Policy::{Fair, NonFair, ReaderPreferred, ShardedReads};
+    each_lock_of(&[NonFair, Fair, ReaderPreferred, ShardedReads], |lock| {
+        let mut me = lock.hold(Write);
+        let reader = lock.waiter(Read);
+        let passes = (0..5).take_while(|_| {
+            std::thread::sleep(BRIEF);
+            me.downgrade();
+            me.upgrade(NOW).is_ok()
+        });
+        let allowed = match lock.status().policy() {
+            Fair | ReaderPreferred => 0,
+            _ => 4,
+        };
+        assert!(passes.count() <= allowed);
+        reader.enters();
+        reader.leave();
+    });
+}
+
+#[test]
 fn a_waiting_upgrade_keeps_new_readers_out_as_a_writer_does() {
     each_lock(|lock| {
         let mut me = lock.hold(Read);

@@ -182,7 +182,7 @@ fn a_waiter_leaves_the_middle_of_the_line_at_a_release() {
 
 /// The first reader holds until the second has been in.
 fn a_leaving_writer_admits_the_reader_it_held_back(policy: Policy) {
-    model(move || {
+    deep_model(move || {
         let (lock, wait) = (lock(policy), until_tick());
         let guard = lock.read().unwrap();
         scope(|scope| {

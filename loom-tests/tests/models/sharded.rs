@@ -2,7 +2,7 @@
 //! first and third threads share one.
 
 use aqs_model::harness::{scope, unexplored};
-use aqs_model::{Policy, Wait};
+use aqs_model::{CountDownLatch, Policy, Wait};
 
 use crate::support::{Lock, capped_model, deep_model, finish, lock, model, read, write};
 use crate::upgrade::upgrade;
@@ -176,6 +176,27 @@ fn an_upgrade_from_a_slot_goes_before_a_gathering_writer() {
             upgrade(&lock, guard, Wait::forever()).unwrap();
         });
         assert_eq!(finish(&lock), 2);
+    });
+}
+
+/// With every slot occupied, only the reserve's last hold keeps the count above the upgrader's own.
+#[test]
+fn an_upgrade_waits_for_a_gather_to_end() {
+    model(|| {
+        let (lock, gate) = (biased_lock(), CountDownLatch::new(1));
+        scope(|outer| {
+            let guard = lock.read().unwrap();
+            scope(|inner| {
+                inner.spawn_blocked(|| {
+                    let _guard = lock.read().unwrap();
+                    gate.wait();
+                });
+                outer.spawn(|| drop(lock.try_write()));
+                gate.count_down();
+            });
+            upgrade(&lock, guard, Wait::forever()).unwrap();
+        });
+        assert_eq!(finish(&lock), 1);
     });
 }
 

@@ -1,7 +1,9 @@
 //! Writing after reading.
 
 use aqs_model::harness::{Cell, scope};
-use aqs_model::{AcquireError, Policy, RawReentrantRwLock, RwLockReadGuard, Wait};
+use aqs_model::{
+    AcquireError, Policy, RawReentrantRwLock, RwLockReadGuard, RwLockWriteGuard, Wait,
+};
 
 use crate::support::{Lock, bump, deep_model, finish, lock, model, read, tick, until_tick, write};
 
@@ -29,6 +31,19 @@ fn an_upgrade_waits_for_the_other_reader() {
             let guard = lock.read().unwrap();
             scope.spawn(|| read_and_upgrade(&lock).unwrap());
             assert_eq!(guard.get(), 0);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn an_upgrade_lets_a_called_reader_in_first_under_fair() {
+    model(|| {
+        let lock = lock(Policy::Fair);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| assert_eq!(read(&lock), 0));
+            upgrade(&lock, RwLockWriteGuard::downgrade(guard), Wait::forever()).unwrap();
         });
         assert_eq!(finish(&lock), 1);
     });

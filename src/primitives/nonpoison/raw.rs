@@ -202,7 +202,13 @@ unsafe impl RawRwLockUpgrade for RawRwLock {
     type UpgradableGuard = GuardNoSend;
 
     fn lock_upgradable(&self) -> GuardNoSend {
-        self.or_panic(Mode::Shared, self.read_upgradably(Wait::FOREVER))
+        match self.read_upgradably(Wait::FOREVER) {
+            Err(AcquireError::WouldDeadlock) if self.core.own_holds().writes() == 0 => panic!(
+                "upgradable read would deadlock: this thread has the upgradable lock already, or \
+                 reads while its owner upgrades"
+            ),
+            outcome => self.or_panic(Mode::Shared, outcome),
+        }
     }
 
     fn try_lock_upgradable(&self) -> Option<GuardNoSend> {

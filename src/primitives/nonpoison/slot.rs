@@ -52,7 +52,7 @@ impl Slot {
             }
             _ => Verdict::Blocked,
         };
-        (self.engine).acquire(claim, Approach::Linger, wait, rule)
+        (self.engine).acquire(claim, Approach::Orderly, wait, rule)
     }
 
     fn read_and_take(&self, core: &RwCore, wait: &Wait<'_>) -> Verdict {

@@ -102,14 +102,14 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 
     /// Locks for reading if that needs no wait, whatever the policy says.
     pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
-        let is_granted = self.core.barge(Mode::Shared, self.read_nesting());
+        let is_granted = self.core.barge_read(self.read_nesting());
         // SAFETY: We have a new read hold, granted under `read_nesting`.
         is_granted.then(|| unsafe { ReentrantReadGuard::adopt(self) })
     }
 
     /// Locks for writing if that needs no wait, whatever the policy says.
     pub fn try_write(&self) -> Option<ReentrantWriteGuard<'_, T>> {
-        let is_granted = self.core.barge(Mode::Exclusive, Nesting::Reentrant);
+        let is_granted = self.core.barge_write();
         // SAFETY: We have a new write hold.
         is_granted.then(|| unsafe { ReentrantWriteGuard::adopt(self) })
     }

@@ -4,8 +4,7 @@ use std::fmt;
 
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{
-    AcquireError, Condition, Mode, NotHeld, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal,
-    Waitable,
+    AcquireError, Condition, NotHeld, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
 
 /// A reentrant read-write lock with explicit unlocking and no data, like Java's.
@@ -78,7 +77,7 @@ impl RawReentrantRwLock {
     /// it did. To respect the policy, use [`lock_read`](Self::lock_read) with a zero timeout.
     #[must_use]
     pub fn try_lock_read(&self) -> bool {
-        self.core.barge(Mode::Shared, Nesting::Reentrant)
+        self.core.barge_read(Nesting::Reentrant)
     }
 
     /// Adds a write hold if no other thread has a hold, whatever the policy says, and returns
@@ -86,7 +85,7 @@ impl RawReentrantRwLock {
     /// timeout.
     #[must_use]
     pub fn try_lock_write(&self) -> bool {
-        self.core.barge(Mode::Exclusive, Nesting::Reentrant)
+        self.core.barge_write()
     }
 
     /// Releases one read hold.

@@ -31,7 +31,7 @@ use slots::Vacated;
 use super::counts::{Counts, MAX_HOLDS};
 use super::rules::RwRules;
 use super::{Policy, RwCore};
-use crate::synchronizer::{Engine, State};
+use crate::synchronizer::{Engine, Released, State};
 
 const RESERVE: u32 = slots::ROWS as u32 + 1;
 
@@ -100,7 +100,7 @@ impl RwRules {
         let occupied = slots::mark_counted(self.id.get_or_assign());
         Counts::new(RESERVE - occupied, 0).take_from(engine.state());
         change.finish(Phase::Off);
-        engine.reconsider();
+        engine.after_release(|| Released::Available);
         true
     }
 

@@ -17,9 +17,9 @@ pub(super) const ROWS: usize = shim::scaled(64, 2);
 /// A power of two.
 const COLUMNS: usize = shim::scaled(16, 1);
 
-/// Each slot is `VACANT`, or a lock's id above the `COUNTED` bit.
 type Row = CachePadded<[AtomicU64; COLUMNS]>;
 
+/// Each slot is `VACANT`, or a lock's id above the `COUNTED` bit.
 static SLOTS: [Row; ROWS] =
     [const { CachePadded::new([const { AtomicU64::new(VACANT) }; COLUMNS]) }; ROWS];
 

@@ -8,8 +8,8 @@ use super::node::{Mode, Node, NodeRef};
 ///
 /// The last four are *facts* about the line, for arrivals that may not follow links. A waiter
 /// shows in the `_QUEUED` facts from the instant it joins. All four may lag while there is a
-/// steward, but never after a leaver has returned, nor when a waiter is called. Fairness rests on
-/// them; exclusion does not.
+/// steward, but never after a leaver has returned, and a waiter that a stale fact held back is
+/// called again. Fairness rests on them; exclusion does not.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Flags(usize);
 
