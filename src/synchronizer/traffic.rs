@@ -22,9 +22,8 @@ const HOT_PAUSES: usize = 6;
 const PROBE_EVERY: u16 = 16;
 const PROBE_PAUSES: usize = shim::scaled(8, 0);
 
-/// A thread gives way for this many rounds at most, and looks at the lock only between them.
-const ROUNDS: usize = 4;
-const ROUND_PAUSES: usize = shim::scaled(256, 0);
+/// A thread gives way for these rounds of pauses at most, and looks at the lock only between them.
+const ROUNDS: [usize; 5] = [24, 64, 128, 256, 512];
 
 /// The passes between two checks on a waiter, once the gaps have stopped doubling.
 const LONGEST_GAP: u8 = 128;
@@ -73,7 +72,7 @@ impl Traffic {
         let was_hot = self.has_tempo(Tempo::Hot);
         let should_probe = || self.grants.load(Relaxed).is_multiple_of(PROBE_EVERY);
         if was_hot || (should_probe() && self.is_hot_during(PROBE_PAUSES)) {
-            let is_hot = (0..ROUNDS).all(|_| self.is_hot_during(ROUND_PAUSES));
+            let is_hot = ROUNDS.into_iter().all(|pauses| self.is_hot_during(pauses));
             self.set_tempo(if is_hot { Tempo::Hot } else { Tempo::Slow });
         }
     }
