@@ -65,7 +65,10 @@ pub fn waits(median: &Table, p90: &Table, maximum: &Table) -> String {
             let millis = 10f64.powi(decade);
             let (x, decimals) = (panel.left + offset(millis), -decade.min(0) as usize);
             svg.line((x, panel.top), (x, bottom), 1.0, "#d8dee4");
-            svg.text(x, bottom + 9.0, "tick", &format!("{millis:.decimals$}"));
+            // There is no room to label every decade.
+            if decade % 2 == 0 {
+                svg.text(x, bottom + 9.0, "tick", &format!("{millis:.decimals$}"));
+            }
         }
         for (&entrant, figure) in &p90.rows[index].figures {
             let x =
