@@ -45,8 +45,8 @@ impl RwCore {
         is_granted
     }
 
-    /// Returns what is left of `wait`. Nobody writes, so such a reader has been called and lacks
-    /// only a core. The queue cannot serve here: an upgrade would stand ahead of it.
+    /// Yields while a first reader is due, and returns what is left of `wait`. Nobody writes, so
+    /// that reader has been called and lacks only a core. Queueing would put the caller ahead of it.
     fn await_due_reader<'a>(&self, mut wait: Wait<'a>) -> Result<Wait<'a>, AcquireError> {
         while self.policy().defers_upgrade(self.engine().queue().flags()) {
             wait = wait.start();
