@@ -4,7 +4,6 @@ use super::counts::{Counts, MAX_HOLDS};
 use super::policy::{Policy, Request};
 use super::rules::RwRules;
 use super::sharded::slots::Vacated;
-use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicBool;
 use crate::synchronizer::{
     AcquireError, Condition, Engine, NotHeld, Released, State, Synchronizer, Wait, WaitOutcome,
@@ -121,7 +120,7 @@ impl RwCore {
             Err(AcquireError::WouldDeadlock)
         } else {
             self.add_as_writer(own.reads(), Counts::READ)?;
-            self.rules().record_read(ThreadKey::current(), own);
+            self.rules().add_stake();
             Ok(())
         }
     }

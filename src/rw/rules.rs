@@ -6,8 +6,8 @@ use super::Policy;
 use super::counts::Counts;
 use super::holds::LazyId;
 use super::sharded::Bias;
+use crate::platform::Owner;
 use crate::platform::shim::{AtomicBool, AtomicU16};
-use crate::platform::{Owner, ThreadKey};
 use crate::synchronizer::{
     AcquireError, Attempt, Engine, Mode, NotHeld, Released, Rules, State, Verdict,
 };
@@ -53,7 +53,7 @@ impl RwRules {
             } else if is_blocked(counts) {
                 return Verdict::Blocked;
             } else if counts.try_add(Counts::READ, engine.state()) {
-                self.record_read(ThreadKey::current(), counts);
+                self.record_read(counts);
                 return Verdict::Granted;
             }
         }

@@ -1,11 +1,11 @@
 //! Which thread has which holds.
 //!
 //! The state word counts all holds; these records say whose they are. A read hold is recorded in
-//! one of three places, tried in this order:
+//! one of three places:
 //!
 //! 1. In the lock, if the thread is its *holder*: the writer, or the reader that found it free.
-//! 2. In a slot of the `sharded` module.
-//! 3. In the thread's table, under the lock's [`LockId`].
+//! 2. In a slot of the `sharded` module, which a biased lock tries first.
+//! 3. Otherwise in the thread's table, under the lock's [`LockId`].
 //!
 //! A record is made after the state has changed and erased before it changes back, so a thread
 //! that finds the lock free also finds no holder. Each record is used only by the thread it is
@@ -22,7 +22,6 @@ pub(super) use id::{LazyId, LockId};
 use super::counts::Counts;
 use super::rules::RwRules;
 use super::sharded::slots::{self, Vacated};
-use crate::platform::ThreadKey;
 use crate::synchronizer::State;
 
 impl RwRules {
@@ -44,10 +43,10 @@ impl RwRules {
 
     /// Records a read hold that was just added to `before`.
     #[inline]
-    pub(super) fn record_read(&self, caller: ThreadKey, before: Counts) {
+    pub(super) fn record_read(&self, before: Counts) {
         if before == Counts::NONE {
-            self.holder.set(caller);
-        } else if self.holder.is(caller) {
+            self.holder.set_current();
+        } else if self.holder.is_current() {
             self.add_stake();
         } else {
             self.record_in_table();
