@@ -42,7 +42,7 @@ impl ThreadKey {
         key
     }
 
-    /// A number unique to the thread. Threads started together have neighbouring numbers.
+    /// A number under 2⁶³, unique to the thread. Threads started together have neighbouring ones.
     #[inline]
     pub(crate) fn number(self) -> u64 {
         self.0.get()

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
-use crate::rw::RwCore;
+use crate::rw::{Receipt, RwCore};
 
 /// Keeps a hold on its thread, whose records count it, while allowing references to be shared.
 pub(super) struct ThreadBound(PhantomData<*const ()>);
@@ -22,17 +22,20 @@ unsafe impl Sync for ThreadBound {}
 /// One read hold, released on drop.
 pub(super) struct ReadHold<'a> {
     core: &'a RwCore,
+    receipt: Receipt,
     _thread: ThreadBound,
 }
 
 impl<'a> ReadHold<'a> {
     /// # Safety
     ///
-    /// The calling thread must have a read hold on `core` that nothing else will release.
+    /// The calling thread must have a read hold on `core` that nothing else will release, and
+    /// `receipt` must stay true of it.
     #[inline]
-    pub(super) unsafe fn adopt(core: &'a RwCore) -> Self {
+    pub(super) unsafe fn adopt(core: &'a RwCore, receipt: Receipt) -> Self {
         Self {
             core,
+            receipt,
             _thread: ThreadBound::HERE,
         }
     }
@@ -45,7 +48,7 @@ impl<'a> ReadHold<'a> {
 impl Drop for ReadHold<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.core.release_read();
+        self.core.release_read(self.receipt);
     }
 }
 

@@ -1,8 +1,13 @@
 //! The fast paths, which are inlined into the user's code. They never wait or retry, and leave
 //! every case that they cannot settle to `lock`.
+//!
+//! Around a short section each taken branch shows, so `cold_path` keeps the usual case straight.
+
+use std::hint::cold_path;
 
 use super::RwCore;
 use super::counts::Counts;
+use super::holds::Receipt;
 use crate::platform::ThreadKey;
 use crate::synchronizer::{Flags, Mode};
 
@@ -14,48 +19,50 @@ impl RwCore {
         match mode {
             Mode::Shared => !queue.flags().has(Flags::EXCLUSIVE_QUEUED),
             Mode::Exclusive if queue.is_idle() => true,
-            Mode::Exclusive => self.policy().is_non_fair() && !queue.flags().has(Flags::OVERDUE),
+            Mode::Exclusive => {
+                cold_path();
+                self.policy().is_non_fair() && !queue.flags().has(Flags::OVERDUE)
+            }
         }
     }
 
     #[inline(always)]
-    pub(super) fn try_read_fast(&self) -> bool {
+    pub(super) fn try_read_fast(&self) -> Option<Receipt> {
         if !self.is_open_to(Mode::Shared) {
-            return false;
+            return None;
         }
-        let is_sharded = self.rules().is_sharded();
-        if is_sharded && self.try_read_in_slot() {
-            return true;
+        if let Some(receipt) = self.try_read_in_slot() {
+            return Some(receipt);
         }
-        let is_granted = self.try_read_in_state();
-        if is_sharded && is_granted {
+        let receipt = self.try_read_in_state()?;
+        if self.rules().is_sharded() {
             self.note_unbiased_read();
         }
-        is_granted
+        Some(receipt)
     }
 
     #[inline(always)]
-    fn try_read_in_state(&self) -> bool {
-        let Some(caller) = ThreadKey::cached() else {
-            return false;
-        };
+    fn try_read_in_state(&self) -> Option<Receipt> {
+        let caller = ThreadKey::cached()?;
         let counts = Counts::of(self.state());
         if counts == Counts::NONE {
-            self.try_first_hold(caller, Counts::READ)
-        } else if self.rules().holder.is(caller) {
-            let is_granted = counts.try_add_reader(self.state());
-            if is_granted {
+            return (self.try_first_hold(caller, Counts::READ)).then_some(Receipt::STAKE);
+        }
+        cold_path();
+        if self.rules().holder.is(caller) {
+            counts.try_add_reader(self.state()).then(|| {
                 self.rules().add_stake();
-            }
-            is_granted
+                Receipt::STAKE
+            })
         } else {
-            self.try_join_readers(counts)
+            (self.try_join_readers(counts)).then_some(Receipt::UNSLOTTED)
         }
     }
 
+    /// Leaves the state to a thread that is changing the bias.
     #[inline(never)]
     fn try_join_readers(&self, counts: Counts) -> bool {
-        let is_granted = counts.try_add_reader(self.state());
+        let is_granted = !self.rules().bias.is_changing() && counts.try_add_reader(self.state());
         if is_granted {
             self.engine().traffic().note_grant();
             self.rules().record_in_table();
@@ -84,11 +91,5 @@ impl RwCore {
             self.rules().holder.set(caller);
         }
         is_granted
-    }
-
-    /// Unlike `Owner::is_current`, this misses a thread whose key is not cached.
-    #[inline]
-    pub(super) fn is_holder(&self) -> bool {
-        ThreadKey::cached().is_some_and(|caller| self.rules().holder.is(caller))
     }
 }

@@ -1,12 +1,12 @@
 //! The lock that every public read-write type wraps.
 
 use super::counts::{Counts, MAX_HOLDS};
+use super::holds::Receipt;
 use super::policy::{Policy, Request};
 use super::rules::RwRules;
-use super::sharded::slots::Vacated;
 use crate::platform::shim::AtomicBool;
 use crate::synchronizer::{
-    AcquireError, Condition, Engine, NotHeld, Released, State, Synchronizer, Wait, WaitOutcome,
+    AcquireError, Condition, Engine, NotHeld, State, Synchronizer, Wait, WaitOutcome,
 };
 
 /// Which holds a thread may add to those it has.
@@ -19,8 +19,6 @@ pub(crate) enum Nesting {
 }
 
 /// A read-write lock with no data. It has no destructor and may move while held.
-///
-/// The `release_` methods trust the caller to have the hold; the `unlock_` methods check.
 pub(crate) struct RwCore {
     sync: Synchronizer<RwRules>,
 }
@@ -71,10 +69,14 @@ impl RwCore {
     }
 
     #[inline(always)]
-    pub(crate) fn lock_read(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    pub(crate) fn lock_read(
+        &self,
+        nesting: Nesting,
+        wait: &Wait<'_>,
+    ) -> Result<Receipt, AcquireError> {
         wait.check_cancelled()?;
-        if self.try_read_fast() {
-            return Ok(());
+        if let Some(receipt) = self.try_read_fast() {
+            return Ok(receipt);
         }
         self.read_contended(nesting, wait)
     }
@@ -82,7 +84,7 @@ impl RwCore {
     #[inline(always)]
     pub(crate) fn lock_write(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        if nesting == Nesting::Reentrant && self.is_holder() {
+        if nesting == Nesting::Reentrant && self.rules().is_holder() {
             return self.write_nested(wait);
         }
         if self.try_write_fast() {
@@ -92,10 +94,12 @@ impl RwCore {
     }
 
     /// Reads if that needs no wait, whatever the policy says.
-    pub(crate) fn barge_read(&self, nesting: Nesting) -> bool {
+    pub(crate) fn barge_read(&self, nesting: Nesting) -> Option<Receipt> {
         match self.own_holds() {
-            Counts::NONE => self.sync.try_acquire_shared(Counts::READ.0),
-            _ => self.lock_read(nesting, Wait::NOT_AT_ALL).is_ok(),
+            Counts::NONE => {
+                (self.sync.try_acquire_shared(Counts::READ.0)).then_some(Receipt::UNSLOTTED)
+            }
+            _ => self.lock_read(nesting, Wait::NOT_AT_ALL).ok(),
         }
     }
 
@@ -109,20 +113,23 @@ impl RwCore {
     }
 
     #[cold]
-    fn read_contended(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    fn read_contended(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
         let own = self.own_holds();
         if own == Counts::NONE {
-            self.acquire(Request::Read, Counts::READ, wait)
+            if let Some(receipt) = self.ride_out_change(wait) {
+                return Ok(receipt);
+            }
+            self.acquire(Request::Read, Counts::READ, wait)?;
         } else if own.writes() == 0 {
             let verdict = self.rules().add_read(self.engine(), |_| false);
-            verdict.outcome().expect("nothing blocks a nested read")
+            verdict.outcome().expect("nothing blocks a nested read")?;
         } else if nesting == Nesting::ReadsOnly {
-            Err(AcquireError::WouldDeadlock)
+            return Err(AcquireError::WouldDeadlock);
         } else {
             self.add_as_writer(own.reads(), Counts::READ)?;
             self.rules().add_stake();
-            Ok(())
         }
+        Ok(Receipt::UNSLOTTED)
     }
 
     #[cold]
@@ -165,77 +172,6 @@ impl RwCore {
         self.sync.acquire(claim, policy.approach(), one.0, wait)?;
         traffic.note_grant();
         Ok(())
-    }
-
-    /// Keep this small: a guard's drop glue is inlined only if the compiler finds it cheap.
-    #[inline(always)]
-    pub(crate) fn release_read(&self) {
-        if self.is_holder() {
-            self.rules().drop_stake();
-        } else {
-            match self.rules().vacate_slot() {
-                Some(Vacated::Uncounted) => return,
-                Some(Vacated::Counted) => {}
-                None => self.rules().erase_read(),
-            }
-        }
-        self.uncount_read();
-    }
-
-    /// Takes a read hold that is no longer recorded off the state.
-    #[inline]
-    pub(super) fn uncount_read(&self) {
-        let rest = Counts::READ.take_from(self.state());
-        if !self.engine().queue().is_idle() {
-            self.wake_after_read(rest);
-        }
-    }
-
-    #[inline(never)]
-    fn wake_after_read(&self, rest: Counts) {
-        (self.engine()).after_release(|| self.rules().after_read(rest));
-    }
-
-    /// Releases a write hold that is the caller's only hold.
-    #[inline]
-    pub(crate) fn release_sole_write(&self) {
-        self.rules().holder.clear();
-        Counts::WRITE.take_from(self.state());
-        self.engine().after_release(|| Released::Available);
-    }
-
-    /// Releases one of the caller's write holds, and runs `before_last` first if it is the last.
-    #[inline]
-    pub(crate) fn release_write(&self, before_last: impl FnOnce()) {
-        if self.writers_holds().writes() > 1 {
-            Counts::WRITE.take_from(self.state());
-            return;
-        }
-        before_last();
-        self.rules().drop_stake();
-        Counts::WRITE.take_from(self.state());
-        self.engine().after_release(|| Released::Available);
-    }
-
-    /// Turns a write hold that is the caller's only hold into a read hold.
-    #[inline]
-    pub(crate) fn downgrade_sole_write(&self) {
-        self.state().set(Counts::READ.0);
-        self.engine().after_release(|| Released::Available);
-    }
-
-    #[inline]
-    pub(crate) fn unlock_read(&self) -> Result<(), NotHeld> {
-        (self.own_holds().reads() > 0)
-            .then(|| self.release_read())
-            .ok_or(NotHeld)
-    }
-
-    #[inline]
-    pub(crate) fn unlock_write(&self) -> Result<(), NotHeld> {
-        (self.own_holds().writes() > 0)
-            .then(|| self.release_write(|| ()))
-            .ok_or(NotHeld)
     }
 
     /// Gives up all of the writer's holds, waits on `condition` and takes them back.

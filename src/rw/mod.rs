@@ -1,7 +1,7 @@
 //! The read-write rules: the packed state, hold counting, policies and status.
 //!
-//! [`RwCore`] is the one lock under every public read-write type. Each call takes one of three
-//! routes:
+//! [`RwCore`] is the one lock under every public read-write type. Each acquisition takes one of
+//! three routes:
 //!
 //! | Route | When | Where |
 //! |---|---|---|
@@ -14,12 +14,14 @@ mod fast;
 mod holds;
 mod lock;
 mod policy;
+mod release;
 mod rules;
 mod sharded;
 mod status;
 mod upgrade;
 
 pub use counts::MAX_HOLDS;
+pub(crate) use holds::Receipt;
 pub(crate) use lock::{Nesting, RwCore};
 pub use policy::Policy;
 pub use status::Status;

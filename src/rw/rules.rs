@@ -64,7 +64,14 @@ impl RwRules {
     pub(super) fn try_claim(&self, engine: &Engine, own: Counts, more: Counts) -> bool {
         let state = engine.state();
         let attempt = || Counts::of(state) == own && own.try_add(more, state);
-        attempt() || (self.is_sharded() && self.gather(engine) && attempt())
+        if !self.is_sharded() {
+            return attempt();
+        }
+        let is_granted = attempt() || (self.gather(engine) && attempt());
+        if is_granted {
+            self.bias.note_slow_write();
+        }
+        is_granted
     }
 
     /// What a read release that left `rest` means to the waiters. With the bias on, the reserve
@@ -96,7 +103,7 @@ impl Rules for RwRules {
     /// Gives up all that the writer holds, for a condition. `RwCore` releases single holds.
     fn try_release_exclusive(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
         debug_assert_eq!(self.exclusive_holds(state), Some(amount));
-        self.drop_all_stakes();
+        self.erase_writer();
         Counts(amount).take_from(state);
         Ok(Released::Available)
     }

@@ -19,7 +19,7 @@ impl RwCore {
             return Err(AcquireError::WouldDeadlock);
         }
         self.add_write_to_reads(Counts::READ, wait)?;
-        self.release_read();
+        self.release_any_read();
         Ok(())
     }
 

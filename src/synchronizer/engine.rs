@@ -1,5 +1,7 @@
 //! The state and the queue, and the one acquire loop and one release step that tie them together.
 
+use std::hint::cold_path;
+
 use super::queue::{Queue, Ticket};
 use super::spin;
 use super::traffic::Traffic;
@@ -181,8 +183,11 @@ impl Engine {
     /// Follows a release's change to the state. `released` is asked only if someone waits.
     #[inline]
     pub(crate) fn after_release(&self, released: impl FnOnce() -> Released) {
-        if !self.queue.is_idle() && released() == Released::Available {
-            self.offer();
+        if !self.queue.is_idle() {
+            cold_path();
+            if released() == Released::Available {
+                self.offer();
+            }
         }
     }
 

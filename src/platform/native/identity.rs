@@ -26,9 +26,9 @@ pub(crate) fn thread_id() -> ThreadId {
     panic::catch_unwind(|| thread::current().id()).unwrap_or(stand_in)
 }
 
-/// Draws from the upper half of the numbers, which std, counting from one, will not reach.
+/// Draws from numbers that std, counting from one, will not reach.
 fn unused_id() -> ThreadId {
-    static NEXT: AtomicU64 = AtomicU64::new(1 << 63);
+    static NEXT: AtomicU64 = AtomicU64::new(1 << 62);
     // SAFETY: A `ThreadId` is any non-zero `u64`, as `owner` asserts.
     unsafe { mem::transmute::<u64, ThreadId>(NEXT.fetch_add(1, Relaxed)) }
 }

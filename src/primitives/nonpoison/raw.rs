@@ -58,7 +58,7 @@ impl RawRwLock {
 
     #[inline]
     fn read(&self, wait: &Wait<'_>) -> Outcome {
-        self.core.lock_read(Nesting::ReadsOnly, wait)
+        self.core.lock_read(Nesting::ReadsOnly, wait).map(drop)
     }
 
     #[inline]
@@ -80,7 +80,7 @@ impl RawRwLock {
 
     fn release_upgradable(&self) {
         self.slot.release();
-        self.core.release_read();
+        self.core.release_any_read();
     }
 
     #[inline]
@@ -133,7 +133,7 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
 
     #[inline]
     unsafe fn unlock_shared(&self, _: GuardNoSend) {
-        self.core.release_read();
+        self.core.release_any_read();
     }
 
     #[inline]

@@ -62,7 +62,7 @@ impl Slot {
         if self.try_take() {
             return Verdict::Granted;
         }
-        core.release_read();
+        core.release_any_read();
         Verdict::Blocked
     }
 

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 
 use super::{BorrowError, ReentrantRef, ReentrantRefMut, ReentrantRwLock};
 use crate::primitives::guard::{ReadHold, Shared, Unique, forward_to_data};
+use crate::rw::Receipt;
 use crate::synchronizer::{
     Condition, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
@@ -19,11 +20,13 @@ forward_to_data!(ReentrantReadGuard);
 impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
     /// # Safety
     ///
-    /// The calling thread must have a read hold that has no guard yet, and no mutable borrow.
+    /// The calling thread must have the read hold of `receipt`, with no guard yet, and no mutable
+    /// borrow.
     #[inline]
-    pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>) -> Self {
+    pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>, receipt: Receipt) -> Self {
         // SAFETY: The hold keeps other writers out, and makes `try_borrow_mut` refuse our own.
-        Self(unsafe { Shared::new(lock.data.get(), ReadHold::adopt(&lock.core)) })
+        // It also makes `suspend` refuse, so the receipt stays true.
+        Self(unsafe { Shared::new(lock.data.get(), ReadHold::adopt(&lock.core, receipt)) })
     }
 }
 

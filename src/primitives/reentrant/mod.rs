@@ -102,9 +102,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 
     /// Locks for reading if that needs no wait, whatever the policy says.
     pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
-        let is_granted = self.core.barge_read(self.read_nesting());
+        let receipt = self.core.barge_read(self.read_nesting())?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
-        is_granted.then(|| unsafe { ReentrantReadGuard::adopt(self) })
+        Some(unsafe { ReentrantReadGuard::adopt(self, receipt) })
     }
 
     /// Locks for writing if that needs no wait, whatever the policy says.
@@ -163,9 +163,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 
     #[inline(always)]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
-        self.core.lock_read(self.read_nesting(), wait)?;
+        let receipt = self.core.lock_read(self.read_nesting(), wait)?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
-        Ok(unsafe { ReentrantReadGuard::adopt(self) })
+        Ok(unsafe { ReentrantReadGuard::adopt(self, receipt) })
     }
 
     #[inline(always)]

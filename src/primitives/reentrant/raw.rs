@@ -59,7 +59,7 @@ impl RawReentrantRwLock {
     /// `TimedOut`, `Cancelled` or `TooManyHolds`.
     #[inline]
     pub fn lock_read(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
-        self.core.lock_read(Nesting::Reentrant, &wait)
+        self.core.lock_read(Nesting::Reentrant, &wait).map(drop)
     }
 
     /// Adds a write hold, blocking as `wait` allows. The caller keeps its read holds.
@@ -77,7 +77,7 @@ impl RawReentrantRwLock {
     /// it did. To respect the policy, use [`lock_read`](Self::lock_read) with a zero timeout.
     #[must_use]
     pub fn try_lock_read(&self) -> bool {
-        self.core.barge_read(Nesting::Reentrant)
+        self.core.barge_read(Nesting::Reentrant).is_some()
     }
 
     /// Adds a write hold if no other thread has a hold, whatever the policy says, and returns

@@ -70,9 +70,9 @@ impl<'a> WriteHold<'a> {
     #[inline]
     pub(super) fn downgrade(self) -> ReadHold<'a> {
         let core = ManuallyDrop::new(self).core;
-        core.downgrade_sole_write();
+        let receipt = core.downgrade_sole_write();
         // SAFETY: The write hold has become a read hold, and its destructor will not run.
-        unsafe { ReadHold::adopt(core) }
+        unsafe { ReadHold::adopt(core, receipt) }
     }
 }
 

@@ -274,9 +274,9 @@ impl<T: ?Sized> RwLock<T> {
 
     #[inline(always)]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
-        self.core.lock_read(Nesting::ReadsOnly, wait)?;
+        let receipt = self.core.lock_read(Nesting::ReadsOnly, wait)?;
         // SAFETY: We have a new read hold, and `ReadsOnly` grants none beside a write hold.
-        let access = unsafe { Shared::new(self.data.get(), ReadHold::adopt(&self.core)) };
+        let access = unsafe { Shared::new(self.data.get(), ReadHold::adopt(&self.core, receipt)) };
         Ok(RwLockReadGuard(access))
     }
 

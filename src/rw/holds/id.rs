@@ -6,14 +6,19 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::platform::shim::AtomicU64;
 
-/// A number that no other lock has had or will have. At one a nanosecond, 63 bits last centuries.
+/// A number that no other lock has had or will have. Drawing one takes two atomic operations, so
+/// the 2⁶⁰ of them last more than a century.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::rw) struct LockId(NonZeroU64);
 
 impl LockId {
+    /// An id's bits are a multiple of this, which leaves a slot the lowest for its own use.
+    pub(in crate::rw) const STRIDE: u64 = 16;
+
+    /// Counts the locks in the order of their draws.
     #[inline]
     pub(in crate::rw) fn number(self) -> u64 {
-        self.0.get()
+        self.0.get() / Self::STRIDE
     }
 }
 
@@ -28,7 +33,13 @@ impl LazyId {
     /// A thread that has recorded a hold under the id always gets it.
     #[inline]
     pub(in crate::rw) fn get(&self) -> Option<LockId> {
-        NonZeroU64::new(self.0.load(Relaxed)).map(LockId)
+        NonZeroU64::new(self.bits()).map(LockId)
+    }
+
+    /// The id's bits, or zero if it has yet to be drawn.
+    #[inline]
+    pub(in crate::rw) fn bits(&self) -> u64 {
+        self.0.load(Relaxed)
     }
 
     #[inline]
@@ -38,9 +49,9 @@ impl LazyId {
 
     #[cold]
     fn assign(&self) -> LockId {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        let drawn = NEXT.fetch_add(1, Relaxed);
+        static NEXT: AtomicU64 = AtomicU64::new(LockId::STRIDE);
+        let drawn = NEXT.fetch_add(LockId::STRIDE, Relaxed);
         let earlier = self.0.compare_exchange(0, drawn, Relaxed, Relaxed).err();
-        LockId(NonZeroU64::new(earlier.unwrap_or(drawn)).expect("ids start at one"))
+        LockId(NonZeroU64::new(earlier.unwrap_or(drawn)).expect("ids start above zero"))
     }
 }

@@ -9,19 +9,22 @@
 //!
 //! A record is made after the state has changed and erased before it changes back, so a thread
 //! that finds the lock free also finds no holder. Each record is used only by the thread it is
-//! about, which is why they need no ordering.
+//! about, which is why they need no ordering. A guard keeps a [`Receipt`] that says which it is.
 
 mod id;
+mod receipt;
 mod spill;
 mod table;
 
+use std::hint::cold_path;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub(super) use id::{LazyId, LockId};
+pub(crate) use receipt::Receipt;
 
 use super::counts::Counts;
 use super::rules::RwRules;
-use super::sharded::slots::{self, Vacated};
+use crate::platform::ThreadKey;
 use crate::synchronizer::State;
 
 impl RwRules {
@@ -37,8 +40,7 @@ impl RwRules {
         } else {
             self.id.get().map_or(0, table::count)
         };
-        let in_slot = self.is_sharded() && self.id.get().is_some_and(slots::is_mine);
-        Counts::new(recorded + u32::from(in_slot), 0)
+        Counts::new(recorded + u32::from(self.own_slot().is_some()), 0)
     }
 
     /// Records a read hold that was just added to `before`.
@@ -58,10 +60,20 @@ impl RwRules {
         table::add(self.id.get_or_assign());
     }
 
-    /// Erases the caller's read hold in a slot, if it has one.
-    #[inline(always)]
-    pub(super) fn vacate_slot(&self) -> Option<Vacated> {
-        self.id.get().and_then(slots::vacate)
+    /// Finds one of the caller's read holds.
+    #[inline]
+    pub(super) fn locate_read(&self) -> Receipt {
+        match self.own_slot() {
+            Some(slot) => Receipt::for_slot(slot),
+            None if self.is_holder() => Receipt::STAKE,
+            None => Receipt::UNSLOTTED,
+        }
+    }
+
+    /// Unlike `Owner::is_current`, this misses a thread whose key is not cached.
+    #[inline]
+    pub(super) fn is_holder(&self) -> bool {
+        ThreadKey::cached().is_some_and(|caller| self.holder.is(caller))
     }
 
     /// Erases a read hold of the caller's that is not in a slot.
@@ -81,14 +93,13 @@ impl RwRules {
         self.extra_stakes.store(reads as u16, Relaxed);
     }
 
-    /// Moves the records of a reader that has just upgraded into the lock.
+    /// Moves the records of a reader that has just upgraded into the lock. A hold in a slot, which
+    /// is counted by now, stays where its receipt says.
     pub(super) fn record_upgrade(&self, reads: u32) {
         if let Some(id) = self.id.get() {
             table::remove(id, reads);
         }
-        let vacated = self.vacate_slot();
-        debug_assert!(vacated != Some(Vacated::Uncounted), "writers gather first");
-        self.record_writer(reads);
+        self.record_writer(reads - u32::from(self.own_slot().is_some()));
     }
 
     #[inline]
@@ -102,12 +113,16 @@ impl RwRules {
     pub(super) fn drop_stake(&self) {
         match self.extra_stakes.load(Relaxed) {
             0 => self.holder.clear(),
-            extra => self.extra_stakes.store(extra - 1, Relaxed),
+            extra => {
+                cold_path();
+                self.extra_stakes.store(extra - 1, Relaxed);
+            }
         }
     }
 
-    /// Erases all of the holder's stakes.
-    pub(super) fn drop_all_stakes(&self) {
+    /// Erases all of the writer's records.
+    pub(super) fn erase_writer(&self) {
+        self.erase_slot();
         self.extra_stakes.store(0, Relaxed);
         self.holder.clear();
     }

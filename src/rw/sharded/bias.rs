@@ -7,11 +7,16 @@ use crate::platform::shim::{self, AtomicU8};
 
 /// How many reads in a row turn the bias on. Gathering costs less than this many contended reads,
 /// so a bias that is revoked at once at most doubles what they cost.
-const STREAK: u8 = shim::scaled(64, 1) as u8;
+const STREAK: u8 = shim::scaled(128, 1) as u8;
 
-/// How many turn it on again after a gather. A write that finds the bias on suggests that writes
-/// are rare; one more within this streak suggests otherwise, and the full one applies again.
-const SHORT_STREAK: u8 = shim::scaled(16, 1) as u8;
+/// How many turn it on again while the gatherer has yet to write. Being longer than the others,
+/// this streak also tells that write from the rest.
+const PENDING_STREAK: u8 = shim::scaled(255, 1) as u8;
+
+/// A write that had to gather suggests that writes are rare, so the next read turns the bias on
+/// again. Biased reads are not counted, so once in 16 times this many have to confirm it. After
+/// any write that finds the bias off, the full streak applies.
+const CHECKING_STREAK: u8 = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -34,6 +39,16 @@ impl Era {
             1 => Phase::On,
             _ => Phase::Changing,
         }
+    }
+
+    #[inline]
+    fn is_on(self) -> bool {
+        self.0 & Phase::On as u8 != 0
+    }
+
+    /// True of four changes in 64, which make one trip from off to on and back.
+    fn is_due_for_check(self) -> bool {
+        self.0 >> Self::PHASE_BITS.count_ones() < 4
     }
 
     fn next(self, phase: Phase) -> Self {
@@ -63,19 +78,36 @@ impl Bias {
     }
 
     #[inline]
-    pub(super) fn phase(&self) -> Phase {
-        self.era().phase()
+    pub(super) fn is_on(&self) -> bool {
+        self.era().is_on()
+    }
+
+    #[inline]
+    pub(in crate::rw) fn is_changing(&self) -> bool {
+        self.era().phase() == Phase::Changing
     }
 
     #[inline]
     pub(in crate::rw) fn is_off(&self) -> bool {
-        self.phase() == Phase::Off
+        self.era().phase() == Phase::Off
     }
 
     /// Counts a write that did not have to gather or wait.
     #[inline]
     pub(in crate::rw) fn note_write(&self) {
         self.lacking.store(STREAK, Relaxed);
+    }
+
+    /// Counts a write that may have had to gather.
+    pub(in crate::rw) fn note_slow_write(&self) {
+        let streak = if self.lacking.load(Relaxed) <= STREAK {
+            STREAK
+        } else if self.era().is_due_for_check() {
+            CHECKING_STREAK
+        } else {
+            1
+        };
+        self.lacking.store(streak, Relaxed);
     }
 
     /// Counts a read that went to the state, and returns whether the bias is now likely to pay.
@@ -92,7 +124,7 @@ impl Bias {
         let era = before.next(Phase::Changing);
         // SeqCst: pairs with the load in `era` (invariant 2).
         (self.era.compare_exchange(before.0, era.0, SeqCst, Relaxed)).ok()?;
-        self.lacking.store(SHORT_STREAK, Relaxed);
+        self.lacking.store(PENDING_STREAK, Relaxed);
         Some(Change { bias: self, era })
     }
 

@@ -20,40 +20,75 @@
 //!    the slots. All four steps are `SeqCst`, so one of the two sees the other.
 //! 3. Only the thread that set `Changing` ends it. A writer that it held up is called afterwards:
 //!    by the gatherer, or by the release of the reader that turned the bias on.
+//! 4. The lock's id is drawn before the bias first comes on.
 
 mod bias;
-pub(super) mod slots;
+mod seats;
+mod slot;
 
 pub(super) use bias::Bias;
 use bias::Phase;
-use slots::Vacated;
+pub(super) use slot::Slot;
+use slot::{Label, Vacated};
 
 use super::counts::{Counts, MAX_HOLDS};
+use super::holds::Receipt;
 use super::rules::RwRules;
 use super::{Policy, RwCore};
-use crate::synchronizer::{Engine, Released, State};
+use crate::platform::shim;
+use crate::synchronizer::{Engine, Released, State, Wait};
 
-const RESERVE: u32 = slots::ROWS as u32 + 1;
+const RESERVE: u32 = seats::ROWS as u32 + 1;
+
+/// How many attempts, a pause apart, see a reader through a gather and a short write.
+const RETURN_ATTEMPTS: usize = shim::scaled(16, 0);
 
 impl RwCore {
     #[inline(always)]
-    pub(super) fn try_read_in_slot(&self) -> bool {
+    pub(super) fn try_read_in_slot(&self) -> Option<Receipt> {
         let rules = self.rules();
-        if rules.bias.phase() == Phase::On && rules.id.get().is_some_and(slots::occupy) {
-            if rules.bias.phase() == Phase::On {
-                return true;
-            }
-            self.retract();
+        if !rules.bias.is_on() {
+            return None;
         }
-        false
+        let slot = seats::occupy(rules.label())?;
+        if rules.bias.is_on() {
+            return Some(Receipt::for_slot(slot));
+        }
+        self.retract(slot);
+        None
     }
 
     /// Leaves a slot that was occupied too late. A gatherer may have counted it even so.
     #[cold]
-    fn retract(&self) {
-        if self.rules().vacate_slot() == Some(Vacated::Counted) {
-            self.uncount_read();
+    fn retract(&self, slot: &Slot) {
+        self.leave_slot(slot);
+    }
+
+    /// Releases the caller's hold in `slot`.
+    #[inline(always)]
+    pub(super) fn leave_slot(&self, slot: &Slot) {
+        if seats::vacate(slot) == Vacated::Counted {
+            self.uncount_gathered_read();
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn uncount_gathered_read(&self) {
+        self.uncount_read();
+    }
+
+    /// Repeats the fast path for a moment if the caller has met a change of the bias. A hold in
+    /// the state would keep the gatherer waiting, and the bias is likely to follow its write.
+    pub(super) fn ride_out_change(&self, wait: &Wait<'_>) -> Option<Receipt> {
+        if !self.rules().is_sharded() || self.rules().bias.is_off() {
+            return None;
+        }
+        wait.check_expired().ok()?;
+        std::iter::repeat_n((), RETURN_ATTEMPTS).find_map(|()| {
+            shim::spin_loop();
+            self.try_read_fast()
+        })
     }
 
     /// The caller has just added a read hold to a state with no write hold.
@@ -69,6 +104,23 @@ impl RwRules {
     #[inline]
     pub(super) fn is_sharded(&self) -> bool {
         self.policy == Policy::ShardedReads
+    }
+
+    #[inline]
+    fn label(&self) -> Label {
+        Label::of(&self.id)
+    }
+
+    /// The slot in which the caller has a read hold.
+    #[inline]
+    pub(super) fn own_slot(&self) -> Option<&'static Slot> {
+        (self.is_sharded().then(|| seats::find_own(self.label()))).flatten()
+    }
+
+    /// Empties the writer's slot, if it upgraded from one. That hold remains in the state.
+    pub(super) fn erase_slot(&self) {
+        let vacated = self.own_slot().map(seats::vacate);
+        debug_assert!(vacated != Some(Vacated::Uncounted), "writers gather first");
     }
 
     /// The caller has a read hold in the state and no write hold, so there is no writer.
@@ -89,7 +141,7 @@ impl RwRules {
     /// not on. Never waits.
     #[inline]
     pub(super) fn gather(&self, engine: &Engine) -> bool {
-        self.bias.phase() == Phase::On && self.gather_slots(engine)
+        self.bias.is_on() && self.gather_slots(engine)
     }
 
     #[cold]
@@ -97,8 +149,9 @@ impl RwRules {
         let Some(change) = self.bias.begin_change(Phase::On) else {
             return false;
         };
-        let occupied = slots::mark_counted(self.id.get_or_assign());
-        Counts::new(RESERVE - occupied, 0).take_from(engine.state());
+        let label = self.label();
+        let counted = seats::published(label).filter(|slot| slot.mark_counted(label));
+        Counts::new(RESERVE - counted.count() as u32, 0).take_from(engine.state());
         change.finish(Phase::Off);
         engine.after_release(|| Released::Available);
         true
@@ -114,10 +167,10 @@ impl RwRules {
 
     /// The counts with the reserve replaced by the holds it stands for.
     pub(super) fn true_counts(&self, state: &State) -> Counts {
-        let in_slots = || self.id.get().map_or(0, slots::uncounted);
         if !self.is_sharded() {
             return Counts::of(state);
         }
+        let in_slots = || seats::published(self.label()).count() as u32;
         match self.bias.observe(|| (Counts::of(state), in_slots())) {
             (Phase::On, (counts, in_slots)) => {
                 Counts::new(counts.reads().saturating_sub(RESERVE) + in_slots, 0)

@@ -1,0 +1,142 @@
+//! One slot, in which one biased reader at a time publishes a hold. The numbered invariants are in
+//! the parent module.
+//!
+//! A thread must be able to tell its own hold from another's on the same lock. To spare each read
+//! the stores that would record this, a slot is let to a *tenant*, and stays so while it is vacant.
+//! Any thread may take a vacant slot over.
+//!
+//! | Word | Means |
+//! |---|---|
+//! | a [`Tenant`], which is odd, or `UNUSED` | vacant |
+//! | `CHANGING_HANDS` | a new tenant is moving in |
+//! | a [`Label`] | the tenant has a read hold on that lock |
+//! | a [`Label`] and `COUNTED` | a gatherer has moved that hold into the state |
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use crate::platform::ThreadKey;
+use crate::platform::shim::AtomicU64;
+use crate::rw::holds::{LazyId, LockId};
+
+const UNUSED: u64 = 0;
+const VACANT: u64 = 0b001;
+const COUNTED: u64 = 0b010;
+const CHANGING_HANDS: u64 = 0b100;
+
+static_assertions::const_assert!(VACANT + COUNTED + CHANGING_HANDS < LockId::STRIDE);
+
+/// A thread, as the word of a vacant slot names it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Tenant(u64);
+
+impl Tenant {
+    /// Has no slot, as threads are numbered from one.
+    pub(super) const NOBODY: Self = Self(VACANT);
+
+    pub(super) fn of(thread: ThreadKey) -> Self {
+        Self(thread.number() << 1 | VACANT)
+    }
+}
+
+/// A lock, as the word of an occupied slot names it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Label(u64);
+
+impl Label {
+    /// Has a meaning once the bias has been on (invariant 4). Until then no hold has this label.
+    #[inline]
+    pub(super) fn of(lock: &LazyId) -> Self {
+        Self(lock.bits())
+    }
+
+    /// Locks that were first used together have neighbouring numbers.
+    #[inline]
+    pub(super) fn number(self) -> u64 {
+        self.0 / LockId::STRIDE
+    }
+}
+
+/// What had become of a hold by the time its slot was vacated.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Vacated {
+    /// It was only in the slot, so it is released.
+    Uncounted,
+    /// A gatherer had moved it into the state, where it remains.
+    Counted,
+}
+
+pub(in crate::rw) struct Slot {
+    /// Every change is a read-modify-write, so a reader of one also sees what earlier ones released.
+    word: AtomicU64,
+    /// Changes only while the word is `CHANGING_HANDS`.
+    tenant: AtomicU64,
+}
+
+impl Slot {
+    pub(super) const fn new() -> Self {
+        Self {
+            word: AtomicU64::new(UNUSED),
+            tenant: AtomicU64::new(UNUSED),
+        }
+    }
+
+    /// Publishes a hold on `lock`, if the slot is vacant and let to `caller`.
+    #[inline]
+    pub(super) fn occupy(&self, caller: Tenant, lock: Label) -> bool {
+        // SeqCst: pairs with the load in `publishes` (invariant 2).
+        (self
+            .word
+            .compare_exchange(caller.0, lock.0, SeqCst, Relaxed))
+        .is_ok()
+    }
+
+    /// Lets the slot to `caller`, if it is vacant.
+    pub(super) fn take_over(&self, caller: Tenant) -> bool {
+        let word = self.word.load(Relaxed);
+        let is_vacant = word == UNUSED || word & VACANT != 0;
+        // Acquire: pairs with the swap below, so that tenants are recorded in order.
+        let claim = || (self.word).compare_exchange(word, CHANGING_HANDS, Acquire, Relaxed);
+        let is_taken = is_vacant && claim().is_ok();
+        if is_taken {
+            self.tenant.store(caller.0, Relaxed);
+            // Release: pairs with the swap above and the load in `held_by`.
+            self.word.swap(caller.0, Release);
+        }
+        is_taken
+    }
+
+    /// Takes back the hold that `caller` has published.
+    #[inline]
+    pub(super) fn vacate(&self, caller: Tenant) -> Vacated {
+        // Release: pairs with the load in `publishes` and the failed swap in `mark_counted`.
+        match self.word.swap(caller.0, Release) & COUNTED {
+            0 => Vacated::Uncounted,
+            _ => Vacated::Counted,
+        }
+    }
+
+    /// The lock on which `caller` has published a hold here.
+    #[inline]
+    pub(super) fn held_by(&self, caller: Tenant) -> Option<Label> {
+        // Acquire: pairs with the swap in `take_over`, so the tenant is this hold's or a later one.
+        let lock = self.word.load(Acquire) & !COUNTED;
+        let is_hold = lock != UNUSED && lock.is_multiple_of(LockId::STRIDE);
+        (is_hold && self.tenant.load(Relaxed) == caller.0).then_some(Label(lock))
+    }
+
+    /// Whether the slot has a hold on `lock` that is not yet counted.
+    #[inline]
+    pub(super) fn publishes(&self, lock: Label) -> bool {
+        // SeqCst: pairs with the swaps in `occupy` (invariant 2) and `vacate`.
+        self.word.load(SeqCst) == lock.0
+    }
+
+    /// Marks a hold on `lock` as counted, and returns whether it was still there.
+    pub(super) fn mark_counted(&self, lock: Label) -> bool {
+        // Acquire: pairs with the swap in `vacate`, if the reader got there first.
+        (self
+            .word
+            .compare_exchange(lock.0, lock.0 | COUNTED, Relaxed, Acquire))
+        .is_ok()
+    }
+}
