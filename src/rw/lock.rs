@@ -116,7 +116,7 @@ impl RwCore {
     fn read_contended(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
         let own = self.own_holds();
         if own == Counts::NONE {
-            if let Some(receipt) = self.ride_out_change(wait) {
+            if let Some(receipt) = self.ride_out_gather(wait) {
                 return Ok(receipt);
             }
             self.acquire(Request::Read, Counts::READ, wait)?;

@@ -92,6 +92,15 @@ impl Bias {
         self.era().phase() == Phase::Off
     }
 
+    /// Whether the bias is changing, or was turned off for a write that is yet to come. A hint.
+    pub(super) fn is_interrupted(&self) -> bool {
+        !self.is_off() || self.is_write_pending()
+    }
+
+    fn is_write_pending(&self) -> bool {
+        self.lacking.load(Relaxed) > STREAK
+    }
+
     /// Counts a write that did not have to gather or wait.
     #[inline]
     pub(in crate::rw) fn note_write(&self) {
@@ -100,7 +109,7 @@ impl Bias {
 
     /// Counts a write that may have had to gather.
     pub(in crate::rw) fn note_slow_write(&self) {
-        let streak = if self.lacking.load(Relaxed) <= STREAK {
+        let streak = if !self.is_write_pending() {
             STREAK
         } else if self.era().is_due_for_check() {
             CHECKING_STREAK

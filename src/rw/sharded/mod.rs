@@ -36,12 +36,13 @@ use super::holds::Receipt;
 use super::rules::RwRules;
 use super::{Policy, RwCore};
 use crate::platform::shim;
-use crate::synchronizer::{Engine, Released, State, Wait};
+use crate::synchronizer::{Engine, Mode, Released, State, Wait};
 
 const RESERVE: u32 = seats::ROWS as u32 + 1;
 
-/// How many attempts, a pause apart, see a reader through a gather and a short write.
-const RETURN_ATTEMPTS: usize = shim::scaled(16, 0);
+/// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
+const RIDING_PAUSES: usize = shim::scaled(16, 0);
+const RIDING_YIELDS: usize = shim::scaled(8, 0);
 
 impl RwCore {
     #[inline(always)]
@@ -78,17 +79,28 @@ impl RwCore {
         self.uncount_read();
     }
 
-    /// Repeats the fast path for a moment if the caller has met a change of the bias. A hold in
-    /// the state would keep the gatherer waiting, and the bias is likely to follow its write.
-    pub(super) fn ride_out_change(&self, wait: &Wait<'_>) -> Option<Receipt> {
-        if !self.rules().is_sharded() || self.rules().bias.is_off() {
+    /// Repeats the fast path for a moment while a write interrupts the bias.
+    ///
+    /// A hold in the state would keep the gatherer waiting. If the gatherer has had to queue, a
+    /// reader that it counted may lack a core, and if all the others queued too, cores would idle.
+    pub(super) fn ride_out_gather(&self, wait: &Wait<'_>) -> Option<Receipt> {
+        if !self.rules().is_sharded() || !wait.is_untimed() {
             return None;
         }
-        wait.check_expired().ok()?;
-        std::iter::repeat_n((), RETURN_ATTEMPTS).find_map(|()| {
-            shim::spin_loop();
-            self.try_read_fast()
-        })
+        let (mut pauses, mut yields) = (RIDING_PAUSES, RIDING_YIELDS);
+        while self.rules().bias.is_interrupted() && wait.check_cancelled().is_ok() {
+            if self.is_open_to(Mode::Shared) {
+                pauses = pauses.checked_sub(1)?;
+                shim::spin_loop();
+            } else {
+                yields = yields.checked_sub(1)?;
+                shim::yield_now();
+            }
+            if let Some(receipt) = self.try_read_fast() {
+                return Some(receipt);
+            }
+        }
+        None
     }
 
     /// The caller has just added a read hold to a state with no write hold.
