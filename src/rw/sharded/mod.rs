@@ -68,7 +68,7 @@ impl RwCore {
     /// Releases the caller's hold in `slot`.
     #[inline(always)]
     pub(super) fn leave_slot(&self, slot: &Slot) {
-        if seats::vacate(slot) == Vacated::Counted {
+        if slot.vacate() == Vacated::Counted {
             self.uncount_gathered_read();
         }
     }
@@ -131,7 +131,7 @@ impl RwRules {
 
     /// Empties the writer's slot, if it upgraded from one. That hold remains in the state.
     pub(super) fn erase_slot(&self) {
-        let vacated = self.own_slot().map(seats::vacate);
+        let vacated = self.own_slot().map(Slot::vacate);
         debug_assert!(vacated != Some(Vacated::Uncounted), "writers gather first");
     }
 

@@ -8,7 +8,7 @@ use std::cell::Cell;
 
 use crossbeam_utils::CachePadded;
 
-use super::slot::{Label, Slot, Tenant, Vacated};
+use super::slot::{Label, Slot, Tenant};
 use crate::platform::{ThreadKey, shim};
 
 pub(super) const ROWS: usize = shim::scaled(64, 2);
@@ -57,8 +57,8 @@ impl Seat {
             self.sit_down();
         }
         let (slot, tenant) = (self.slot(lock), self.tenant.get());
-        if slot.take_over(tenant) {
-            return slot.occupy(tenant, lock).then_some(slot);
+        if slot.take_over(tenant, lock) {
+            return Some(slot);
         }
         let is_ours = |slot: &Slot| slot.held_by(tenant).is_some();
         if !is_ours(slot) && !self.row.get().iter().any(is_ours) {
@@ -94,12 +94,6 @@ pub(super) fn find_own(lock: Label) -> Option<&'static Slot> {
         let slot = seat.slot(lock);
         (slot.held_by(seat.tenant.get()) == Some(lock)).then_some(slot)
     })
-}
-
-/// Empties a slot in which the caller has a hold.
-#[inline]
-pub(super) fn vacate(slot: &Slot) -> Vacated {
-    slot.vacate(SEAT.with(|seat| seat.tenant.get()))
 }
 
 /// The slots with a hold on `lock` that is not yet counted.

@@ -83,33 +83,32 @@ impl Slot {
     /// Publishes a hold on `lock`, if the slot is vacant and let to `caller`.
     #[inline]
     pub(super) fn occupy(&self, caller: Tenant, lock: Label) -> bool {
+        let word = &self.word;
         // SeqCst: pairs with the load in `publishes` (invariant 2).
-        (self
-            .word
-            .compare_exchange(caller.0, lock.0, SeqCst, Relaxed))
-        .is_ok()
+        (word.compare_exchange(caller.0, lock.0, SeqCst, Relaxed)).is_ok()
     }
 
-    /// Lets the slot to `caller`, if it is vacant.
-    pub(super) fn take_over(&self, caller: Tenant) -> bool {
-        let word = self.word.load(Relaxed);
-        let is_vacant = word == UNUSED || word & VACANT != 0;
-        // Acquire: pairs with the swap below, so that tenants are recorded in order.
-        let claim = || (self.word).compare_exchange(word, CHANGING_HANDS, Acquire, Relaxed);
-        let is_taken = is_vacant && claim().is_ok();
+    /// Lets the slot to `caller` and publishes a hold on `lock`, if the slot is vacant.
+    pub(super) fn take_over(&self, caller: Tenant, lock: Label) -> bool {
+        let (word, found) = (&self.word, self.word.load(Relaxed));
+        let is_vacant = found == UNUSED || found & VACANT != 0;
+        // Acquire: pairs with the swap in `vacate`, so that tenants are recorded in order.
+        let is_taken =
+            is_vacant && (word.compare_exchange(found, CHANGING_HANDS, Acquire, Relaxed)).is_ok();
         if is_taken {
+            debug_assert_eq!(self.tenant.load(Relaxed), found);
             self.tenant.store(caller.0, Relaxed);
-            // Release: pairs with the swap above and the load in `held_by`.
-            self.word.swap(caller.0, Release);
+            // SeqCst: as in `occupy`. It also releases the tenant to the load in `held_by`.
+            word.swap(lock.0, SeqCst);
         }
         is_taken
     }
 
-    /// Takes back the hold that `caller` has published.
+    /// Takes back the hold, which must be the caller's.
     #[inline]
-    pub(super) fn vacate(&self, caller: Tenant) -> Vacated {
+    pub(super) fn vacate(&self) -> Vacated {
         // Release: pairs with the load in `publishes` and the failed swap in `mark_counted`.
-        match self.word.swap(caller.0, Release) & COUNTED {
+        match self.word.swap(self.tenant.load(Relaxed), Release) & COUNTED {
             0 => Vacated::Uncounted,
             _ => Vacated::Counted,
         }
