@@ -1,9 +1,11 @@
 //! `ShardedReads` where holds sit in slots. The other modules run on a biased lock too.
 
-use std::mem;
+use std::fmt::Debug;
+use std::{mem, thread};
 
 use aqs::AcquireError::{TimedOut, WouldDeadlock};
 use aqs::Policy::ShardedReads;
+use aqs::{Condition, NotHeld, RwLock};
 
 use crate::harness::*;
 use crate::support::{Setup, each_setup_of, watchdog};
@@ -11,27 +13,123 @@ use crate::support::{Setup, each_setup_of, watchdog};
 /// More than the slot table has rows, and more than it has columns.
 const MANY: usize = 80;
 
-/// The lock cannot name a reader that left the state word alone, which is how a test can tell.
+/// Reads once. A biased lock has no first reader, which is how a test can tell.
+fn reads_biased(lock: &RwLock<()>) -> bool {
+    let _guard = lock.read().unwrap();
+    lock.status().first_reader().is_none()
+}
+
 #[test]
 fn a_streak_of_reads_biases_the_lock_and_a_write_revokes_the_bias() {
     watchdog(|| {
-        // Other tests share the slots, so ours may be taken for some of the locks.
-        let is_ever_in_slot = (0..MANY).any(|_| {
-            let lock = Setup::cold(ShardedReads).rwlock(());
-            let is_in_slot = || {
-                lock.read()
-                    .map(|_guard| lock.status().first_reader().is_none())
-                    .unwrap()
-            };
-            (0..3).all(|_| {
-                assert!(!is_in_slot());
-                Setup::BIASED.warm_up(|| drop(lock.read()));
-                let was_in_slot = is_in_slot();
-                drop(lock.write());
-                was_in_slot
-            })
+        let lock = Setup::cold(ShardedReads).rwlock(());
+        for _ in 0..3 {
+            assert!(!reads_biased(&lock));
+            Setup::BIASED.warm_up(|| drop(lock.read()));
+            assert!(reads_biased(&lock));
+            drop(lock.write());
+        }
+    });
+}
+
+#[test]
+fn one_read_restores_the_bias_after_a_lone_write() {
+    watchdog(|| {
+        let lock = Setup::BIASED.rwlock(());
+        drop(lock.write());
+        assert_eq!([(); 2].map(|()| reads_biased(&lock)), [false, true]);
+    });
+}
+
+#[test]
+fn two_writes_in_a_row_keep_the_bias_off_for_a_whole_streak() {
+    watchdog(|| {
+        let lock = Setup::BIASED.rwlock(());
+        drop(lock.write());
+        drop(lock.write());
+        assert_eq!((0..300).position(|_| reads_biased(&lock)), Some(128));
+    });
+}
+
+#[test]
+fn frequent_writes_end_the_bias_although_each_is_alone() {
+    watchdog(|| {
+        let lock = Setup::BIASED.rwlock(());
+        let round = || {
+            drop(lock.write());
+            (0..4).filter(|_| reads_biased(&lock)).count()
+        };
+        (0..16).for_each(|_| _ = round());
+        assert_eq!((0..100).map(|_| round()).sum::<usize>(), 0);
+    });
+}
+
+/// With more threads than rows, each row passes from one to another, and some find it in use.
+#[test]
+fn a_thread_never_takes_the_hold_of_the_next_in_its_slot_for_its_own() {
+    each_lock_of(&[ShardedReads], |lock| {
+        let earlier: Vec<_> = (0..MANY).map(|_| Guest::new(lock)).collect();
+        for guest in &earlier {
+            guest
+                .run(|me| me.lock(Read, NOW).map(|()| me.unlock()))
+                .unwrap();
+        }
+        let _later: Vec<_> = (0..MANY).map(|_| lock.holder(Read)).collect();
+        for guest in &earlier {
+            let outcome = guest.run(|me| {
+                assert_eq!(me.lock.own_holds(), (0, 0));
+                me.lock(Read, NOW)?;
+                assert_eq!(me.lock.own_holds(), (1, 0));
+                me.unlock();
+                me.lock(Write, NOW)
+            });
+            assert_eq!(outcome, Err(TimedOut));
+        }
+    });
+}
+
+/// The first read is in a slot, the second in the table until the upgrade, the third a stake.
+#[test]
+fn holds_around_an_upgrade_from_a_slot_are_released_in_any_order() {
+    each_setup_of(&[ShardedReads], |setup| {
+        for order in 0..24 {
+            let lock = setup.reentrant(());
+            let mut guards: Vec<(_, Box<dyn Debug>)> = vec![
+                (Read, Box::new(lock.read())),
+                (Read, Box::new(lock.read())),
+                (Write, Box::new(lock.write())),
+                (Read, Box::new(lock.read())),
+            ];
+            for index in [order % 4, order / 4 % 3, order / 12, 0] {
+                drop(guards.remove(index));
+                let held = |mode| guards.iter().filter(|guard| guard.0 == mode).count() as u32;
+                let (status, left) = (lock.status(), (held(Read), held(Write)));
+                assert_eq!((status.read_holds(), status.write_holds()), left);
+                assert_eq!((status.own_read_holds(), status.own_write_holds()), left);
+            }
+            assert!(elsewhere(|| lock.try_write().is_some()));
+        }
+    });
+}
+
+#[test]
+fn a_wait_gives_up_a_hold_that_is_in_a_slot() {
+    each_setup_of(&[ShardedReads], |setup| {
+        let (lock, condition) = (setup.raw(), Condition::new());
+        lock.lock_read(NOW).unwrap();
+        lock.lock_write(NOW).unwrap();
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                lock.lock_write(FOREVER).unwrap();
+                condition.notify_one();
+                lock.unlock_write().unwrap();
+            });
+            condition.wait(&lock).unwrap();
         });
-        assert!(is_ever_in_slot);
+        lock.unlock_write().unwrap();
+        assert_eq!(lock.status().own_read_holds(), 1);
+        lock.unlock_read().unwrap();
+        assert_eq!(lock.unlock_read(), Err(NotHeld));
     });
 }
 

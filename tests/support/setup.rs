@@ -12,7 +12,7 @@ pub const POLICIES: [Policy; 5] = [
     Policy::ShardedReads,
 ];
 
-/// Several times the streak of reads after which `ShardedReads` puts holds in slots.
+/// More than the longest streak of reads after which `ShardedReads` puts holds in slots.
 const WARMING_READS: usize = 300;
 
 /// A policy and, for `ShardedReads`, whether the lock starts out biased toward readers.

@@ -153,6 +153,43 @@ fn two_readers_share_a_slot_as_a_writer_gathers() {
     });
 }
 
+/// Spends the second thread's number, so that the next thread shares the first one's slot.
+fn skip_a_row() {
+    unexplored(|| scope(|scope| _ = scope.spawn(|| ())));
+}
+
+#[test]
+fn a_reader_takes_a_slot_over_as_a_writer_gathers() {
+    deep_model(|| {
+        let lock = biased_lock();
+        skip_a_row();
+        scope(|scope| {
+            scope.spawn(|| _ = read(&lock));
+            write(&lock);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn a_slot_changes_hands_while_its_tenant_counts_its_own_holds() {
+    model(|| {
+        let lock = biased_lock();
+        skip_a_row();
+        let visit = || {
+            let guard = lock.read().unwrap();
+            assert_eq!(lock.status().own_read_holds(), 1);
+            drop(guard);
+            assert_eq!(lock.status().own_read_holds(), 0);
+        };
+        scope(|scope| {
+            scope.spawn(visit);
+            visit();
+        });
+        finish(&lock);
+    });
+}
+
 #[test]
 fn an_upgrade_from_a_slot_waits_for_the_other_reader() {
     model(|| {
