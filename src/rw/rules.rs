@@ -16,8 +16,9 @@ use crate::synchronizer::{
 pub(super) struct RwRules {
     /// The writer or, until it leaves, the reader that found the lock free.
     pub(super) holder: Owner,
-    /// The holder has a stake for each read hold, and one for all its write holds. This counts
-    /// those after the first, so it is zero without a holder and the fast paths leave it alone.
+    /// The holder has a stake for each read hold that is not in a slot, and one for all its write
+    /// holds. This counts those after the first, so it is zero without a holder and the fast paths
+    /// leave it alone.
     pub(super) extra_stakes: AtomicU16,
     pub(super) id: LazyId,
     /// The read holds of the thread that waits to upgrade, or zero.

@@ -82,7 +82,8 @@ impl Status {
     }
 
     /// Returns the reader that found the lock free, or downgraded it, if it still reads. The lock
-    /// counts other readers but does not know who they are.
+    /// counts other readers but does not know who they are. Under [`Policy::ShardedReads`], it does
+    /// not know those that came while writes were rare either.
     pub fn first_reader(&self) -> Option<ThreadId> {
         self.holder
             .filter(|_| self.read_holds() > 0 && self.write_holds() == 0)

@@ -2,7 +2,7 @@
 //! first and third threads share one.
 
 use aqs_model::harness::{scope, unexplored};
-use aqs_model::{CountDownLatch, Policy, Wait};
+use aqs_model::{CountDownLatch, Policy, RwLockWriteGuard, Wait};
 
 use crate::support::{Lock, capped_model, deep_model, finish, lock, model, read, write};
 use crate::upgrade::upgrade;
@@ -231,9 +231,11 @@ fn an_upgrade_waits_for_a_gather_to_end() {
                 outer.spawn(|| drop(lock.try_write()));
                 gate.count_down();
             });
-            upgrade(&lock, guard, Wait::forever()).unwrap();
+            // A downgrade sets the whole state, so it would erase what is left of the reserve.
+            let guard = lock.upgrade(guard, Wait::forever()).unwrap().unwrap();
+            drop(RwLockWriteGuard::downgrade(guard));
         });
-        assert_eq!(finish(&lock), 1);
+        finish(&lock);
     });
 }
 

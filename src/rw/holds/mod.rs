@@ -8,8 +8,8 @@
 //! 3. Otherwise in the thread's table, under the lock's [`LockId`].
 //!
 //! A record is made after the state has changed and erased before it changes back, so a thread
-//! that finds the lock free also finds no holder. Each record is used only by the thread it is
-//! about, which is why they need no ordering. A guard keeps a [`Receipt`] that says which it is.
+//! that finds the lock free also finds no holder. Outside the slots, a record is used only by the
+//! thread it is about, and so needs no ordering. A guard's [`Receipt`] says where its record is.
 
 mod id;
 mod receipt;

@@ -5,18 +5,18 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use crate::platform::shim::{self, AtomicU8};
 
-/// How many reads in a row turn the bias on. Gathering costs less than this many contended reads,
-/// so a bias that is revoked at once at most doubles what they cost.
+/// How many reads in a row turn the bias on. Gathering costs far less than this many contended
+/// reads, so little is lost if the bias is revoked at once.
 const STREAK: u8 = shim::scaled(128, 1) as u8;
 
 /// How many turn it on again while the gatherer has yet to write. Being longer than the others,
 /// this streak also tells that write from the rest.
 const PENDING_STREAK: u8 = shim::scaled(255, 1) as u8;
 
-/// A write that had to gather suggests that writes are rare, so the next read turns the bias on
+/// The first write after a gather suggests that writes are rare, so the next read turns the bias on
 /// again. Biased reads are not counted, so once in 16 times this many have to confirm it. After
-/// any write that finds the bias off, the full streak applies.
-const CHECKING_STREAK: u8 = 16;
+/// any other write, the full streak applies.
+const CHECKING_STREAK: u8 = shim::scaled(16, 1) as u8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Phase {
@@ -92,8 +92,8 @@ impl Bias {
         self.era().phase() == Phase::Off
     }
 
-    /// Whether the bias is changing, or was turned off for a write that is yet to come. A hint.
-    pub(super) fn is_interrupted(&self) -> bool {
+    /// Whether the bias is on, changing, or off only for a write that is yet to come. A hint.
+    pub(super) fn is_expected(&self) -> bool {
         !self.is_off() || self.is_write_pending()
     }
 

@@ -81,14 +81,14 @@ impl RwCore {
 
     /// Repeats the fast path for a moment while a write interrupts the bias.
     ///
-    /// A hold in the state would keep the gatherer waiting. If the gatherer has had to queue, a
-    /// reader that it counted may lack a core, and if all the others queued too, cores would idle.
+    /// That keeps the caller out of the state during the gather, where it would delay the writer. If
+    /// the writer has had to queue, a reader that it counted may lack a core, so the caller yields.
     pub(super) fn ride_out_gather(&self, wait: &Wait<'_>) -> Option<Receipt> {
         if !self.rules().is_sharded() || !wait.is_untimed() {
             return None;
         }
         let (mut pauses, mut yields) = (RIDING_PAUSES, RIDING_YIELDS);
-        while self.rules().bias.is_interrupted() && wait.check_cancelled().is_ok() {
+        while self.rules().bias.is_expected() && wait.check_cancelled().is_ok() {
             if self.is_open_to(Mode::Shared) {
                 pauses = pauses.checked_sub(1)?;
                 shim::spin_loop();

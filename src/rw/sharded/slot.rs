@@ -43,7 +43,7 @@ impl Tenant {
 pub(super) struct Label(u64);
 
 impl Label {
-    /// Has a meaning once the bias has been on (invariant 4). Until then no hold has this label.
+    /// Has a meaning once the bias has been on (invariant 4). Until then it matches unused slots.
     #[inline]
     pub(super) fn of(lock: &LazyId) -> Self {
         Self(lock.bits())
