@@ -81,8 +81,8 @@ impl RwCore {
 
     /// Repeats the fast path for a moment while a write interrupts the bias.
     ///
-    /// That keeps the caller out of the state during the gather, where it would delay the writer. If
-    /// the writer has had to queue, a reader that it counted may lack a core, so the caller yields.
+    /// That keeps the caller out of the state during the gather, where it would delay the writer.
+    /// If that one has had to queue, a reader it counted may lack a core, so the caller yields.
     pub(super) fn ride_out_gather(&self, wait: &Wait<'_>) -> Option<Receipt> {
         if !self.rules().is_sharded() || !wait.is_untimed() {
             return None;

@@ -49,8 +49,8 @@ impl Seat {
         (self.row).set(&SLOTS[(thread.number() + self.moves.get()) as usize % ROWS]);
     }
 
-    /// Publishes a hold in a slot that is not let to us. If it is in use, we try the next row from
-    /// now on, unless we have holds in this one.
+    /// Publishes a hold by taking the slot over. If it is in use, we try the next row from now on,
+    /// unless we have holds in this one.
     #[cold]
     fn move_in(&self, lock: Label) -> Option<&'static Slot> {
         if self.tenant.get() == Tenant::NOBODY {

@@ -66,7 +66,7 @@ pub(super) enum Vacated {
 }
 
 pub(in crate::rw) struct Slot {
-    /// Every change is a read-modify-write, so a reader of one also sees what earlier ones released.
+    /// Every change is a read-modify-write, so whoever sees one sees what earlier ones released.
     word: AtomicU64,
     /// Changes only while the word is `CHANGING_HANDS`.
     tenant: AtomicU64,
