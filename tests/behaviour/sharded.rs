@@ -88,19 +88,20 @@ fn a_thread_never_takes_the_hold_of_the_next_in_its_slot_for_its_own() {
     });
 }
 
-/// The first read is in a slot, the second in the table until the upgrade, the third a stake.
+/// Two reads are in slots, the third is in the table until the upgrade, and the last is a stake.
 #[test]
 fn holds_around_an_upgrade_from_a_slot_are_released_in_any_order() {
     each_setup_of(&[ShardedReads], |setup| {
-        for order in 0..24 {
+        for order in 0..120 {
             let lock = setup.reentrant(());
             let mut guards: Vec<(_, Box<dyn Debug>)> = vec![
+                (Read, Box::new(lock.read())),
                 (Read, Box::new(lock.read())),
                 (Read, Box::new(lock.read())),
                 (Write, Box::new(lock.write())),
                 (Read, Box::new(lock.read())),
             ];
-            for index in [order % 4, order / 4 % 3, order / 12, 0] {
+            for index in [order % 5, order / 5 % 4, order / 20 % 3, order / 60, 0] {
                 drop(guards.remove(index));
                 let held = |mode| guards.iter().filter(|guard| guard.0 == mode).count() as u32;
                 let (status, left) = (lock.status(), (held(Read), held(Write)));
@@ -113,10 +114,10 @@ fn holds_around_an_upgrade_from_a_slot_are_released_in_any_order() {
 }
 
 #[test]
-fn a_wait_gives_up_a_hold_that_is_in_a_slot() {
+fn a_wait_gives_up_the_holds_that_are_in_slots() {
     each_setup_of(&[ShardedReads], |setup| {
         let (lock, condition) = (setup.raw(), Condition::new());
-        lock.lock_read(NOW).unwrap();
+        (0..2).for_each(|_| lock.lock_read(NOW).unwrap());
         lock.lock_write(NOW).unwrap();
         thread::scope(|scope| {
             scope.spawn(|| {
@@ -127,8 +128,8 @@ fn a_wait_gives_up_a_hold_that_is_in_a_slot() {
             condition.wait(&lock).unwrap();
         });
         lock.unlock_write().unwrap();
-        assert_eq!(lock.status().own_read_holds(), 1);
-        lock.unlock_read().unwrap();
+        assert_eq!(lock.status().own_read_holds(), 2);
+        (0..2).for_each(|_| lock.unlock_read().unwrap());
         assert_eq!(lock.unlock_read(), Err(NotHeld));
     });
 }

@@ -1,8 +1,8 @@
-//! `Policy::ShardedReads`. In a model one read turns the bias on, and there are two slots: the
-//! first and third threads share one.
+//! `Policy::ShardedReads`. In a model one read turns the bias on, and there are two rows of two
+//! slots: the first and third threads share one row.
 
 use aqs_model::harness::{scope, unexplored};
-use aqs_model::{CountDownLatch, Policy, RwLockWriteGuard, Wait};
+use aqs_model::{CountDownLatch, Policy, ReentrantRwLock, Wait};
 
 use crate::support::{Lock, capped_model, deep_model, finish, lock, model, read, write};
 use crate::upgrade::upgrade;
@@ -96,6 +96,21 @@ fn two_readers_turn_the_bias_on_as_a_writer_arrives() {
             scope.spawn(|| _ = read(&lock));
             scope.spawn(|| _ = write(&lock));
             read(&lock);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn a_nested_read_publishes_as_a_writer_gathers() {
+    model(|| {
+        let lock = biased_lock();
+        scope(|scope| {
+            let outer = lock.read().unwrap();
+            scope.spawn(|| _ = write(&lock));
+            let inner = lock.read().unwrap();
+            drop(outer);
+            assert_eq!(inner.get(), 0);
         });
         assert_eq!(finish(&lock), 1);
     });
@@ -220,22 +235,25 @@ fn an_upgrade_from_a_slot_goes_before_a_gathering_writer() {
 #[test]
 fn an_upgrade_waits_for_a_gather_to_end() {
     model(|| {
-        let (lock, gate) = (biased_lock(), CountDownLatch::new(1));
+        let lock = ReentrantRwLock::with_policy((), Policy::ShardedReads);
+        let gate = CountDownLatch::new(1);
+        let fill_row = || [lock.read(), lock.read()];
+        unexplored(|| (0..2).for_each(|_| drop(lock.read())));
         scope(|outer| {
-            let guard = lock.read().unwrap();
+            let guards = unexplored(fill_row);
             scope(|inner| {
                 inner.spawn_blocked(|| {
-                    let _guard = lock.read().unwrap();
+                    let _guards = fill_row();
                     gate.wait();
                 });
                 outer.spawn(|| drop(lock.try_write()));
                 gate.count_down();
             });
-            // A downgrade sets the whole state, so it would erase what is left of the reserve.
-            let guard = lock.upgrade(guard, Wait::forever()).unwrap().unwrap();
-            drop(RwLockWriteGuard::downgrade(guard));
+            let writer = lock.write();
+            drop(guards);
+            // A hold that was released before it was counted would still be in the state.
+            assert!(writer.try_borrow_mut().is_ok());
         });
-        finish(&lock);
     });
 }
 

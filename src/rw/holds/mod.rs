@@ -40,7 +40,7 @@ impl RwRules {
         } else {
             self.id.get().map_or(0, table::count)
         };
-        Counts::new(recorded + u32::from(self.own_slot().is_some()), 0)
+        Counts::new(recorded + self.own_reads_in_slots(), 0)
     }
 
     /// Records a read hold that was just added to `before`.
@@ -99,7 +99,7 @@ impl RwRules {
         if let Some(id) = self.id.get() {
             table::remove(id, reads);
         }
-        self.record_writer(reads - u32::from(self.own_slot().is_some()));
+        self.record_writer(reads - self.own_reads_in_slots());
     }
 
     #[inline]
@@ -122,7 +122,7 @@ impl RwRules {
 
     /// Erases all of the writer's records.
     pub(super) fn erase_writer(&self) {
-        self.erase_slot();
+        self.erase_slots();
         self.extra_stakes.store(0, Relaxed);
         self.holder.clear();
     }

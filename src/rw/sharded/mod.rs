@@ -38,7 +38,7 @@ use super::{Policy, RwCore};
 use crate::platform::shim;
 use crate::synchronizer::{Engine, Mode, Released, State, Wait};
 
-const RESERVE: u32 = seats::ROWS as u32 + 1;
+const RESERVE: u32 = seats::CAPACITY as u32 + 1;
 
 /// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
 const RIDING_PAUSES: usize = shim::scaled(16, 0);
@@ -123,16 +123,27 @@ impl RwRules {
         Label::of(&self.id)
     }
 
-    /// The slot in which the caller has a read hold.
+    /// A slot in which the caller has a read hold.
     #[inline]
     pub(super) fn own_slot(&self) -> Option<&'static Slot> {
-        (self.is_sharded().then(|| seats::find_own(self.label()))).flatten()
+        (self.is_sharded().then(|| seats::own(self.label()).next())).flatten()
     }
 
-    /// Empties the writer's slot, if it upgraded from one. That hold remains in the state.
-    pub(super) fn erase_slot(&self) {
-        let vacated = self.own_slot().map(Slot::vacate);
-        debug_assert!(vacated != Some(Vacated::Uncounted), "writers gather first");
+    /// How many of the caller's read holds are in slots.
+    #[inline]
+    pub(super) fn own_reads_in_slots(&self) -> u32 {
+        if !self.is_sharded() {
+            return 0;
+        }
+        seats::own(self.label()).count() as u32
+    }
+
+    /// Empties the slots that the writer upgraded from. Those holds remain in the state.
+    pub(super) fn erase_slots(&self) {
+        while let Some(slot) = self.own_slot() {
+            let vacated = slot.vacate();
+            debug_assert!(vacated == Vacated::Counted, "writers gather first");
+        }
     }
 
     /// The caller has a read hold in the state and no write hold, so there is no writer.

@@ -1,8 +1,9 @@
 //! The table of slots that all locks share, and where each thread sits in it.
 //!
 //! A thread keeps to one row, whose cache lines are its own unless two threads collide. A lock
-//! keeps to one column, so a gatherer reads one slot of each row. A reader whose slot is taken uses
-//! the state word instead.
+//! keeps to one column, and to its neighbour for a thread that has a hold in the first, as in a
+//! nested read. So a gatherer reads one line of each row. A reader that finds no slot free uses the
+//! state word instead.
 
 use std::cell::Cell;
 
@@ -11,8 +12,12 @@ use crossbeam_utils::CachePadded;
 use super::slot::{Label, Slot, Tenant};
 use crate::platform::{ThreadKey, shim};
 
-pub(super) const ROWS: usize = shim::scaled(64, 2);
-const COLUMNS: usize = shim::scaled(16, 1);
+const ROWS: usize = shim::scaled(64, 2);
+/// Even, so that columns pair up.
+const COLUMNS: usize = shim::scaled(16, 2);
+
+/// The most holds that one lock can have in the table.
+pub(super) const CAPACITY: usize = 2 * ROWS;
 
 type Row = CachePadded<[Slot; COLUMNS]>;
 
@@ -38,30 +43,27 @@ struct Seat {
 }
 
 impl Seat {
-    #[inline]
-    fn slot(&self, lock: Label) -> &'static Slot {
-        &self.row.get()[column(lock)]
-    }
-
     fn sit_down(&self) {
         let thread = ThreadKey::current();
         self.tenant.set(Tenant::of(thread));
         (self.row).set(&SLOTS[(thread.number() + self.moves.get()) as usize % ROWS]);
     }
 
-    /// Publishes a hold by taking the slot over. If it is in use, we try the next row from now on,
-    /// unless we have holds in this one.
+    /// Publishes a hold in the second slot if we have one in the first, and else takes the first
+    /// over. Failing that, we try the next row from now on, unless we have holds in this one.
     #[cold]
     fn move_in(&self, lock: Label) -> Option<&'static Slot> {
         if self.tenant.get() == Tenant::NOBODY {
             self.sit_down();
         }
-        let (slot, tenant) = (self.slot(lock), self.tenant.get());
+        let (row, tenant) = (self.row.get(), self.tenant.get());
+        let is_ours = |slot: &Slot| slot.held_by(tenant).is_some();
+        let [first, second] = slots_of(lock, row);
+        let slot = if is_ours(first) { second } else { first };
         if slot.take_over(tenant, lock) {
             return Some(slot);
         }
-        let is_ours = |slot: &Slot| slot.held_by(tenant).is_some();
-        if !is_ours(slot) && !self.row.get().iter().any(is_ours) {
+        if !is_ours(first) && !row.iter().any(is_ours) {
             self.moves.update(|moves| moves + 1);
             self.sit_down();
         }
@@ -70,15 +72,16 @@ impl Seat {
 }
 
 #[inline]
-fn column(lock: Label) -> usize {
-    lock.number() as usize % COLUMNS
+fn slots_of(lock: Label, row: &Row) -> [&Slot; 2] {
+    let column = lock.number() as usize % COLUMNS;
+    [&row[column], &row[column ^ 1]]
 }
 
-/// Publishes a hold on `lock`, if the caller's slot is free for it.
+/// Publishes a hold on `lock`, if the caller has a slot free for it.
 #[inline(always)]
 pub(super) fn occupy(lock: Label) -> Option<&'static Slot> {
     SEAT.with(|seat| {
-        let slot = seat.slot(lock);
+        let [slot, _] = slots_of(lock, seat.row.get());
         if slot.occupy(seat.tenant.get(), lock) {
             Some(slot)
         } else {
@@ -87,17 +90,15 @@ pub(super) fn occupy(lock: Label) -> Option<&'static Slot> {
     })
 }
 
-/// The slot in which the caller has a hold on `lock`.
+/// The slots in which the caller has a hold on `lock`.
 #[inline]
-pub(super) fn find_own(lock: Label) -> Option<&'static Slot> {
-    SEAT.with(|seat| {
-        let slot = seat.slot(lock);
-        (slot.held_by(seat.tenant.get()) == Some(lock)).then_some(slot)
-    })
+pub(super) fn own(lock: Label) -> impl Iterator<Item = &'static Slot> {
+    let (row, tenant) = SEAT.with(|seat| (seat.row.get(), seat.tenant.get()));
+    (slots_of(lock, row).into_iter()).filter(move |slot| slot.held_by(tenant) == Some(lock))
 }
 
 /// The slots with a hold on `lock` that is not yet counted.
 pub(super) fn published(lock: Label) -> impl Iterator<Item = &'static Slot> {
-    let slots = SLOTS.iter().map(move |row| &row[column(lock)]);
+    let slots = SLOTS.iter().flat_map(move |row| slots_of(lock, row));
     slots.filter(move |slot| slot.publishes(lock))
 }

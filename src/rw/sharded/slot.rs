@@ -91,6 +91,9 @@ impl Slot {
     /// Lets the slot to `caller` and publishes a hold on `lock`, if the slot is vacant.
     pub(super) fn take_over(&self, caller: Tenant, lock: Label) -> bool {
         let (word, found) = (&self.word, self.word.load(Relaxed));
+        if found == caller.0 {
+            return self.occupy(caller, lock);
+        }
         let is_vacant = found == UNUSED || found & VACANT != 0;
         // Acquire: pairs with the swap in `vacate`, so that tenants are recorded in order.
         let is_taken =
