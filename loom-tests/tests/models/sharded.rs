@@ -186,6 +186,20 @@ fn a_reader_takes_a_slot_over_as_a_writer_gathers() {
     });
 }
 
+/// The slot checks for itself that each new tenant sees the last one.
+#[test]
+fn a_slot_is_taken_over_and_taken_back() {
+    deep_model(|| {
+        let lock = biased_lock();
+        skip_a_row();
+        scope(|scope| {
+            scope.spawn(|| _ = read(&lock));
+            read(&lock);
+        });
+        assert_eq!(finish(&lock), 0);
+    });
+}
+
 #[test]
 fn a_slot_changes_hands_while_its_tenant_counts_its_own_holds() {
     model(|| {
