@@ -268,6 +268,12 @@ fn an_upgrade_waits_for_a_gather_to_end() {
             // A hold that was released before it was counted would still be in the state.
             assert!(writer.try_borrow_mut().is_ok());
         });
+        unexplored(|| {
+            let status = lock.status();
+            assert_eq!((status.read_holds(), status.write_holds()), (0, 0));
+            assert_eq!(status.waiters(), []);
+            assert!(lock.try_write().is_some());
+        });
     });
 }
 
