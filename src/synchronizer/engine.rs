@@ -25,15 +25,28 @@ pub(crate) struct Engine {
     queue: Queue,
     state: State,
     traffic: Traffic,
+    spare: shim::AtomicU8,
 }
 
 impl Engine {
     pub(crate) const fn new(state: u32) -> Self {
+        Self::with_spare(state, 0)
+    }
+
+    pub(crate) const fn with_spare(state: u32, spare: u8) -> Self {
         Self {
             queue: Queue::new(),
             state: State::new(state),
             traffic: Traffic::new(),
+            spare: shim::AtomicU8::new(spare),
         }
+    }
+
+    /// A byte for the primitive's own use, in what would be padding.
+    #[inline]
+    #[allow(dead_code, reason = "no primitive keeps anything here")]
+    pub(crate) fn spare(&self) -> &shim::AtomicU8 {
+        &self.spare
     }
 
     #[inline]

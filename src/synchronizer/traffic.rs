@@ -5,7 +5,7 @@ use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 // These are not the shim's: a model does not spin, so it has no use for their interleavings.
-use std::sync::atomic::{AtomicU8, AtomicU16};
+use std::sync::atomic::AtomicU8;
 use std::time::{Duration, Instant};
 
 use super::spin;
@@ -19,7 +19,7 @@ const BRIEF: Duration = Duration::from_nanos(1_500);
 const HOT_PAUSES: usize = 6;
 
 /// One in this many collisions on a cool lock spends `PROBE_PAUSES` on seeing if it is hot.
-const PROBE_EVERY: u16 = 16;
+const PROBE_EVERY: u8 = 16;
 const PROBE_PAUSES: usize = shim::scaled(8, 0);
 
 /// A thread gives way for these rounds of pauses at most, and looks at the lock only between them.
@@ -44,7 +44,7 @@ thread_local! {
 
 pub(crate) struct Traffic {
     /// Wraps around.
-    grants: AtomicU16,
+    grants: AtomicU8,
     /// A [`Tempo`].
     tempo: AtomicU8,
     /// Releases since a waiter was last called or served.
@@ -54,7 +54,7 @@ pub(crate) struct Traffic {
 impl Traffic {
     pub(super) const fn new() -> Self {
         Self {
-            grants: AtomicU16::new(0),
+            grants: AtomicU8::new(0),
             tempo: AtomicU8::new(Tempo::Slow as u8),
             passes: shim::AtomicU8::new(0),
         }
