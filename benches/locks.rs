@@ -13,6 +13,9 @@ use std::time::Duration;
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, BenchmarkId, Criterion, SamplingMode, Throughput};
 
+use workloads::crowd::{Crowd, Ending};
+use workloads::latch::Stampede;
+use workloads::ping_pong::PingPong;
 use workloads::scaling::Load;
 use workloads::throughput::{Matrix, Mix};
 use workloads::uncontended::Operation;
@@ -81,6 +84,27 @@ impl<'a> Group<'a> {
         }
     }
 
+    fn wake_ups(mut self, window: Duration) {
+        for game in PingPong::all() {
+            for entrant in PingPong::entrants() {
+                self.pace(entrant, game, || entrant.run_monitor(&game, window));
+            }
+        }
+        for entrant in Stampede::entrants() {
+            self.time(entrant, Stampede, || Stampede.run_on(entrant));
+        }
+    }
+
+    fn crowds(mut self, sizes: &[usize]) {
+        for ending in Ending::ALL {
+            for crowd in sizes.iter().map(|&waiters| Crowd { ending, waiters }) {
+                for entrant in ending.entrants() {
+                    self.time(entrant, crowd, || crowd.run(entrant).map(Pace::elapsed));
+                }
+            }
+        }
+    }
+
     fn scaling(mut self, window: Duration) {
         for load in Load::all() {
             for entrant in Entrant::DROP_INS {
@@ -105,5 +129,7 @@ fn main() {
     Group::new(criterion, "waiting-p90").waiting(window);
     Group::new(criterion, "sharded").mixes(Matrix::SHARDED, Mix::sharded_entrants, window);
     Group::new(criterion, "scaling").scaling(window);
+    Group::new(criterion, "wake-ups").wake_ups(window);
+    Group::new(criterion, "crowds").crowds(if measuring { &Crowd::SIZES } else { &[10] });
     criterion.final_summary();
 }

@@ -6,6 +6,8 @@ use std::{mem, thread};
 
 use crossbeam_utils::CachePadded;
 
+use super::cores;
+
 /// The stages of a run, in order.
 #[derive(Clone, Copy)]
 pub enum Phase {
@@ -70,27 +72,23 @@ impl Muster {
     /// Waits for all the workers, and then, for `patience` at most, until they use more than one
     /// core: a scheduler may start them all on the same one, where they would hardly contend.
     fn complete(&self, threads: usize, patience: Duration) {
-        let nap = || thread::sleep(Duration::from_micros(100));
-        while self.arrived.load(Relaxed) < threads {
-            nap();
-        }
-        if threads > 1 && thread::available_parallelism().is_ok_and(|cores| cores.get() > 1) {
+        nap_until(|| self.arrived.load(Relaxed) == threads);
+        if threads > 1 && cores::several() {
             let start = Instant::now();
-            while !self.parallel.load(Relaxed) && start.elapsed() < patience {
-                nap();
-            }
+            nap_until(|| self.parallel.load(Relaxed) || start.elapsed() >= patience);
         }
     }
 }
 
 /// Runs `worker` on `threads` threads, and calls `conduct` once all have warmed up together.
 ///
-/// The phase is [`Phase::Measuring`] from just before `conduct` until it returns.
+/// The phase is [`Phase::Measuring`] from just before `conduct` until it returns. The closures are
+/// `dyn` so that starting threads is not compiled again for each lock.
 pub fn run<T: Send, R>(
     threads: usize,
     warm_up: Duration,
-    worker: impl Fn(usize, &Signal) -> T + Sync,
-    conduct: impl FnOnce(&Signal) -> R,
+    worker: &(dyn Fn(usize, &Signal) -> T + Sync),
+    conduct: &dyn Fn(&Signal) -> R,
 ) -> (Vec<T>, R) {
     let signal = Signal(CachePadded::new(AtomicU8::new(Phase::Gathering as u8)));
     let muster = Muster::default();
@@ -111,6 +109,13 @@ pub fn run<T: Send, R>(
         drop(stop);
         (members.into_iter().map(join).collect(), conducted)
     })
+}
+
+/// Waits for other threads to make `done` true, and leaves the cores to them meanwhile.
+pub fn nap_until(done: impl Fn() -> bool) {
+    while !done() {
+        thread::sleep(Duration::from_micros(100));
+    }
 }
 
 /// Waits for a thread, and passes its panic on.

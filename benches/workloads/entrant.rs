@@ -4,12 +4,12 @@ use std::fmt;
 use std::hint::black_box;
 use std::time::Duration;
 
-use aqs::Policy;
 use crossbeam_utils::{CachePadded, sync::ShardedLock};
 
 use super::Workload;
 use super::ledger::{Fault, Ledger};
 use super::lock::{FairlyReleased, Lock};
+use super::monitor::MonitorWorkload;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Entrant {
@@ -21,6 +21,9 @@ pub enum Entrant {
     ShardedReads,
     /// aqs::ReentrantRwLock (uncontended only)
     Reentrant,
+    /// aqs::RwLock at the revision that `benches/against` was given
+    #[value(skip)]
+    Earlier(DropIn),
     /// std::sync::RwLock
     Std,
     /// parking_lot 0.13
@@ -36,6 +39,33 @@ pub enum Entrant {
     Crossbeam,
 }
 
+/// The policies under which the drop-in lock is measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum DropIn {
+    NonFair,
+    Fair,
+    ShardedReads,
+}
+
+macro_rules! constructor {
+    ($name:ident, $aqs:ident) => {
+        pub fn $name<T>(self, data: T) -> $aqs::RwLock<T> {
+            let policy = match self {
+                Self::NonFair => $aqs::Policy::NonFair,
+                Self::Fair => $aqs::Policy::Fair,
+                Self::ShardedReads => $aqs::Policy::ShardedReads,
+            };
+            $aqs::RwLock::with_policy(data, policy)
+        }
+    };
+}
+
+impl DropIn {
+    constructor!(lock, aqs);
+    #[cfg(aqs_earlier)]
+    constructor!(earlier_lock, aqs_earlier);
+}
+
 impl Entrant {
     /// The drop-in lock under each policy that is measured.
     pub const DROP_INS: [Self; 3] = [Self::NonFair, Self::Fair, Self::ShardedReads];
@@ -48,24 +78,37 @@ impl Entrant {
         Self::Usync,
     ];
 
+    /// Those of them that have a mutex and a condition variable to compare with.
+    pub const MUTEX_PEERS: [Self; 3] = [Self::Std, Self::ParkingLot, Self::ParkingLot012];
+
     /// The policy, if this is the drop-in lock.
-    pub fn policy(self) -> Option<Policy> {
+    pub fn drop_in(self) -> Option<DropIn> {
         match self {
-            Self::NonFair => Some(Policy::NonFair),
-            Self::Fair => Some(Policy::Fair),
-            Self::ShardedReads => Some(Policy::ShardedReads),
+            Self::NonFair => Some(DropIn::NonFair),
+            Self::Fair => Some(DropIn::Fair),
+            Self::ShardedReads => Some(DropIn::ShardedReads),
             _ => None,
         }
+    }
+
+    /// The same lock at the earlier revision, if this build has one.
+    #[allow(dead_code, reason = "criterion keeps baselines of its own")]
+    pub fn earlier(self) -> Option<Self> {
+        let drop_in = self.drop_in().filter(|_| cfg!(aqs_earlier));
+        drop_in.map(Self::Earlier)
     }
 
     /// Runs `workload` once on a new lock of this kind.
     pub fn run<W: Workload>(self, workload: &W, window: Duration) -> Result<W::Sample, Fault> {
         let data = Ledger::default();
         match self {
-            Self::NonFair | Self::Fair | Self::ShardedReads => {
-                let policy = self.policy().expect("a drop-in has a policy");
-                place(aqs::RwLock::with_policy(data, policy), workload, window)
-            }
+            Self::NonFair => place(DropIn::NonFair.lock(data), workload, window),
+            Self::Fair => place(DropIn::Fair.lock(data), workload, window),
+            Self::ShardedReads => place(DropIn::ShardedReads.lock(data), workload, window),
+            #[cfg(aqs_earlier)]
+            Self::Earlier(drop_in) => place(drop_in.earlier_lock(data), workload, window),
+            #[cfg(not(aqs_earlier))]
+            Self::Earlier(_) => unreachable!("this build has no earlier revision"),
             Self::Reentrant => place(aqs::ReentrantRwLock::new(data), workload, window),
             Self::Std => place(std::sync::RwLock::new(data), workload, window),
             Self::ParkingLot => place(parking_lot::RwLock::new(data), workload, window),
@@ -73,6 +116,26 @@ impl Entrant {
             Self::ParkingLotFair => place(FairlyReleased::default(), workload, window),
             Self::Usync => place(usync::RwLock::new(data), workload, window),
             Self::Crossbeam => place(ShardedLock::new(data), workload, window),
+        }
+    }
+
+    /// Runs `workload` once on a new lock of this kind, with its condition variables.
+    pub fn run_monitor<W: MonitorWorkload>(
+        self,
+        workload: &W,
+        window: Duration,
+    ) -> Result<W::Sample, Fault> {
+        let data = W::Data::default();
+        match self {
+            Self::NonFair => workload.run(&**alone(aqs::RwLock::new(data)), window),
+            #[cfg(aqs_earlier)]
+            Self::Earlier(drop_in) => workload.run(&**alone(drop_in.earlier_lock(data)), window),
+            Self::Std => workload.run(&**alone(std::sync::Mutex::new(data)), window),
+            Self::ParkingLot => workload.run(&**alone(parking_lot::Mutex::new(data)), window),
+            Self::ParkingLot012 => {
+                workload.run(&**alone(parking_lot_012::Mutex::new(data)), window)
+            }
+            _ => unreachable!("{self} is not measured with a condition variable"),
         }
     }
 }
@@ -86,8 +149,12 @@ fn place<L: Lock, W: Workload>(
     workload: &W,
     window: Duration,
 ) -> Result<W::Sample, Fault> {
-    let lock = Box::new(CachePadded::new(lock));
-    workload.run::<L>(black_box(&lock), window)
+    workload.run::<L>(&alone(lock), window)
+}
+
+/// Puts `value` on cache lines that nothing else shares, out of the optimizer's sight.
+pub fn alone<T>(value: T) -> Box<CachePadded<T>> {
+    black_box(Box::new(CachePadded::new(value)))
 }
 
 impl fmt::Display for Entrant {
@@ -97,6 +164,9 @@ impl fmt::Display for Entrant {
             Self::Fair => "aqs Fair",
             Self::ShardedReads => "aqs ShardedReads",
             Self::Reentrant => "aqs reentrant",
+            Self::Earlier(DropIn::NonFair) => "earlier NonFair",
+            Self::Earlier(DropIn::Fair) => "earlier Fair",
+            Self::Earlier(DropIn::ShardedReads) => "earlier ShardedReads",
             Self::Std => "std",
             Self::ParkingLot => "parking_lot 0.13",
             Self::ParkingLot012 => "parking_lot 0.12",

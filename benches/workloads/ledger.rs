@@ -52,13 +52,10 @@ impl Tally {
 
     /// Checks the record of a whole run against the ledger.
     pub fn audit(&self, ledger: &Ledger) -> Result<(), Fault> {
-        let (made, kept) = (self.writes, ledger.finished.load(Relaxed));
-        if made != kept {
-            Err(Fault::LostWrites { made, kept })
-        } else if self.torn_reads > 0 {
-            Err(Fault::TornReads(self.torn_reads))
-        } else {
-            Ok(())
+        Fault::unless_kept(self.writes, ledger.finished.load(Relaxed))?;
+        match self.torn_reads {
+            0 => Ok(()),
+            count => Err(Fault::TornReads(count)),
         }
     }
 }
@@ -73,11 +70,33 @@ impl iter::Sum for Tally {
     }
 }
 
-/// Evidence that a lock did not exclude.
+/// Evidence that a lock did not do its job.
 #[derive(Clone, Copy, Debug)]
 pub enum Fault {
-    LostWrites { made: u64, kept: u64 },
+    LostWrites {
+        made: u64,
+        kept: u64,
+    },
     TornReads(u64),
+    /// This many waits ended too soon, or for the wrong reason.
+    BrokenWaits(usize),
+}
+
+impl Fault {
+    pub fn unless_kept(made: u64, kept: u64) -> Result<(), Self> {
+        if made == kept {
+            Ok(())
+        } else {
+            Err(Self::LostWrites { made, kept })
+        }
+    }
+
+    pub fn unless_waited(broken_waits: usize) -> Result<(), Self> {
+        match broken_waits {
+            0 => Ok(()),
+            count => Err(Self::BrokenWaits(count)),
+        }
+    }
 }
 
 impl fmt::Display for Fault {
@@ -85,6 +104,7 @@ impl fmt::Display for Fault {
         match self {
             Self::LostWrites { made, kept } => write!(f, "{made} writes were made but {kept} kept"),
             Self::TornReads(count) => write!(f, "{count} reads overlapped a write"),
+            Self::BrokenWaits(count) => write!(f, "{count} waits ended when they should not"),
         }
     }
 }

@@ -42,6 +42,8 @@ guarded! {
     parking_lot_012::RwLock<Ledger>,
     usync::RwLock<Ledger>,
 }
+#[cfg(aqs_earlier)]
+guarded!(aqs_earlier::RwLock<Ledger> => unwrap);
 
 impl Lock for aqs::ReentrantRwLock<Ledger> {
     #[inline(always)]

@@ -4,10 +4,15 @@
 //! call, and [`Entrant::run`] picks the copy. Every run checks the data it guarded and
 //! returns a [`Fault`] instead of a figure if the lock let a write be lost or a read be torn.
 
+pub mod cores;
 mod crew;
-mod entrant;
+pub mod crowd;
+pub mod entrant;
+pub mod latch;
 pub mod ledger;
 mod lock;
+mod monitor;
+pub mod ping_pong;
 pub mod scaling;
 pub mod throughput;
 pub mod uncontended;
@@ -51,6 +56,11 @@ impl Pace {
                 };
             }
         }
+    }
+
+    /// The time that all the operations took.
+    pub fn elapsed(self) -> Duration {
+        self.elapsed
     }
 
     /// Nanoseconds per operation; infinite if there was none.

@@ -1,21 +1,19 @@
 //! Costs that should not grow with the locks a thread holds, or with the length of a queue.
 //!
-//! These look inside the lock through `status()`, so they run only on the drop-in.
+//! They concern the drop-in's own records, so no peer runs them.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{self, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{fmt, thread};
 
 use aqs::RwLock;
 
+use super::crowd::{Crowd, Ending};
 use super::ledger::{Fault, Ledger, Tally};
 use super::work::Work;
 use super::{Entrant, Lock, Pace, crew};
 
 /// Reads go round this many locks, so that remembering the last one used is not enough.
 const PROBES: usize = 16;
-const WAITER_STACK_BYTES: usize = 128 * 1024;
 
 /// Whether the measured thread's holds are recorded in the locks or in its own table.
 #[derive(Clone, Copy)]
@@ -48,9 +46,9 @@ impl Load {
     }
 
     /// Makes one run. A hand-off run drains one queue, however long `window` is.
-    pub fn run(self, drop_in: Entrant, window: Duration) -> Result<Pace, Fault> {
-        let policy = drop_in.policy().expect("only the drop-in runs these");
-        let new_lock = || RwLock::with_policy(Ledger::default(), policy);
+    pub fn run(self, entrant: Entrant, window: Duration) -> Result<Pace, Fault> {
+        let drop_in = entrant.drop_in().expect("only the drop-in runs these");
+        let new_lock = || drop_in.lock(Ledger::default());
         let new_locks = |count| (0..count).map(|_| new_lock()).collect::<Vec<_>>();
         match self {
             Self::OneMoreRead { reader, held } => reader.on(&new_locks(PROBES + held), |locks| {
@@ -59,7 +57,10 @@ impl Load {
             Self::ShuffledRelease { reader, held } => {
                 reader.on(&new_locks(held), |locks| shuffled_release(locks, window))
             }
-            Self::HandOff { waiters } => hand_off(&new_lock(), waiters),
+            Self::HandOff { waiters } => {
+                let ending = Ending::WritersReleased;
+                Crowd { ending, waiters }.run(entrant)
+            }
         }
     }
 }
@@ -118,46 +119,6 @@ fn shuffled_release(locks: &[RwLock<Ledger>], window: Duration) -> Result<Pace, 
     });
     locks[0].reading(|ledger| tally.audit(ledger))?;
     Ok(pace)
-}
-
-fn hand_off(lock: &RwLock<Ledger>, waiters: usize) -> Result<Pace, Fault> {
-    // Served waiters sleep here, which keeps the cost of ending threads out of the measurement.
-    let exit = sync::RwLock::new(());
-    let served = AtomicUsize::new(0);
-    let (last_served, finish) = mpsc::channel();
-    let waiter = || {
-        let mut tally = Tally::default();
-        lock.writing(|ledger| tally.write(ledger, Work::NONE));
-        if served.fetch_add(1, Relaxed) + 1 == waiters {
-            _ = last_served.send(Instant::now());
-        }
-        drop(exit.read());
-        tally
-    };
-    thread::scope(|scope| {
-        let exit_closed = exit.write().unwrap();
-        let hold = lock.write().unwrap();
-        let spawn = |_| {
-            let builder = thread::Builder::new().stack_size(WAITER_STACK_BYTES);
-            builder
-                .spawn_scoped(scope, waiter)
-                .expect("cannot start a waiter")
-        };
-        let threads: Vec<_> = (0..waiters).map(spawn).collect();
-        while lock.status().queued_writers() < waiters {
-            thread::sleep(Duration::from_millis(1));
-        }
-        let start = Instant::now();
-        drop(hold);
-        let elapsed = finish.recv().expect("the sender outlives the scope") - start;
-        drop(exit_closed);
-        let tally: Tally = threads.into_iter().map(crew::join).sum();
-        lock.reading(|ledger| tally.audit(ledger))?;
-        Ok(Pace {
-            operations: waiters as u64,
-            elapsed,
-        })
-    })
 }
 
 impl fmt::Display for Reader {

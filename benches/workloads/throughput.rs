@@ -131,7 +131,7 @@ impl Workload for Mix {
                 .map(|(after, before)| after - before);
             (tally, operations, cpu)
         };
-        let (workers, elapsed) = crew::run(self.threads, window / 5, worker, |_| {
+        let (workers, elapsed) = crew::run(self.threads, window / 5, &worker, &|_| {
             // With more threads than cores the sleep overruns, and the workers carry on.
             let start = Instant::now();
             thread::sleep(window);

@@ -127,7 +127,7 @@ impl Workload for Scene {
             })
         };
         let (holders, (visitor, visits)) =
-            crew::run(self.holder_count, BETWEEN_VISITS, holder, conduct);
+            crew::run(self.holder_count, BETWEEN_VISITS, &holder, &conduct);
         let tally: Tally = holders.into_iter().chain([visitor]).sum();
         lock.reading(|ledger| tally.audit(ledger))?;
         Ok(visits)

@@ -26,12 +26,12 @@ pub fn bars(table: &Table) -> String {
         "Each panel has its own scale. 10+25 ns is 10 ns of work inside the lock and 25 outside.";
     let title = format!("{} ({})", table.title, table.better);
     panels(&title, note, &table.rows, |svg, index, panel| {
-        let figures = &table.rows[index].figures;
-        let most = figures
-            .values()
-            .map(|figure| figure.value())
+        let row = &table.rows[index];
+        let most = row
+            .figures()
+            .map(|(_, figure)| figure.value())
             .fold(f64::MIN_POSITIVE, f64::max);
-        for (&entrant, figure) in figures {
+        for (entrant, figure) in row.figures() {
             let (end, y) = (
                 panel.left + PLOT_WIDTH * figure.value() / most,
                 panel.line(entrant),
@@ -46,9 +46,9 @@ pub fn bars(table: &Table) -> String {
 pub fn waits(median: &Table, p90: &Table, maximum: &Table) -> String {
     // Waits under a microsecond are drawn as one: such a visitor found the lock free.
     const LEAST_DECADE: i32 = -3;
-    let all = maximum.rows.iter().flat_map(|row| row.figures.values());
+    let all = maximum.rows.iter().flat_map(Row::figures);
     let last_decade = all
-        .map(|figure| figure.value())
+        .map(|(_, figure)| figure.value())
         .fold(1.0, f64::max)
         .log10()
         .ceil() as i32;
@@ -70,9 +70,10 @@ pub fn waits(median: &Table, p90: &Table, maximum: &Table) -> String {
                 svg.text(x, bottom + 9.0, "tick", &format!("{millis:.decimals$}"));
             }
         }
-        for (&entrant, figure) in &p90.rows[index].figures {
-            let x =
-                |table: &Table| panel.left + offset(table.rows[index].figures[&entrant].value());
+        for (entrant, figure) in p90.rows[index].figures() {
+            let x = |table: &Table| {
+                panel.left + offset(table.rows[index].series[&entrant].figure().value())
+            };
             let y = panel.line(entrant);
             svg.line((x(median), y), (x(maximum), y), 3.0, colour(entrant));
             svg.dot(x(p90), y, colour(entrant));
@@ -113,7 +114,7 @@ fn panels(title: &str, note: &str, rows: &[Row], draw: impl Fn(&mut Svg, usize, 
     for (band, rows) in rows.chunks(PANELS_ACROSS).enumerate() {
         let entrants = &rows
             .iter()
-            .flat_map(|row| row.figures.keys().copied())
+            .flat_map(|row| row.series.keys().copied())
             .collect();
         for (place, row) in rows.iter().enumerate() {
             let left = MARGIN + NAMES_WIDTH + place as f64 * PANEL_WIDTH;

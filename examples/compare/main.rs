@@ -8,7 +8,9 @@
 mod chart;
 mod options;
 mod output;
+mod placement;
 mod rounds;
+mod series;
 mod suites;
 mod table;
 #[cfg(test)]
@@ -55,7 +57,7 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     for suite in options.suites() {
         let report = suites::run(suite, options)?;
         if report.tables.is_empty() {
-            eprintln!("note: none of the chosen locks takes part in the {suite} suite");
+            eprintln!("note: the {suite} suite has none of the chosen locks and cases");
             continue;
         }
         for table in &report.tables {

@@ -36,9 +36,13 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', num_args = 1..)]
     locks: Vec<Entrant>,
 
-    /// How often each lock runs each case; the median is reported
-    #[arg(long, default_value_t = 3, value_parser = count_up_to(1_000))]
-    pub rounds: usize,
+    /// Measure only the cases whose names contain one of these
+    #[arg(long, value_delimiter = ',', num_args = 1.., value_name = "TEXT")]
+    cases: Vec<String>,
+
+    /// How often each lock runs each case [default: 15; 3 for crowds, and without --suite]
+    #[arg(long, value_parser = count_up_to(1_000))]
+    rounds: Option<usize>,
 
     /// The length of one run; a run of the waiting suite is three times as long
     #[arg(long, default_value_t = 25, value_parser = value_parser!(u64).range(1..=60_000))]
@@ -88,8 +92,19 @@ pub enum Suite {
     Sharded,
     /// Costs with many locks held and with long queues (aqs only)
     Scaling,
+    /// A ping-pong through a condition, and many threads through a latch
+    WakeUps,
+    /// Releasing, timing out and cancelling 1,000 and 10,000 waiters
+    Crowds,
     /// All of the above
     All,
+}
+
+impl Suite {
+    /// Whether its threads pass cache lines to and fro often enough for the distance to show.
+    pub fn depends_on_placement(self) -> bool {
+        matches!(self, Self::Throughput | Self::Sharded)
+    }
 }
 
 impl Options {
@@ -125,7 +140,7 @@ impl Options {
             }
             Suite::Uncontended | Suite::Throughput | Suite::Waiting => true,
             Suite::Sharded => self.charts.is_some(),
-            Suite::Scaling => false,
+            Suite::Scaling | Suite::WakeUps | Suite::Crowds => false,
         };
         Suite::value_variants()
             .iter()
@@ -136,6 +151,16 @@ impl Options {
 
     pub fn includes(&self, entrant: Entrant) -> bool {
         self.locks.is_empty() || self.locks.contains(&entrant)
+    }
+
+    pub fn includes_case(&self, case: impl fmt::Display) -> bool {
+        let name = case.to_string();
+        self.cases.is_empty() || self.cases.iter().any(|part| name.contains(part))
+    }
+
+    pub fn rounds(&self, suite: Suite) -> usize {
+        let few = self.suite.is_empty() || suite == Suite::Crowds;
+        self.rounds.unwrap_or(if few { 3 } else { 15 })
     }
 
     pub fn window(&self) -> Duration {

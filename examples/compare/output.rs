@@ -3,8 +3,10 @@
 use std::{env, iter, thread};
 
 use crate::options::{Options, Suite};
-use crate::table::{Baseline, Case, Figure, Ratio, Row, Table};
-use crate::workloads::Entrant;
+use crate::placement::Placement;
+use crate::series::{Figure, Rounds};
+use crate::table::{Baseline, Case, Mean, Ratio, Row, Table};
+use crate::workloads::entrant::{DropIn, Entrant};
 use crate::workloads::throughput::Mix;
 
 const CSV_HEADER: &str =
@@ -12,7 +14,8 @@ const CSV_HEADER: &str =
 
 const KEY: &str = "\
 pl is parking_lot; pl fair is 0.13 with unlock_fair at every release; crossbeam is its ShardedLock.
-10+25 ns is 10 ns of work inside the lock and 25 outside. In a ratio, above 1 aqs is the better.
+10+25 ns is 10 ns of work inside the lock and 25 outside. A figure is the median of the rounds.
+A ratio is the median of the ratios within each round, and above 1 aqs is the better.
 Waits are over the visits of all rounds; ≥ marks a visitor who got in only when the holders left.";
 
 #[derive(Clone, Copy)]
@@ -31,11 +34,10 @@ impl Format {
         let cpus =
             thread::available_parallelism().map_or("unknown".into(), |cpus| cpus.to_string());
         format!(
-            "{} {}, CPUs: {cpus}. Medians of interleaved runs of {} ms, rounds: {}.\n{KEY}\n\n",
+            "{} {}, CPUs: {cpus}. The locks take turns in runs of {} ms.\n{KEY}\n\n",
             env::consts::ARCH,
             env::consts::OS,
             options.window().as_millis(),
-            options.rounds,
         )
     }
 
@@ -54,24 +56,36 @@ impl Format {
                 [vec![format!("**{title}**"), String::new()], markdown(table)].concat()
             }
         };
-        let summaries = if table.rows.len() > 1 {
-            table.summaries()
-        } else {
-            Vec::new()
-        };
-        lines.extend((!summaries.is_empty()).then(String::new));
-        lines.extend(summaries.iter().map(|(ratio, summary)| {
-            format!(
-                "- {} vs {}: geometric mean {}, worst {} ({})",
-                ratio.subject,
-                ratio.baseline,
-                factor(summary.geometric_mean),
-                factor(summary.worst),
-                summary.worst_case
-            )
-        }));
+        let ratios = table.known_ratios();
+        if table.rows.len() > 1 && !ratios.is_empty() {
+            lines.push(String::new());
+            lines.extend(ratios.iter().filter_map(|&ratio| means(table, ratio)));
+        }
         lines.join("\n") + "\n\n"
     }
+}
+
+/// A ratio over all the rows of `table`, and over those measured under each placement.
+fn means(table: &Table, ratio: Ratio) -> Option<String> {
+    let cells = table.cells(ratio, Rounds::All);
+    let Mean { geometric, worst } = Mean::of(&cells)?;
+    let placed = |placement: Placement| {
+        let some = table.cells(ratio, Rounds::Placed(placement));
+        let (mean, count) = (factor(Mean::of(&some)?.geometric), some.len());
+        Some(format!(
+            "; cores {placement} {mean} ({count} of {})",
+            cells.len()
+        ))
+    };
+    Some(format!(
+        "- {} vs {}: geometric mean {}, worst {} ({}){}",
+        ratio.subject,
+        ratio.baseline,
+        factor(geometric),
+        factor(worst.ratio),
+        worst.case,
+        String::from_iter(Placement::BOTH.into_iter().filter_map(placed)),
+    ))
 }
 
 fn factor(ratio: f64) -> String {
@@ -86,6 +100,9 @@ fn heading(entrant: Entrant) -> [&'static str; 2] {
         Entrant::Fair => ["aqs", "Fair"],
         Entrant::ShardedReads => ["aqs", "Sharded"],
         Entrant::Reentrant => ["aqs", "reentrant"],
+        Entrant::Earlier(DropIn::NonFair) => ["earlier", "NonFair"],
+        Entrant::Earlier(DropIn::Fair) => ["earlier", "Fair"],
+        Entrant::Earlier(DropIn::ShardedReads) => ["earlier", "Sharded"],
         Entrant::Std => ["", "std"],
         Entrant::ParkingLot => ["pl", "0.13"],
         Entrant::ParkingLot012 => ["pl", "0.12"],
@@ -99,6 +116,7 @@ fn ratio_heading(ratio: Ratio) -> [String; 2] {
     let baseline = match ratio.baseline {
         Baseline::BestPeer => "best".into(),
         Baseline::BestUnshardedPeer => "unsharded".into(),
+        Baseline::Lock(Entrant::Earlier(_)) => "earlier".into(),
         Baseline::Lock(other) => heading(other).join(" ").replace("aqs ", ""),
     };
     [
@@ -127,12 +145,12 @@ fn columns(table: &Table) -> Vec<Column> {
     });
     let locks = table.entrants().into_iter().map(|entrant| {
         column(heading(entrant).map(String::from), &|row| {
-            row.figures.get(&entrant).map(Figure::to_string)
+            Some(row.series.get(&entrant)?.figure().to_string())
         })
     });
-    let ratios = table.summaries().into_iter().map(|(ratio, _)| {
+    let ratios = table.known_ratios().into_iter().map(|ratio| {
         column(ratio_heading(ratio), &|row| {
-            table.ratio(ratio, row).map(factor)
+            table.ratio(ratio, row, Rounds::All).map(factor)
         })
     });
     iter::once(cases).chain(locks).chain(ratios).collect()
@@ -208,15 +226,14 @@ fn csv(suite: Suite, table: &Table, row: &Row) -> Vec<String> {
         )
     };
     let figures = row
-        .figures
-        .iter()
-        .map(|(&lock, &figure)| line(lock, table.metric, figure));
-    let ratios = table.ratios.iter().filter_map(|&ratio| {
+        .figures()
+        .map(|(lock, figure)| line(lock, table.metric, figure));
+    let ratios = table.known_ratios().into_iter().filter_map(|ratio| {
         let metric = format!("{} advantage over {}", table.metric, ratio.baseline);
         Some(line(
             ratio.subject,
             &metric,
-            Figure::Measured(table.ratio(ratio, row)?),
+            Figure::Measured(table.ratio(ratio, row, Rounds::All)?),
         ))
     });
     figures.chain(ratios).collect()

@@ -2,15 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, IsTerminal};
-use std::{error, fmt};
+use std::{error, fmt, mem};
 
 use crate::options::{Options, Suite};
+use crate::placement::Transfer;
+use crate::series::Run;
 use crate::workloads::{Entrant, Fault};
 
-/// For each lock that ran a case, one sample a round.
-pub type Samples<S> = BTreeMap<Entrant, Vec<S>>;
+/// For each lock that ran a case, one run a round.
+pub type Samples<S> = BTreeMap<Entrant, Vec<Run<S>>>;
 
-/// Runs each case on its chosen entrants. Cases that have none are left out of the result.
+/// Runs each chosen case on its chosen entrants. Cases that have none are left out of the result.
 ///
 /// A round goes through all the cases, so a disturbance of a few seconds spoils one sample of
 /// several cases rather than all the samples of one. Each round starts a case with the next lock.
@@ -21,19 +23,23 @@ pub fn interleave<C: Copy + fmt::Display, S>(
     entrants: impl Fn(C) -> Vec<Entrant>,
     mut run: impl FnMut(C, Entrant) -> Result<S, Fault>,
 ) -> Result<Vec<(C, Samples<S>)>, BrokenLock> {
-    let mut results: Vec<_> = cases.iter().map(|&case| (case, Samples::new())).collect();
+    let chosen = cases.iter().filter(|case| options.includes_case(case));
+    let mut results: Vec<_> = chosen.map(|&case| (case, Samples::new())).collect();
+    let (rounds, count) = (options.rounds(suite), results.len());
+    let probe = || {
+        suite
+            .depends_on_placement()
+            .then(Transfer::measure)
+            .flatten()
+    };
+    let mut before = probe();
     let progress = Progress::new();
-    for round in 0..options.rounds {
-        let stage = format!("{suite}: round {} of {}", round + 1, options.rounds);
+    for round in 0..rounds {
+        let stage = format!("{suite}: round {} of {rounds}", round + 1);
         progress.stage(&stage);
         for (index, (case, samples)) in results.iter_mut().enumerate() {
-            progress.step(format_args!(
-                "{stage}, case {} of {}",
-                index + 1,
-                cases.len()
-            ));
-            let mut order = entrants(*case);
-            order.retain(|&entrant| options.includes(entrant));
+            progress.step(format_args!("{stage}, case {} of {count}", index + 1));
+            let mut order = line_up(suite, options, entrants(*case));
             let first = (round + index).checked_rem(order.len()).unwrap_or(0);
             order.rotate_left(first);
             for entrant in order {
@@ -43,7 +49,10 @@ pub fn interleave<C: Copy + fmt::Display, S>(
                     fault,
                 };
                 let sample = run(*case, entrant).map_err(broken)?;
-                samples.entry(entrant).or_default().push(sample);
+                let after = probe();
+                let transfer = Transfer::across(mem::replace(&mut before, after), after);
+                let runs = samples.entry(entrant).or_default();
+                runs.push(Run { sample, transfer });
             }
         }
     }
@@ -51,11 +60,16 @@ pub fn interleave<C: Copy + fmt::Display, S>(
     Ok(results)
 }
 
-pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<_> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    let upper = values.get(values.len() / 2)?;
-    Some(values[(values.len() - 1) / 2].midpoint(*upper))
+/// The chosen locks among `entrants`, each followed by its earlier self if that runs.
+fn line_up(suite: Suite, options: &Options, entrants: Vec<Entrant>) -> Vec<Entrant> {
+    let earlier = |entrant: Entrant| entrant.earlier().filter(|_| suite != Suite::Scaling);
+    let chosen = entrants
+        .into_iter()
+        .filter(|&entrant| options.includes(entrant));
+    chosen
+        .flat_map(|entrant| [Some(entrant), earlier(entrant)])
+        .flatten()
+        .collect()
 }
 
 /// Progress on stderr: one line rewritten in place on a terminal, a line a round elsewhere.
@@ -130,7 +144,7 @@ mod tests {
             Ok(())
         };
         interleave(
-            Suite::Throughput,
+            Suite::Uncontended,
             &options,
             &["case"],
             |_| Entrant::GENERAL_PEERS.into(),
@@ -138,12 +152,5 @@ mod tests {
         )
         .unwrap();
         assert_eq!(order, [Std, Usync, Usync, Std, Std, Usync]);
-    }
-
-    #[test]
-    fn the_median_is_the_middle_value_or_between_the_middle_two() {
-        assert_eq!(median([9.0, 1.0, 2.0]), Some(2.0));
-        assert_eq!(median([9.0, 1.0, 2.0, 4.0]), Some(3.0));
-        assert_eq!(median([]), None);
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
+use crate::series::{Figure, Rounds, Series};
 use crate::workloads::Entrant;
 use crate::workloads::throughput::Mix;
 
@@ -23,19 +24,12 @@ pub enum Better {
 
 pub struct Row {
     pub case: Case,
-    pub figures: BTreeMap<Entrant, Figure>,
+    pub series: BTreeMap<Entrant, Series>,
 }
 
 pub enum Case {
     Mix(Mix),
     Named(String),
-}
-
-#[derive(Clone, Copy)]
-pub enum Figure {
-    Measured(f64),
-    /// The measurement was cut short.
-    AtLeast(f64),
 }
 
 /// One lock against another in each row, so that above 1 the subject is the better.
@@ -47,18 +41,40 @@ pub struct Ratio {
 
 #[derive(Clone, Copy)]
 pub enum Baseline {
-    /// Another crate's lock with the best figure of the row. Fair unlocking is not a candidate.
+    /// The other crate's lock that gives the row its lowest ratio. Fair unlocking is not a candidate.
     BestPeer,
     /// The same without crossbeam's lock, which gives each reader a shard.
     BestUnshardedPeer,
     Lock(Entrant),
 }
 
-/// A ratio over all the rows that have it.
-pub struct Summary<'a> {
-    pub geometric_mean: f64,
-    pub worst: f64,
-    pub worst_case: &'a Case,
+/// A ratio in one row.
+#[derive(Clone, Copy)]
+pub struct Cell<'a> {
+    pub case: &'a Case,
+    pub ratio: f64,
+}
+
+/// A ratio over several rows.
+pub struct Mean<'a> {
+    pub geometric: f64,
+    pub worst: Cell<'a>,
+}
+
+impl<'a> Mean<'a> {
+    pub fn of(cells: &[Cell<'a>]) -> Option<Self> {
+        let &worst = cells.iter().min_by(|a, b| a.ratio.total_cmp(&b.ratio))?;
+        let logarithms: f64 = cells.iter().map(|cell| cell.ratio.ln()).sum();
+        let geometric = (logarithms / cells.len() as f64).exp();
+        Some(Self { geometric, worst })
+    }
+}
+
+impl Row {
+    /// Each lock's figure over all the rounds.
+    pub fn figures(&self) -> impl Iterator<Item = (Entrant, Figure)> {
+        (self.series.iter()).map(|(&entrant, series)| (entrant, series.figure()))
+    }
 }
 
 impl Table {
@@ -66,81 +82,74 @@ impl Table {
     pub fn entrants(&self) -> BTreeSet<Entrant> {
         self.rows
             .iter()
-            .flat_map(|row| row.figures.keys().copied())
+            .flat_map(|row| row.series.keys().copied())
             .collect()
     }
 
-    /// Each lock's largest figure over all the rows.
-    pub fn largest_figures(&self) -> BTreeMap<Entrant, Figure> {
+    /// Each lock's series from the row in which its figure is the largest.
+    pub fn largest(&self) -> BTreeMap<Entrant, Series> {
         let largest = |entrant| {
-            let figures = self.rows.iter().filter_map(|row| row.figures.get(&entrant));
-            Some((
-                entrant,
-                *figures.max_by(|a, b| a.value().total_cmp(&b.value()))?,
-            ))
+            let all = self.rows.iter().filter_map(|row| row.series.get(&entrant));
+            let largest = all.max_by(|a, b| a.figure().value().total_cmp(&b.figure().value()))?;
+            Some((entrant, largest.clone()))
         };
         self.entrants().into_iter().filter_map(largest).collect()
     }
 
-    pub fn ratio(&self, ratio: Ratio, row: &Row) -> Option<f64> {
-        let subject = row.figures.get(&ratio.subject)?.value();
+    pub fn ratio(&self, ratio: Ratio, row: &Row, rounds: Rounds) -> Option<f64> {
+        let subject = row.series.get(&ratio.subject)?;
         let against = |other: &Entrant| {
-            let other = row.figures.get(other)?.value();
-            Some(match self.better {
-                Better::Higher => subject / other,
-                Better::Lower => other / subject,
-            })
+            let other = row.series.get(other)?;
+            match self.better {
+                Better::Higher => subject.over(other, rounds),
+                Better::Lower => other.over(subject, rounds),
+            }
         };
-        let general = Entrant::GENERAL_PEERS.iter().filter_map(against);
-        match ratio.baseline {
-            Baseline::Lock(other) => against(&other),
-            Baseline::BestPeer => general.chain(against(&Entrant::Crossbeam)).reduce(f64::min),
-            Baseline::BestUnshardedPeer => general.reduce(f64::min),
+        let peers = match ratio.baseline {
+            Baseline::Lock(other) => vec![other],
+            Baseline::BestPeer => [&Entrant::GENERAL_PEERS[..], &[Entrant::Crossbeam]].concat(),
+            Baseline::BestUnshardedPeer => Entrant::GENERAL_PEERS.into(),
+        };
+        // A peer that ran, but never under this placement, might have been the best.
+        let present = peers.iter().filter(|peer| row.series.contains_key(peer));
+        let ratios: Option<Vec<_>> = present.map(against).collect();
+        ratios?.into_iter().reduce(f64::min)
+    }
+
+    /// The ratio in each row that has the figures for it.
+    pub fn cells(&self, ratio: Ratio, rounds: Rounds) -> Vec<Cell<'_>> {
+        let mut cells = Vec::new();
+        for row in &self.rows {
+            let (case, ratio) = (&row.case, self.ratio(ratio, row, rounds));
+            cells.extend(ratio.map(|ratio| Cell { case, ratio }));
         }
+        cells
     }
 
-    /// The ratios that some row has the figures for.
-    pub fn summaries(&self) -> Vec<(Ratio, Summary<'_>)> {
-        let summarise = |&ratio: &Ratio| {
-            let cell = |row| self.ratio(ratio, row).map(|value| (value, &row.case));
-            let cells: Vec<_> = self.rows.iter().filter_map(cell).collect();
-            let &(worst, worst_case) = cells.iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-            let logarithms: f64 = cells.iter().map(|(value, _)| value.ln()).sum();
-            let geometric_mean = (logarithms / cells.len() as f64).exp();
-            Some((
-                ratio,
-                Summary {
-                    geometric_mean,
-                    worst,
-                    worst_case,
-                },
-            ))
-        };
-        self.ratios.iter().filter_map(summarise).collect()
+    /// The table's ratios, and each lock's to its earlier self, if some row has the figures.
+    pub fn known_ratios(&self) -> Vec<Ratio> {
+        let to_earlier = |subject: Entrant| Some(Ratio::over(subject, subject.earlier()?));
+        let earlier = self.entrants().into_iter().filter_map(to_earlier);
+        let all = self.ratios.iter().copied().chain(earlier);
+        all.filter(|&ratio| !self.cells(ratio, Rounds::All).is_empty())
+            .collect()
     }
 }
 
-impl Figure {
-    pub fn value(self) -> f64 {
-        let (Self::Measured(value) | Self::AtLeast(value)) = self;
-        value
+impl Ratio {
+    pub fn over(subject: Entrant, other: Entrant) -> Self {
+        let baseline = Baseline::Lock(other);
+        Self { subject, baseline }
     }
-}
 
-impl fmt::Display for Figure {
-    /// Three significant digits, down to thousandths.
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let value = self.value();
-        let decimals = [99.95, 9.995, 0.9995]
-            .iter()
-            .filter(|&&limit| value < limit)
-            .count();
-        let bound = if let Self::AtLeast(_) = self {
-            "≥"
-        } else {
-            ""
-        };
-        write!(f, "{bound}{value:.decimals$}")
+    pub fn over_best_peer(subject: Entrant) -> Self {
+        let baseline = Baseline::BestPeer;
+        Self { subject, baseline }
+    }
+
+    pub fn over_unsharded_peers(subject: Entrant) -> Self {
+        let baseline = Baseline::BestUnshardedPeer;
+        Self { subject, baseline }
     }
 }
 
@@ -181,9 +190,9 @@ mod tests {
         use Entrant::{Fair, NonFair, ParkingLotFair, Std, Usync};
         let row = |name: &str, values: [f64; 5]| Row {
             case: Case::Named(name.into()),
-            figures: [NonFair, Std, Usync, Fair, ParkingLotFair]
+            series: [NonFair, Std, Usync, Fair, ParkingLotFair]
                 .into_iter()
-                .zip(values.map(Figure::Measured))
+                .zip(values.map(Figure::Measured).map(Series::pooled))
                 .collect(),
         };
         let table = Table {
@@ -194,16 +203,11 @@ mod tests {
                 row("a", [8.0, 1.0, 4.0, 99.0, 99.0]),
                 row("b", [1.0, 8.0, 2.0, 0.1, 0.1]),
             ],
-            ratios: vec![Ratio {
-                subject: NonFair,
-                baseline: Baseline::BestPeer,
-            }],
+            ratios: Vec::new(),
         };
-        let (_, found) = &table.summaries()[0];
-        format!(
-            "{:.3} {:.3} {}",
-            found.geometric_mean, found.worst, found.worst_case
-        )
+        let cells = table.cells(Ratio::over_best_peer(NonFair), Rounds::All);
+        let Mean { geometric, worst } = Mean::of(&cells).unwrap();
+        format!("{geometric:.3} {:.3} {}", worst.ratio, worst.case)
     }
 
     #[test]
