@@ -1,27 +1,27 @@
-//! The read-write rules: the packed state, hold counting, policies and status.
+//! The read-write lock under every public read-write type.
 //!
-//! [`RwCore`] is the one lock under every public read-write type. Each acquisition takes one of
-//! three routes:
+//! `lock` composes the parts below, which know nothing of it.
 //!
-//! | Route | When | Where |
-//! |---|---|---|
-//! | Fast | neither the queue nor the state is in the way | `fast` |
-//! | Nested | the caller already has a hold, so the policy does not apply | `lock`, `upgrade` |
-//! | Queued | otherwise | the synchronizer, by `rules` and `policy` |
+//! | Part | Is |
+//! |---|---|
+//! | `counts` | the state word: how many holds there are |
+//! | `policy` | who goes first |
+//! | `id` | the number by which records name a lock |
+//! | `table` | a thread's record of its read holds |
+//! | `slots` | where the readers of a biased lock publish their holds |
+//! | `bias` | whether they may |
+//! | `status` | a snapshot, for monitoring |
 
+mod bias;
 mod counts;
-mod fast;
-mod holds;
+mod id;
 mod lock;
 mod policy;
-mod release;
-mod rules;
-mod sharded;
+mod slots;
 mod status;
-mod upgrade;
+mod table;
 
 pub use counts::MAX_HOLDS;
-pub(crate) use holds::Receipt;
-pub(crate) use lock::{Nesting, RwCore};
+pub(crate) use lock::{Nesting, Receipt, RwCore};
 pub use policy::Policy;
 pub use status::Status;

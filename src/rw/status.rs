@@ -4,7 +4,7 @@ use std::fmt;
 use std::thread::ThreadId;
 
 use super::counts::Counts;
-use super::{Policy, RwCore};
+use super::policy::Policy;
 use crate::synchronizer::{Mode, Waiter};
 
 /// Who held a lock and who waited for it, at about one moment.
@@ -23,31 +23,11 @@ use crate::synchronizer::{Mode, Waiter};
 /// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct Status {
-    policy: Policy,
-    all: Counts,
-    own: Counts,
-    holder: Option<ThreadId>,
-    waiters: Vec<Waiter>,
-}
-
-impl RwCore {
-    pub(crate) fn status(&self) -> Status {
-        let waiters = self.engine().queue().waiters();
-        let holder = self.rules().holder.get();
-        let all = self.counts();
-        Status {
-            policy: self.policy(),
-            all,
-            own: self.own_holds(),
-            holder: holder.filter(|_| self.rules().holder.get() == holder),
-            waiters,
-        }
-    }
-
-    /// The holds of all threads.
-    pub(crate) fn counts(&self) -> Counts {
-        self.rules().true_counts(self.state())
-    }
+    pub(super) policy: Policy,
+    pub(super) all: Counts,
+    pub(super) own: Counts,
+    pub(super) holder: Option<ThreadId>,
+    pub(super) waiters: Vec<Waiter>,
 }
 
 impl Status {

@@ -1,5 +1,5 @@
 //! One slot, in which one biased reader at a time publishes a hold. The numbered invariants are in
-//! the parent module.
+//! `lock::sharding`.
 //!
 //! A thread must be able to tell its own hold from another's on the same lock. To spare each read
 //! the stores that would record this, a slot is let to a *tenant*, and stays so while it is vacant.
@@ -16,7 +16,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicU64;
-use crate::rw::holds::{LazyId, LockId};
+use crate::rw::id::{LazyId, LockId};
 
 const UNUSED: u64 = 0;
 const VACANT: u64 = 0b001;
@@ -27,38 +27,38 @@ static_assertions::const_assert!(VACANT + COUNTED + CHANGING_HANDS < LockId::STR
 
 /// A thread, as the word of a vacant slot names it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Tenant(u64);
+pub(in crate::rw) struct Tenant(u64);
 
 impl Tenant {
     /// Has no slot, as threads are numbered from one.
-    pub(super) const NOBODY: Self = Self(VACANT);
+    pub(in crate::rw) const NOBODY: Self = Self(VACANT);
 
-    pub(super) fn of(thread: ThreadKey) -> Self {
+    pub(in crate::rw) fn of(thread: ThreadKey) -> Self {
         Self(thread.number() << 1 | VACANT)
     }
 }
 
 /// A lock, as the word of an occupied slot names it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Label(u64);
+pub(in crate::rw) struct Label(u64);
 
 impl Label {
     /// Has a meaning once the bias has been on (invariant 4). Until then it matches unused slots.
     #[inline]
-    pub(super) fn of(lock: &LazyId) -> Self {
+    pub(in crate::rw) fn of(lock: &LazyId) -> Self {
         Self(lock.bits())
     }
 
     /// Locks that were first used together have neighbouring numbers.
     #[inline]
-    pub(super) fn number(self) -> u64 {
+    pub(in crate::rw) fn number(self) -> u64 {
         self.0 / LockId::STRIDE
     }
 }
 
 /// What had become of a hold by the time its slot was vacated.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Vacated {
+pub(in crate::rw) enum Vacated {
     /// It was only in the slot, so it is released.
     Uncounted,
     /// A gatherer had moved it into the state, where it remains.
@@ -73,7 +73,7 @@ pub(in crate::rw) struct Slot {
 }
 
 impl Slot {
-    pub(super) const fn new() -> Self {
+    pub(in crate::rw) const fn new() -> Self {
         Self {
             word: AtomicU64::new(UNUSED),
             tenant: AtomicU64::new(UNUSED),
@@ -82,14 +82,14 @@ impl Slot {
 
     /// Publishes a hold on `lock`, if the slot is vacant and let to `caller`.
     #[inline]
-    pub(super) fn occupy(&self, caller: Tenant, lock: Label) -> bool {
+    pub(in crate::rw) fn occupy(&self, caller: Tenant, lock: Label) -> bool {
         let word = &self.word;
         // SeqCst: pairs with the load in `publishes` (invariant 2).
         (word.compare_exchange(caller.0, lock.0, SeqCst, Relaxed)).is_ok()
     }
 
     /// Lets the slot to `caller` and publishes a hold on `lock`, if the slot is vacant.
-    pub(super) fn take_over(&self, caller: Tenant, lock: Label) -> bool {
+    pub(in crate::rw) fn take_over(&self, caller: Tenant, lock: Label) -> bool {
         let (word, found) = (&self.word, self.word.load(Relaxed));
         if found == caller.0 {
             return self.occupy(caller, lock);
@@ -109,7 +109,7 @@ impl Slot {
 
     /// Takes back the hold, which must be the caller's.
     #[inline]
-    pub(super) fn vacate(&self) -> Vacated {
+    pub(in crate::rw) fn vacate(&self) -> Vacated {
         // Release: pairs with the load in `publishes` and the failed swap in `mark_counted`.
         match self.word.swap(self.tenant.load(Relaxed), Release) & COUNTED {
             0 => Vacated::Uncounted,
@@ -119,7 +119,7 @@ impl Slot {
 
     /// The lock on which `caller` has published a hold here.
     #[inline]
-    pub(super) fn held_by(&self, caller: Tenant) -> Option<Label> {
+    pub(in crate::rw) fn held_by(&self, caller: Tenant) -> Option<Label> {
         // Acquire: pairs with the swap in `take_over`, so the tenant is this hold's or a later one.
         let lock = self.word.load(Acquire) & !COUNTED;
         let is_hold = lock != UNUSED && lock.is_multiple_of(LockId::STRIDE);
@@ -128,13 +128,13 @@ impl Slot {
 
     /// Whether the slot has a hold on `lock` that is not yet counted.
     #[inline]
-    pub(super) fn publishes(&self, lock: Label) -> bool {
+    pub(in crate::rw) fn publishes(&self, lock: Label) -> bool {
         // SeqCst: pairs with the swaps in `occupy` (invariant 2) and `vacate`.
         self.word.load(SeqCst) == lock.0
     }
 
     /// Marks a hold on `lock` as counted, and returns whether it was still there.
-    pub(super) fn mark_counted(&self, lock: Label) -> bool {
+    pub(in crate::rw) fn mark_counted(&self, lock: Label) -> bool {
         // Acquire: pairs with the swap in `vacate`, if the reader got there first.
         (self
             .word

@@ -1,5 +1,5 @@
 //! Whether a lock is biased toward readers, and when it should be. The numbered invariants are in
-//! the parent module.
+//! `lock::sharding`.
 
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
@@ -56,14 +56,14 @@ impl Era {
     }
 }
 
-pub(in crate::rw) struct Bias {
+pub(super) struct Bias {
     era: AtomicU8,
     /// The reads that the streak still lacks. Racy, so it may miss some, and it wraps around.
     lacking: AtomicU8,
 }
 
 impl Bias {
-    pub(in crate::rw) const fn new() -> Self {
+    pub(super) const fn new() -> Self {
         Self {
             era: AtomicU8::new(Phase::Off as u8),
             lacking: AtomicU8::new(STREAK),
@@ -83,12 +83,12 @@ impl Bias {
     }
 
     #[inline]
-    pub(in crate::rw) fn is_changing(&self) -> bool {
+    pub(super) fn is_changing(&self) -> bool {
         self.era().phase() == Phase::Changing
     }
 
     #[inline]
-    pub(in crate::rw) fn is_off(&self) -> bool {
+    pub(super) fn is_off(&self) -> bool {
         self.era().phase() == Phase::Off
     }
 
@@ -103,12 +103,12 @@ impl Bias {
 
     /// Counts a write that did not have to gather or wait.
     #[inline]
-    pub(in crate::rw) fn note_write(&self) {
+    pub(super) fn note_write(&self) {
         self.lacking.store(STREAK, Relaxed);
     }
 
     /// Counts a write that may have had to gather.
-    pub(in crate::rw) fn note_slow_write(&self) {
+    pub(super) fn note_slow_write(&self) {
         let streak = if !self.is_write_pending() {
             STREAK
         } else if self.era().is_due_for_check() {

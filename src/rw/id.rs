@@ -9,41 +9,41 @@ use crate::platform::shim::AtomicU64;
 /// A number that no other lock has had or will have. Drawing one takes two atomic operations, so
 /// the 2⁶⁰ of them last more than a century.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::rw) struct LockId(NonZeroU64);
+pub(super) struct LockId(NonZeroU64);
 
 impl LockId {
     /// An id's bits are a multiple of this, which leaves a slot the lowest for its own use.
-    pub(in crate::rw) const STRIDE: u64 = 16;
+    pub(super) const STRIDE: u64 = 16;
 
     /// Counts the locks in the order of their draws.
     #[inline]
-    pub(in crate::rw) fn number(self) -> u64 {
+    pub(super) fn number(self) -> u64 {
         self.0.get() / Self::STRIDE
     }
 }
 
 /// A [`LockId`] that is drawn at first need, so that constructors can be `const`.
-pub(in crate::rw) struct LazyId(AtomicU64);
+pub(super) struct LazyId(AtomicU64);
 
 impl LazyId {
-    pub(in crate::rw) const fn new() -> Self {
+    pub(super) const fn new() -> Self {
         Self(AtomicU64::new(0))
     }
 
     /// A thread that has recorded a hold under the id always gets it.
     #[inline]
-    pub(in crate::rw) fn get(&self) -> Option<LockId> {
+    pub(super) fn get(&self) -> Option<LockId> {
         NonZeroU64::new(self.bits()).map(LockId)
     }
 
     /// The id's bits, or zero if it has yet to be drawn.
     #[inline]
-    pub(in crate::rw) fn bits(&self) -> u64 {
+    pub(super) fn bits(&self) -> u64 {
         self.0.load(Relaxed)
     }
 
     #[inline]
-    pub(in crate::rw) fn get_or_assign(&self) -> LockId {
+    pub(super) fn get_or_assign(&self) -> LockId {
         self.get().unwrap_or_else(|| self.assign())
     }
 

@@ -22,23 +22,16 @@
 //!    by the gatherer, or by the release of the reader that turned the bias on.
 //! 4. The lock's id is drawn before the bias first comes on.
 
-mod bias;
-mod seats;
-mod slot;
-
-pub(super) use bias::Bias;
-use bias::Phase;
-pub(super) use slot::Slot;
-use slot::{Label, Vacated};
-
-use super::counts::{Counts, MAX_HOLDS};
-use super::holds::Receipt;
 use super::rules::RwRules;
-use super::{Policy, RwCore};
+use super::{Receipt, RwCore};
 use crate::platform::shim;
+use crate::rw::bias::Phase;
+use crate::rw::counts::{Counts, MAX_HOLDS};
+use crate::rw::policy::Policy;
+use crate::rw::slots::{self, Label, Slot, Vacated};
 use crate::synchronizer::{Engine, Mode, Released, State, Wait};
 
-const RESERVE: u32 = seats::CAPACITY as u32 + 1;
+const RESERVE: u32 = slots::CAPACITY as u32 + 1;
 
 /// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
 const RIDING_PAUSES: usize = shim::scaled(16, 0);
@@ -51,7 +44,7 @@ impl RwCore {
         if !rules.bias.is_on() {
             return None;
         }
-        let slot = seats::occupy(rules.label())?;
+        let slot = slots::occupy(rules.label())?;
         if rules.bias.is_on() {
             return Some(Receipt::for_slot(slot));
         }
@@ -126,7 +119,7 @@ impl RwRules {
     /// A slot in which the caller has a read hold.
     #[inline]
     pub(super) fn own_slot(&self) -> Option<&'static Slot> {
-        (self.is_sharded().then(|| seats::own(self.label()).next())).flatten()
+        (self.is_sharded().then(|| slots::own(self.label()).next())).flatten()
     }
 
     /// How many of the caller's read holds are in slots.
@@ -135,7 +128,7 @@ impl RwRules {
         if !self.is_sharded() {
             return 0;
         }
-        seats::own(self.label()).count() as u32
+        slots::own(self.label()).count() as u32
     }
 
     /// Empties the slots that the writer upgraded from. Those holds remain in the state.
@@ -173,7 +166,7 @@ impl RwRules {
             return false;
         };
         let label = self.label();
-        let counted = seats::published(label).filter(|slot| slot.mark_counted(label));
+        let counted = slots::published(label).filter(|slot| slot.mark_counted(label));
         Counts::new(RESERVE - counted.count() as u32, 0).take_from(engine.state());
         change.finish(Phase::Off);
         engine.after_release(|| Released::Available);
@@ -193,7 +186,7 @@ impl RwRules {
         if !self.is_sharded() {
             return Counts::of(state);
         }
-        let in_slots = || seats::published(self.label()).count() as u32;
+        let in_slots = || slots::published(self.label()).count() as u32;
         match self.bias.observe(|| (Counts::of(state), in_slots())) {
             (Phase::On, (counts, in_slots)) => {
                 Counts::new(counts.reads().saturating_sub(RESERVE) + in_slots, 0)

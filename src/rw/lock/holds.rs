@@ -4,27 +4,21 @@
 //! one of three places:
 //!
 //! 1. In the lock, if the thread is its *holder*: the writer, or the reader that found it free.
-//! 2. In a slot of the `sharded` module, which a biased lock tries first.
-//! 3. Otherwise in the thread's table, under the lock's [`LockId`].
+//! 2. In a slot of the shared table, which a biased lock tries first.
+//! 3. Otherwise in the thread's table, under the lock's id.
 //!
 //! A record is made after the state has changed and erased before it changes back, so a thread
 //! that finds the lock free also finds no holder. Outside the slots, a record is used only by the
 //! thread it is about, and so needs no ordering. A guard's [`Receipt`] says where its record is.
 
-mod id;
-mod receipt;
-mod spill;
-mod table;
-
 use std::hint::cold_path;
 use std::sync::atomic::Ordering::Relaxed;
 
-pub(super) use id::{LazyId, LockId};
-pub(crate) use receipt::Receipt;
-
-use super::counts::Counts;
+use super::Receipt;
 use super::rules::RwRules;
 use crate::platform::ThreadKey;
+use crate::rw::counts::Counts;
+use crate::rw::table;
 use crate::synchronizer::State;
 
 impl RwRules {

@@ -5,11 +5,14 @@
 //! nested read. So a gatherer reads one line of each row. A reader that finds no slot free uses the
 //! state word instead.
 
+mod slot;
+
 use std::cell::Cell;
 
 use crossbeam_utils::CachePadded;
+use slot::Tenant;
+pub(super) use slot::{Label, Slot, Vacated};
 
-use super::slot::{Label, Slot, Tenant};
 use crate::platform::{ThreadKey, shim};
 
 const ROWS: usize = shim::scaled(64, 2);

@@ -6,9 +6,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::RwCore;
-use super::counts::Counts;
-use super::policy::Request;
 use crate::platform::shim;
+use crate::rw::counts::Counts;
+use crate::rw::policy::Request;
 use crate::synchronizer::{AcquireError, Approach, Verdict, Wait};
 
 impl RwCore {

@@ -2,7 +2,7 @@
 
 use std::ptr;
 
-use crate::rw::sharded::Slot;
+use crate::rw::slots::Slot;
 
 /// Where a read hold is recorded: a slot's address, or one of two numbers too low to be one. An
 /// enum would take a second register.
@@ -17,17 +17,17 @@ unsafe impl Sync for Receipt {}
 
 impl Receipt {
     /// The hold is one of the holder's stakes.
-    pub(in crate::rw) const STAKE: Self = Self(ptr::without_provenance(0));
+    pub(super) const STAKE: Self = Self(ptr::without_provenance(0));
     /// The hold is a stake or in the thread's table. An upgrade turns the latter into the former.
-    pub(in crate::rw) const UNSLOTTED: Self = Self(ptr::without_provenance(1));
+    pub(super) const UNSLOTTED: Self = Self(ptr::without_provenance(1));
 
     #[inline]
-    pub(in crate::rw) fn for_slot(slot: &'static Slot) -> Self {
+    pub(super) fn for_slot(slot: &'static Slot) -> Self {
         Self(slot)
     }
 
     #[inline]
-    pub(in crate::rw) fn slot(self) -> Option<&'static Slot> {
+    pub(super) fn slot(self) -> Option<&'static Slot> {
         // SAFETY: Any pointer above the two constants comes from `for_slot`.
         (self.0 > Self::UNSLOTTED.0).then(|| unsafe { &*self.0 })
     }

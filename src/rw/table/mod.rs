@@ -4,10 +4,13 @@
 //! destructor, so it stays usable inside the destructors of other thread-locals; it gives its
 //! memory back whenever it empties instead.
 
+mod spill;
+
 use std::cell::Cell;
 
-use super::LockId;
-use super::spill::Spill;
+use spill::Spill;
+
+use super::id::LockId;
 use crate::platform::shim;
 
 /// Buckets kept in the thread-local itself. A power of two.

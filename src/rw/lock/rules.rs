@@ -2,12 +2,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Policy;
-use super::counts::Counts;
-use super::holds::LazyId;
-use super::sharded::Bias;
 use crate::platform::Owner;
 use crate::platform::shim::{AtomicBool, AtomicU16};
+use crate::rw::bias::Bias;
+use crate::rw::counts::Counts;
+use crate::rw::id::LazyId;
+use crate::rw::policy::Policy;
 use crate::synchronizer::{
     AcquireError, Attempt, Engine, Mode, NotHeld, Released, Rules, State, Verdict,
 };

@@ -1,0 +1,147 @@
+//! The lock that every public read-write type wraps. It composes the parts, a file for each path.
+
+mod holds;
+mod read;
+mod receipt;
+mod rules;
+mod sharding;
+mod upgrade;
+mod write;
+
+use std::hint::cold_path;
+
+pub(crate) use receipt::Receipt;
+use rules::RwRules;
+
+use super::counts::{Counts, MAX_HOLDS};
+use super::policy::{Policy, Request};
+use super::status::Status;
+use crate::platform::ThreadKey;
+use crate::platform::shim::AtomicBool;
+use crate::synchronizer::{AcquireError, Engine, Flags, Mode, State, Synchronizer, Wait};
+
+/// Which holds a thread may add to those it has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Nesting {
+    /// Any. A write after a read is an upgrade.
+    Reentrant,
+    /// Only a read to reads, because a write hold stands for a `&mut T`.
+    ReadsOnly,
+}
+
+/// A read-write lock with no data. It has no destructor and may move while held.
+pub(crate) struct RwCore {
+    sync: Synchronizer<RwRules>,
+}
+
+impl RwCore {
+    pub(crate) const fn new(policy: Policy) -> Self {
+        Self {
+            sync: Synchronizer::new(RwRules::new(policy), Counts::NONE.0),
+        }
+    }
+
+    #[inline]
+    fn rules(&self) -> &RwRules {
+        self.sync.rules()
+    }
+
+    #[inline]
+    fn engine(&self) -> &Engine {
+        self.sync.engine()
+    }
+
+    #[inline]
+    fn state(&self) -> &State {
+        self.engine().state()
+    }
+
+    #[inline]
+    pub(crate) const fn policy(&self) -> Policy {
+        self.sync.rules().policy
+    }
+
+    /// A flag for the wrapping type, which costs it no space.
+    #[inline]
+    pub(crate) fn spare_flag(&self) -> &AtomicBool {
+        &self.rules().spare_flag
+    }
+
+    /// The calling thread's holds.
+    #[inline]
+    pub(crate) fn own_holds(&self) -> Counts {
+        self.rules().own_holds(self.state())
+    }
+
+    /// The holds of a caller that knows it is the writer.
+    #[inline]
+    pub(crate) fn writers_holds(&self) -> Counts {
+        Counts::of(self.state())
+    }
+
+    /// Adds `one` hold to a half that counts `held`. Only the writer changes the state.
+    #[inline]
+    fn add_as_writer(&self, held: u32, one: Counts) -> Result<(), AcquireError> {
+        if held == MAX_HOLDS {
+            return Err(AcquireError::TooManyHolds);
+        }
+        self.state().add(one.0);
+        Ok(())
+    }
+
+    /// Gets a first hold after the fast path has failed.
+    #[inline]
+    fn acquire(&self, request: Request, one: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
+        let policy = self.policy();
+        let (claim, traffic) = (policy.claim(request), self.engine().traffic());
+        let has_collided = || self.is_open_to(claim.mode) && self.rules().bias.is_off();
+        if policy.is_non_fair() && wait.is_untimed() && has_collided() {
+            traffic.give_way();
+        }
+        self.sync.acquire(claim, policy.approach(), one.0, wait)?;
+        traffic.note_grant();
+        Ok(())
+    }
+
+    /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
+    #[inline]
+    fn is_open_to(&self, mode: Mode) -> bool {
+        let queue = self.engine().queue();
+        match mode {
+            Mode::Shared => !queue.flags().has(Flags::EXCLUSIVE_QUEUED),
+            Mode::Exclusive if queue.is_idle() => true,
+            Mode::Exclusive => {
+                cold_path();
+                self.policy().is_non_fair() && !queue.flags().has(Flags::OVERDUE)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn try_first_hold(&self, caller: ThreadKey, hold: Counts) -> bool {
+        let is_granted = Counts::NONE.try_add(hold, self.state());
+        if is_granted {
+            self.engine().traffic().note_grant();
+            self.rules().holder.set(caller);
+        }
+        is_granted
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        let waiters = self.engine().queue().waiters();
+        let holder = self.rules().holder.get();
+        let all = self.counts();
+        Status {
+            policy: self.policy(),
+            all,
+            own: self.own_holds(),
+            holder: holder.filter(|_| self.rules().holder.get() == holder),
+            waiters,
+        }
+    }
+
+    /// The holds of all threads.
+    pub(crate) fn counts(&self) -> Counts {
+        self.rules().true_counts(self.state())
+    }
+}
