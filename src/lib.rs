@@ -14,10 +14,13 @@
 //!
 //! | You want | Use |
 //! |---|---|
+//! | all of `std::sync`, on these locks | [`sync`] |
+//! | std's `Mutex` and `Condvar`, with timeouts and cancellation | [`Mutex`], [`Condvar`] |
 //! | std's `RwLock`, with upgrades, timeouts and cancellation | [`RwLock`] |
-//! | parking_lot's `RwLock` | `nonpoison::RwLock`, with the `lock_api` feature |
+//! | parking_lot's locks | `nonpoison`, with the `lock_api` feature |
+//! | a mutex that its owner can lock again | [`ReentrantLock`] |
 //! | a writer that can lock again | [`ReentrantRwLock`], or [`RawReentrantRwLock`] without data |
-//! | to wait for a change under a write lock | [`Condition`] |
+//! | to wait for a change under a mutex or a write lock | [`Condition`] |
 //! | permits, or a countdown | [`Semaphore`], [`CountDownLatch`] |
 //! | a primitive of your own, in safe code | [`Synchronizer`] |
 //!
@@ -42,6 +45,8 @@
 #![warn(missing_debug_implementations, unreachable_pub)]
 
 // The layers, from the top. Each imports only from those after it.
+pub mod sync;
+
 mod primitives;
 
 mod rw;
@@ -56,10 +61,14 @@ pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 pub use platform::shim::harness;
 #[cfg(feature = "lock_api")]
 pub use primitives::nonpoison;
+#[doc(hidden)]
+pub use primitives::raw as __raw;
 pub use primitives::{
-    BorrowError, CountDownLatch, MappedRwLockReadGuard, MappedRwLockWriteGuard, RawReentrantRwLock,
-    ReentrantReadGuard, ReentrantRef, ReentrantRefMut, ReentrantRwLock, ReentrantWriteGuard,
-    RwLock, RwLockReadGuard, RwLockWriteGuard, Semaphore, SemaphorePermit, UpgradeError,
+    BorrowError, Condvar, CountDownLatch, MappedMutexGuard, MappedRwLockReadGuard,
+    MappedRwLockWriteGuard, Mutex, MutexGuard, OwnedSemaphorePermit, RawReentrantRwLock,
+    ReentrantLock, ReentrantLockGuard, ReentrantReadGuard, ReentrantRef, ReentrantRefMut,
+    ReentrantRwLock, ReentrantWriteGuard, RwLock, RwLockReadGuard, RwLockWriteGuard, Semaphore,
+    SemaphorePermit, UpgradeError, WaitTimeoutResult,
 };
 pub use rw::{MAX_HOLDS, Policy, Status};
 pub use synchronizer::{

@@ -182,9 +182,9 @@ impl<H, T: ?Sized> DerefMut for Unique<'_, H, T> {
 }
 
 /// Makes a newtype over [`Shared`], or with `mut` over [`Unique`], act as its data.
-macro_rules! forward_to_data {
+macro_rules! data_guard {
     (mut $guard:ident) => {
-        forward_to_data!($guard);
+        data_guard!($guard);
 
         impl<T: ?Sized> std::ops::DerefMut for $guard<'_, T> {
             #[inline]
@@ -203,16 +203,70 @@ macro_rules! forward_to_data {
             }
         }
 
-        forward_to_data!($guard: Debug);
-        forward_to_data!($guard: Display);
+        // The hold's own destructor does the work. This one lets a guard be an `impl Drop`.
+        impl<T: ?Sized> Drop for $guard<'_, T> {
+            #[inline(always)]
+            fn drop(&mut self) {}
+        }
+
+        $crate::primitives::guard::format_as_data!($guard);
     };
-    ($guard:ident: $format:ident) => {
+}
+
+/// Formats a guard as the data that it derefs to.
+macro_rules! format_as_data {
+    ($guard:ident) => {
+        $crate::primitives::guard::format_as_data!($guard: Debug, Display);
+    };
+    ($guard:ident: $($format:ident),+) => {$(
         impl<T: ?Sized + std::fmt::$format> std::fmt::$format for $guard<'_, T> {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 T::fmt(self, f)
             }
         }
+    )+};
+}
+
+/// Takes the [`Shared`] or [`Unique`] out of a [`data_guard`].
+macro_rules! into_access {
+    ($guard:ident) => {{
+        let guard = std::mem::ManuallyDrop::new($guard);
+        // SAFETY: The guard is neither used again nor dropped.
+        unsafe { std::ptr::read(&guard.0) }
+    }};
+}
+
+/// Gives `$guard` the two ways to narrow itself to a `$mapped`.
+macro_rules! mappable {
+    ($guard:ident => $mapped:ident $(, $mutable:tt)?) => {
+        impl<'a, T: ?Sized> $guard<'a, T> {
+            /// Narrows the guard to the part of the data that `f` picks.
+            ///
+            /// It is not a method, so as not to hide one of `T`'s. If `f` panics, the guard is
+            /// dropped.
+            pub fn map<U, F>(orig: Self, f: F) -> $mapped<'a, U>
+            where
+                F: FnOnce(&$($mutable)? T) -> &$($mutable)? U,
+                U: ?Sized,
+            {
+                $mapped($crate::primitives::guard::into_access!(orig).map(f))
+            }
+
+            /// Narrows the guard as [`map`](Self::map) does, if `f` picks a part.
+            ///
+            /// # Errors
+            ///
+            /// The guard comes back if `f` returns `None`.
+            pub fn filter_map<U, F>(orig: Self, f: F) -> Result<$mapped<'a, U>, Self>
+            where
+                F: FnOnce(&$($mutable)? T) -> Option<&$($mutable)? U>,
+                U: ?Sized,
+            {
+                let access = $crate::primitives::guard::into_access!(orig);
+                access.filter_map(f).map($mapped).map_err(Self)
+            }
+        }
     };
 }
 
-pub(super) use forward_to_data;
+pub(super) use {data_guard, format_as_data, into_access, mappable};

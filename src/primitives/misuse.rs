@@ -21,3 +21,13 @@ pub(super) fn refused(core: &RwCore, mode: Mode, error: AcquireError) -> ! {
         _ => panic!("{verb} would deadlock: this thread already holds a read lock"),
     }
 }
+
+/// Panics at the caller's line, naming why a mutex refused a wait that had no limit.
+#[cold]
+#[track_caller]
+pub(super) fn mutex_refused(error: AcquireError) -> ! {
+    match error {
+        AcquireError::TooManyHolds => panic!("too many holds: the limit is {MAX_HOLDS}"),
+        _ => panic!("lock would deadlock: this thread already holds the mutex"),
+    }
+}

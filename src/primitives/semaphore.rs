@@ -4,6 +4,7 @@
 
 use std::fmt;
 use std::mem;
+use std::sync::Arc;
 
 use crate::rules::{Attempt, Released, Rules, State, Verdict};
 use crate::{AcquireError, NotHeld, Synchronizer, Wait, Waiter};
@@ -108,6 +109,65 @@ impl Semaphore {
         (self.sync.try_acquire_shared(permits)).then(|| self.permit(permits))
     }
 
+    /// As [`acquire`](Self::acquire), for a permit that keeps the semaphore alive.
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// let workers = Arc::new(aqs::Semaphore::new(4));
+    /// let permit = workers.acquire_owned();
+    /// std::thread::spawn(move || drop(permit)).join().unwrap();
+    /// assert_eq!(workers.available_permits(), 4);
+    /// ```
+    pub fn acquire_owned(self: &Arc<Self>) -> OwnedSemaphorePermit {
+        self.acquire_many_owned(1)
+    }
+
+    /// As [`acquire_many`](Self::acquire_many), for permits that keep the semaphore alive.
+    pub fn acquire_many_owned(self: &Arc<Self>, permits: u32) -> OwnedSemaphorePermit {
+        self.own(self.acquire_many(permits))
+    }
+
+    /// As [`acquire_with`](Self::acquire_with), for permits that keep the semaphore alive.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` or `Cancelled`.
+    pub fn acquire_owned_with(
+        self: &Arc<Self>,
+        permits: u32,
+        wait: Wait<'_>,
+    ) -> Result<OwnedSemaphorePermit, AcquireError> {
+        Ok(self.own(self.acquire_with(permits, wait)?))
+    }
+
+    /// As [`try_acquire`](Self::try_acquire), for a permit that keeps the semaphore alive.
+    pub fn try_acquire_owned(self: &Arc<Self>) -> Option<OwnedSemaphorePermit> {
+        self.try_acquire_many_owned(1)
+    }
+
+    /// As [`try_acquire_many`](Self::try_acquire_many), for permits that keep the semaphore alive.
+    pub fn try_acquire_many_owned(self: &Arc<Self>, permits: u32) -> Option<OwnedSemaphorePermit> {
+        Some(self.own(self.try_acquire_many(permits)?))
+    }
+
+    /// Takes up to `permits` available permits out of the pool for good, whoever is queued, and
+    /// returns how many it took.
+    pub fn forget_permits(&self, permits: u32) -> u32 {
+        loop {
+            let taken = permits.min(self.available_permits());
+            if self.sync.try_acquire_shared(taken) {
+                return taken;
+            }
+        }
+    }
+
+    /// Takes all available permits out of the pool for good, whoever is queued, and returns how
+    /// many it took.
+    pub fn drain_permits(&self) -> u32 {
+        self.forget_permits(u32::MAX)
+    }
+
     /// Adds `permits` to the pool.
     ///
     /// # Panics
@@ -139,6 +199,15 @@ impl Semaphore {
     fn permit(&self, count: u32) -> SemaphorePermit<'_> {
         SemaphorePermit {
             semaphore: self,
+            count,
+        }
+    }
+
+    fn own(self: &Arc<Self>, permit: SemaphorePermit<'_>) -> OwnedSemaphorePermit {
+        let count = permit.count;
+        permit.forget();
+        OwnedSemaphorePermit {
+            semaphore: Arc::clone(self),
             count,
         }
     }
@@ -180,5 +249,37 @@ impl Drop for SemaphorePermit<'_> {
         let sync = &self.semaphore.sync;
         let room = || u32::MAX - sync.state();
         while sync.release_shared(self.count.min(room())).is_err() {}
+    }
+}
+
+/// A [`SemaphorePermit`] that keeps its semaphore's `Arc`, and so can move to any thread.
+#[derive(Debug)]
+#[must_use = "the permits are given back as soon as this is dropped"]
+#[clippy::has_significant_drop]
+pub struct OwnedSemaphorePermit {
+    semaphore: Arc<Semaphore>,
+    count: u32,
+}
+
+impl OwnedSemaphorePermit {
+    /// Returns how many permits this stands for.
+    pub fn count(&self) -> u32 {
+        self.count
+    }
+
+    /// Returns the semaphore that the permits go back to.
+    pub fn semaphore(&self) -> &Arc<Semaphore> {
+        &self.semaphore
+    }
+
+    /// Keeps the permits out of the pool for good, and lets go of the semaphore.
+    pub fn forget(mut self) {
+        self.count = 0;
+    }
+}
+
+impl Drop for OwnedSemaphorePermit {
+    fn drop(&mut self) {
+        drop(self.semaphore.permit(self.count));
     }
 }

@@ -24,4 +24,5 @@ mod table;
 pub use counts::MAX_HOLDS;
 pub(crate) use lock::{Nesting, Receipt, RwCore};
 pub use policy::Policy;
+pub(crate) use policy::Request;
 pub use status::Status;

@@ -1,6 +1,11 @@
 //! Who goes first.
 
-use crate::synchronizer::{Approach, Attempt, Claim, Flags, Lane, Mode, Serving, Turn};
+use std::hint::cold_path;
+
+use crate::synchronizer::{
+    AcquireError, Approach, Attempt, Claim, Engine, Flags, Lane, Mode, Rules, Serving,
+    Synchronizer, Turn, Wait,
+};
 
 /// Decides who gets a lock when several threads want it.
 ///
@@ -30,16 +35,52 @@ pub enum Policy {
 
 /// What a thread may have to wait for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Request {
+pub(crate) enum Request {
     Read,
     Write,
     Upgrade,
 }
 
 impl Policy {
+    /// Whether an arrival may surely try for `mode`. It may even if this says no.
+    #[inline]
+    pub(crate) fn is_open_to(self, mode: Mode, engine: &Engine) -> bool {
+        let queue = engine.queue();
+        match mode {
+            Mode::Shared => !queue.flags().has(Flags::EXCLUSIVE_QUEUED),
+            Mode::Exclusive if queue.is_idle() => true,
+            Mode::Exclusive => {
+                cold_path();
+                self.is_non_fair() && !queue.flags().has(Flags::OVERDUE)
+            }
+        }
+    }
+
+    /// Gets a first hold after the fast path has failed. `is_state_live` says whether the state
+    /// shows the lock's traffic, so that the failure can be taken for a collision.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn acquire(
+        self,
+        sync: &Synchronizer<impl Rules>,
+        request: Request,
+        amount: u32,
+        wait: &Wait<'_>,
+        is_state_live: impl FnOnce() -> bool,
+    ) -> Result<(), AcquireError> {
+        let (claim, engine) = (self.claim(request), sync.engine());
+        let has_collided = || self.is_open_to(claim.mode, engine) && is_state_live();
+        if self.is_non_fair() && wait.is_untimed() && has_collided() {
+            engine.traffic().give_way();
+        }
+        sync.acquire(claim, self.approach(), amount, wait)?;
+        engine.traffic().note_grant();
+        Ok(())
+    }
+
     /// Whether a thread with no hold must leave an available lock to the waiters.
     #[inline]
-    pub(super) fn holds_back(self, mode: Mode, attempt: &Attempt<'_>) -> bool {
+    pub(crate) fn holds_back(self, mode: Mode, attempt: &Attempt<'_>) -> bool {
         use Mode::{Exclusive, Shared};
         let queue = attempt.engine.queue().flags();
         match (attempt.turn, self, mode) {
@@ -70,7 +111,7 @@ impl Policy {
     }
 
     /// How `request` queues. An upgrade always stands ahead of the writers, who wait for it.
-    pub(super) fn claim(self, request: Request) -> Claim {
+    pub(crate) fn claim(self, request: Request) -> Claim {
         let lane = match (self, request) {
             (Self::ReaderPreferred, Request::Read) => Lane::Early,
             (Self::ReaderPreferred, Request::Upgrade) => Lane::Normal,

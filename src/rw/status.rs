@@ -5,6 +5,7 @@ use std::thread::ThreadId;
 
 use super::counts::Counts;
 use super::policy::Policy;
+use crate::platform::Owner;
 use crate::synchronizer::{Mode, Waiter};
 
 /// Who held a lock and who waited for it, at about one moment.
@@ -31,6 +32,22 @@ pub struct Status {
 }
 
 impl Status {
+    /// A mutex's `holds` are write holds.
+    pub(crate) fn of_mutex(
+        policy: Policy,
+        holds: u32,
+        owner: &Owner,
+        waiters: Vec<Waiter>,
+    ) -> Self {
+        Self {
+            policy,
+            all: Counts::new(0, holds),
+            own: Counts::new(0, if owner.is_current() { holds } else { 0 }),
+            holder: owner.get(),
+            waiters,
+        }
+    }
+
     /// Returns the lock's policy.
     pub fn policy(&self) -> Policy {
         self.policy

@@ -27,7 +27,7 @@ impl WaitOutcome {
     }
 }
 
-/// A condition variable for the write side of this crate's locks, and for any [`Synchronizer`].
+/// A condition variable for this crate's mutexes and write locks, and for any [`Synchronizer`].
 ///
 /// Waiting gives up all of the caller's holds and returns with the same counts, also after a
 /// timeout or cancellation. Waiters are notified in arrival order and never wake spuriously. One
@@ -35,10 +35,10 @@ impl WaitOutcome {
 ///
 /// # Errors
 ///
-/// Each wait takes a [`Waitable`] and gives it back. With an [`RwLock`](crate::RwLock) guard the
-/// only error is poisoning, as with std's `Condvar`. With the others, it is a
-/// [`WaitError`](crate::WaitError) if the caller is not the writer, or if a reference into the data
-/// would outlive the release.
+/// Each wait takes a [`Waitable`] and gives it back. With the guard of a [`Mutex`](crate::Mutex) or
+/// an [`RwLock`](crate::RwLock) the only error is poisoning, as with std's `Condvar`. With the
+/// others, it is a [`WaitError`](crate::WaitError) if the caller is not the writer, or if a
+/// reference into the data would outlive the release.
 ///
 /// ```
 /// use aqs::{Condition, RwLock};
@@ -68,12 +68,14 @@ impl Condition {
     }
 
     /// Waits until notified.
+    #[track_caller]
     pub fn wait<G: Waitable>(&self, mut guard: G) -> G::Result<G> {
         let outcome = G::suspend(&mut guard, self, Wait::FOREVER);
         G::conclude(guard, outcome, |guard, _| guard)
     }
 
     /// Waits until notified, or until `wait` ends. Taking the lock back is not limited by `wait`.
+    #[track_caller]
     pub fn wait_with<G: Waitable>(
         &self,
         mut guard: G,
@@ -84,6 +86,7 @@ impl Condition {
     }
 
     /// Waits for as long as `predicate` holds, testing it now and after each notification.
+    #[track_caller]
     pub fn wait_while<G: Waitable>(
         &self,
         mut guard: G,
@@ -94,6 +97,7 @@ impl Condition {
     }
 
     /// Waits for as long as `predicate` holds, or until `wait` ends. A timeout covers all rounds.
+    #[track_caller]
     pub fn wait_while_with<G: Waitable>(
         &self,
         mut guard: G,
@@ -106,12 +110,17 @@ impl Condition {
 
     /// Notifies the longest-waiting thread, if any. The caller need not hold the lock.
     pub fn notify_one(&self) {
-        self.listeners.transfer(1);
+        self.notify(1);
     }
 
     /// Notifies every waiting thread. The caller need not hold the lock.
     pub fn notify_all(&self) {
-        self.listeners.transfer(usize::MAX);
+        self.notify(usize::MAX);
+    }
+
+    /// Notifies up to `limit` threads, and returns how many there were.
+    pub(crate) fn notify(&self, limit: usize) -> usize {
+        self.listeners.transfer(limit)
     }
 
     /// Lists the threads that have yet to be notified, longest-waiting first.
@@ -120,6 +129,7 @@ impl Condition {
         waiters.iter().map(Waiter::thread).collect()
     }
 
+    #[track_caller]
     fn suspend_while<G: Waitable>(
         &self,
         guard: &mut G,

@@ -44,7 +44,6 @@ impl Engine {
 
     /// A byte for the primitive's own use, in what would be padding.
     #[inline]
-    #[allow(dead_code, reason = "no primitive keeps anything here")]
     pub(crate) fn spare(&self) -> &shim::AtomicU8 {
         &self.spare
     }

@@ -76,7 +76,6 @@ impl<R> Synchronizer<R> {
     }
 
     /// As [`new`](Self::new), with a first value for [`Engine::spare`].
-    #[allow(dead_code, reason = "no primitive keeps anything there")]
     pub(crate) const fn with_spare(rules: R, state: u32, spare: u8) -> Self {
         Self {
             engine: Engine::with_spare(state, spare),

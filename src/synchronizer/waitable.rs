@@ -9,6 +9,8 @@ use super::{Claim, Condition, Mode, NotHeld, Rules, Synchronizer, Wait, WaitOutc
 ///
 /// | Hold | `Data` | `Result<T>` |
 /// |---|---|---|
+/// | [`MutexGuard<U>`](crate::MutexGuard) | `U` | [`LockResult<T>`](crate::LockResult) |
+/// | [`ReentrantLockGuard<U>`](crate::ReentrantLockGuard) | the guard | `Result<T, WaitError<Self>>` |
 /// | [`RwLockWriteGuard<U>`](crate::RwLockWriteGuard) | `U` | [`LockResult<T>`](crate::LockResult) |
 /// | [`ReentrantWriteGuard<U>`](crate::ReentrantWriteGuard) | `U` | `Result<T, WaitError<Self>>` |
 /// | [`&RawReentrantRwLock`](crate::RawReentrantRwLock) | `()` | `Result<T, WaitError<Self>>` |
@@ -57,7 +59,7 @@ pub trait Suspend: Sized {
 pub enum WaitRefusal {
     /// The calling thread does not hold the lock exclusively.
     NotHeld,
-    /// A read guard or a borrow of the calling thread would outlive the release.
+    /// A read guard, a borrow or another guard's reference would outlive the release.
     Borrowed,
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::platform::shim::AtomicUsize;
-use crate::primitives::guard::{Shared, ThreadBound, Unique, forward_to_data};
+use crate::primitives::guard::{Shared, ThreadBound, Unique, data_guard};
 
 /// The writer's live borrows: a count of shared ones, or `MUTABLE`.
 ///
@@ -88,8 +88,8 @@ pub struct ReentrantRef<'a, T: ?Sized + 'a>(pub(super) Shared<Loan<'a>, T>);
 #[must_use = "the borrow ends as soon as it is dropped"]
 pub struct ReentrantRefMut<'a, T: ?Sized + 'a>(pub(super) Unique<'a, Loan<'a>, T>);
 
-forward_to_data!(ReentrantRef);
-forward_to_data!(mut ReentrantRefMut);
+data_guard!(ReentrantRef);
+data_guard!(mut ReentrantRefMut);
 
 /// What the calling thread already has that rules out a borrow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

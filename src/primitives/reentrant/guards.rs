@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::{BorrowError, ReentrantRef, ReentrantRefMut, ReentrantRwLock};
-use crate::primitives::guard::{ReadHold, Shared, Unique, forward_to_data};
+use crate::primitives::guard::{ReadHold, Shared, Unique, data_guard};
 use crate::rw::Receipt;
 use crate::synchronizer::{
     Condition, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
@@ -15,7 +15,7 @@ use crate::synchronizer::{
 #[clippy::has_significant_drop]
 pub struct ReentrantReadGuard<'a, T: ?Sized + 'a>(Shared<ReadHold<'a>, T>);
 
-forward_to_data!(ReentrantReadGuard);
+data_guard!(ReentrantReadGuard);
 
 impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
     /// # Safety
@@ -155,6 +155,7 @@ impl<T: ?Sized> Waitable for ReentrantWriteGuard<'_, T> {
 impl<T: ?Sized> Suspend for ReentrantWriteGuard<'_, T> {
     type Error = WaitRefusal;
 
+    #[track_caller]
     fn suspend(
         hold: &mut Self,
         condition: &Condition,

@@ -12,7 +12,7 @@ pub use borrow::{BorrowError, ReentrantRef, ReentrantRefMut};
 pub use guards::{ReentrantReadGuard, ReentrantWriteGuard};
 pub use raw::RawReentrantRwLock;
 
-use super::misuse;
+use super::{from_value, misuse};
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Mode, Wait};
 
@@ -121,6 +121,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the calling thread has
     /// the value mutably borrowed.
     #[inline]
+    #[track_caller]
     pub fn read_with(&self, wait: Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
         self.lock_read(&wait)
     }
@@ -132,6 +133,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller reads and
     /// another reader is already upgrading.
     #[inline]
+    #[track_caller]
     pub fn write_with(&self, wait: Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
         self.lock_write(&wait)
     }
@@ -162,6 +164,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     }
 
     #[inline(always)]
+    #[track_caller]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
         let receipt = self.core.lock_read(self.read_nesting(), wait)?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
@@ -169,6 +172,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     }
 
     #[inline(always)]
+    #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
         self.core.lock_write(Nesting::Reentrant, wait)?;
         // SAFETY: We have a new write hold.
@@ -176,17 +180,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     }
 }
 
-impl<T: Default> Default for ReentrantRwLock<T> {
-    fn default() -> Self {
-        Self::new(T::default())
-    }
-}
-
-impl<T> From<T> for ReentrantRwLock<T> {
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
+from_value!(ReentrantRwLock);
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantRwLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

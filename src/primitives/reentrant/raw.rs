@@ -58,6 +58,7 @@ impl RawReentrantRwLock {
     ///
     /// `TimedOut`, `Cancelled` or `TooManyHolds`.
     #[inline]
+    #[track_caller]
     pub fn lock_read(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
         self.core.lock_read(Nesting::Reentrant, &wait).map(drop)
     }
@@ -69,6 +70,7 @@ impl RawReentrantRwLock {
     /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller reads and
     /// another reader is already upgrading.
     #[inline]
+    #[track_caller]
     pub fn lock_write(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
         self.core.lock_write(Nesting::Reentrant, &wait)
     }
@@ -149,6 +151,7 @@ impl Waitable for &RawReentrantRwLock {
 impl Suspend for &RawReentrantRwLock {
     type Error = WaitRefusal;
 
+    #[track_caller]
     fn suspend(
         hold: &mut Self,
         condition: &Condition,

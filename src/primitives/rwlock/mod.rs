@@ -1,23 +1,20 @@
 //! The drop-in for `std::sync::RwLock`.
 
 mod guards;
-mod hold;
 mod upgrade;
 
 use std::cell::UnsafeCell;
 use std::fmt;
-use std::mem;
-use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
+use std::sync::{LockResult, TryLockResult};
 
 pub use guards::{
     MappedRwLockReadGuard, MappedRwLockWriteGuard, RwLockReadGuard, RwLockWriteGuard,
 };
-use hold::{Poison, WriteHold};
 pub use upgrade::UpgradeError;
 
 use super::guard::{ReadHold, Shared, Unique};
-use super::misuse;
+use super::poison::{ExclusiveHold, Poisonable, poisoning_lock};
+use super::{from_value, misuse};
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Mode, Wait};
 
@@ -34,7 +31,8 @@ use crate::synchronizer::{AcquireError, Mode, Wait};
 /// # Poisoning
 ///
 /// As in std, a panic that begins while a write guard lives poisons the lock. Every later call
-/// still acquires, but returns its guard inside a [`PoisonError`]. Readers never poison.
+/// still acquires, but returns its guard inside a [`PoisonError`](crate::PoisonError). Readers
+/// never poison.
 ///
 /// ```
 /// use aqs::{Policy, RwLock};
@@ -55,10 +53,6 @@ static_assertions::const_assert!(size_of::<RwLock<()>>() <= 40);
 // SAFETY: Readers share `&T` across threads, and a writer can move the `T` to its own.
 unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
 
-// Poisoning reports data that a panic left half-changed.
-impl<T: ?Sized> UnwindSafe for RwLock<T> {}
-impl<T: ?Sized> RefUnwindSafe for RwLock<T> {}
-
 impl<T> RwLock<T> {
     /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
     #[inline]
@@ -72,54 +66,6 @@ impl<T> RwLock<T> {
         Self {
             core: RwCore::new(policy),
             data: UnsafeCell::new(value),
-        }
-    }
-
-    /// Returns a clone of the value.
-    ///
-    /// # Errors
-    ///
-    /// If the lock is poisoned.
-    ///
-    /// # Panics
-    ///
-    /// Where [`read`](Self::read) does.
-    #[track_caller]
-    pub fn get_cloned(&self) -> Result<T, PoisonError<()>>
-    where
-        T: Clone,
-    {
-        (self.read().map(|guard| T::clone(&guard))).map_err(|_| PoisonError::new(()))
-    }
-
-    /// Stores `value`, and drops the old value after unlocking.
-    ///
-    /// # Errors
-    ///
-    /// If the lock is poisoned, `value` comes back unused.
-    ///
-    /// # Panics
-    ///
-    /// Where [`write`](Self::write) does.
-    #[track_caller]
-    pub fn set(&self, value: T) -> Result<(), PoisonError<T>> {
-        self.replace(value).map(drop)
-    }
-
-    /// Stores `value` and returns the old value.
-    ///
-    /// # Errors
-    ///
-    /// If the lock is poisoned, `value` comes back unused.
-    ///
-    /// # Panics
-    ///
-    /// Where [`write`](Self::write) does.
-    #[track_caller]
-    pub fn replace(&self, value: T) -> LockResult<T> {
-        match self.write() {
-            Ok(mut guard) => Ok(mem::replace(&mut guard, value)),
-            Err(_) => Err(PoisonError::new(value)),
         }
     }
 }
@@ -139,7 +85,7 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         match self.lock_read(Wait::FOREVER) {
-            Ok(guard) => self.poison().report(guard),
+            Ok(guard) => self.core.poison().report(guard),
             Err(error) => misuse::refused(&self.core, Mode::Shared, error),
         }
     }
@@ -158,7 +104,7 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
         match self.lock_write(Wait::FOREVER) {
-            Ok(guard) => self.poison().report(guard),
+            Ok(guard) => self.core.poison().report(guard),
             Err(error) => misuse::refused(&self.core, Mode::Exclusive, error),
         }
     }
@@ -171,7 +117,7 @@ impl<T: ?Sized> RwLock<T> {
     /// the lock is.
     #[inline]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        self.report_try(self.lock_read(Wait::NOT_AT_ALL))
+        (self.core.poison()).report_try(self.lock_read(Wait::NOT_AT_ALL))
     }
 
     /// Locks for writing if the policy admits the caller now.
@@ -182,7 +128,7 @@ impl<T: ?Sized> RwLock<T> {
     /// the lock is.
     #[inline]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
-        self.report_try(self.lock_write(Wait::NOT_AT_ALL))
+        (self.core.poison()).report_try(self.lock_write(Wait::NOT_AT_ALL))
     }
 
     /// Locks for reading, blocking as `wait` allows.
@@ -192,11 +138,12 @@ impl<T: ?Sized> RwLock<T> {
     /// `TimedOut` or `Cancelled`, and `WouldDeadlock` or `TooManyHolds` where
     /// [`read`](Self::read) panics. The inner result reports poisoning.
     #[inline]
+    #[track_caller]
     pub fn read_with(
         &self,
         wait: Wait<'_>,
     ) -> Result<LockResult<RwLockReadGuard<'_, T>>, AcquireError> {
-        (self.lock_read(&wait)).map(|guard| self.poison().report(guard))
+        (self.lock_read(&wait)).map(|guard| self.core.poison().report(guard))
     }
 
     /// Locks for writing, blocking as `wait` allows.
@@ -206,11 +153,12 @@ impl<T: ?Sized> RwLock<T> {
     /// `TimedOut` or `Cancelled`, and `WouldDeadlock` where [`write`](Self::write) panics. The
     /// inner result reports poisoning.
     #[inline]
+    #[track_caller]
     pub fn write_with(
         &self,
         wait: Wait<'_>,
     ) -> Result<LockResult<RwLockWriteGuard<'_, T>>, AcquireError> {
-        (self.lock_write(&wait)).map(|guard| self.poison().report(guard))
+        (self.lock_write(&wait)).map(|guard| self.core.poison().report(guard))
     }
 
     /// Returns the policy chosen at construction.
@@ -223,56 +171,8 @@ impl<T: ?Sized> RwLock<T> {
         self.core.status()
     }
 
-    /// Returns whether the lock is poisoned at this moment.
-    #[inline]
-    pub fn is_poisoned(&self) -> bool {
-        self.poison().is_set()
-    }
-
-    /// Declares the data sound again after a poisoning.
-    #[inline]
-    pub fn clear_poison(&self) {
-        self.poison().clear();
-    }
-
-    /// Consumes the lock and returns its value.
-    ///
-    /// # Errors
-    ///
-    /// If the lock is poisoned. The error carries the value.
-    pub fn into_inner(self) -> LockResult<T>
-    where
-        T: Sized,
-    {
-        Poison::of(&self.core).report(self.data.into_inner())
-    }
-
-    /// Returns the value without locking, since the borrow is exclusive.
-    ///
-    /// # Errors
-    ///
-    /// If the lock is poisoned. The error carries the reference.
-    pub fn get_mut(&mut self) -> LockResult<&mut T> {
-        Poison::of(&self.core).report(self.data.get_mut())
-    }
-
-    /// Returns a pointer to the value. Using it safely is up to the caller.
-    pub const fn data_ptr(&self) -> *mut T {
-        self.data.get()
-    }
-
-    #[inline]
-    fn poison(&self) -> Poison<'_> {
-        Poison::of(&self.core)
-    }
-
-    #[inline]
-    fn report_try<G>(&self, guard: Result<G, AcquireError>) -> TryLockResult<G> {
-        let guard = guard.map_err(|_| TryLockError::WouldBlock)?;
-        Ok(self.poison().report(guard)?)
-    }
-
     #[inline(always)]
+    #[track_caller]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
         let receipt = self.core.lock_read(Nesting::ReadsOnly, wait)?;
         // SAFETY: We have a new read hold, and `ReadsOnly` grants none beside a write hold.
@@ -281,6 +181,7 @@ impl<T: ?Sized> RwLock<T> {
     }
 
     #[inline(always)]
+    #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<RwLockWriteGuard<'_, T>, AcquireError> {
         self.core.lock_write(Nesting::ReadsOnly, wait)?;
         // SAFETY: We have a new write hold, and `ReadsOnly` grants none beside another hold.
@@ -293,21 +194,12 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     unsafe fn write_guard(&self) -> RwLockWriteGuard<'_, T> {
         // SAFETY: With no other hold, there is no other reference to the data.
-        RwLockWriteGuard(unsafe { Unique::new(self.data.get(), WriteHold::adopt(&self.core)) })
+        RwLockWriteGuard(unsafe { Unique::new(self.data.get(), ExclusiveHold::adopt(&self.core)) })
     }
 }
 
-impl<T: Default> Default for RwLock<T> {
-    fn default() -> Self {
-        Self::new(T::default())
-    }
-}
-
-impl<T> From<T> for RwLock<T> {
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
+poisoning_lock!(RwLock, read, write);
+from_value!(RwLock);
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

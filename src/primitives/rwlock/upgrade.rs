@@ -6,6 +6,7 @@ use std::mem;
 use std::sync::LockResult;
 
 use super::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+use crate::primitives::poison::Poisonable;
 use crate::synchronizer::{AcquireError, Wait};
 
 impl<T: ?Sized> RwLock<T> {
@@ -50,7 +51,7 @@ impl<T: ?Sized> RwLock<T> {
         mem::forget(guard);
         // SAFETY: The guard's hold has become the lock's only hold, a write hold. `T` comes from
         // the lock, which is invariant, and not from the guard, which is not.
-        Ok(self.poison().report(unsafe { self.write_guard() }))
+        Ok(self.core.poison().report(unsafe { self.write_guard() }))
     }
 }
 

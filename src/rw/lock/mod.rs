@@ -8,8 +8,6 @@ mod sharding;
 mod upgrade;
 mod write;
 
-use std::hint::cold_path;
-
 pub(crate) use receipt::Receipt;
 use rules::RwRules;
 
@@ -17,8 +15,8 @@ use super::counts::{Counts, MAX_HOLDS};
 use super::policy::{Policy, Request};
 use super::status::Status;
 use crate::platform::ThreadKey;
-use crate::platform::shim::AtomicBool;
-use crate::synchronizer::{AcquireError, Engine, Flags, Mode, State, Synchronizer, Wait};
+use crate::platform::shim::AtomicU8;
+use crate::synchronizer::{AcquireError, Engine, Mode, State, Synchronizer, Wait};
 
 /// Which holds a thread may add to those it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -61,10 +59,10 @@ impl RwCore {
         self.sync.rules().policy
     }
 
-    /// A flag for the wrapping type, which costs it no space.
+    /// A byte for the wrapping type, which costs it no space.
     #[inline]
-    pub(crate) fn spare_flag(&self) -> &AtomicBool {
-        &self.rules().spare_flag
+    pub(crate) fn spare(&self) -> &AtomicU8 {
+        self.engine().spare()
     }
 
     /// The calling thread's holds.
@@ -92,29 +90,14 @@ impl RwCore {
     /// Gets a first hold after the fast path has failed.
     #[inline]
     fn acquire(&self, request: Request, one: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        let policy = self.policy();
-        let (claim, traffic) = (policy.claim(request), self.engine().traffic());
-        let has_collided = || self.is_open_to(claim.mode) && self.rules().bias.is_off();
-        if policy.is_non_fair() && wait.is_untimed() && has_collided() {
-            traffic.give_way();
-        }
-        self.sync.acquire(claim, policy.approach(), one.0, wait)?;
-        traffic.note_grant();
-        Ok(())
+        let is_unbiased = || self.rules().bias.is_off();
+        (self.policy()).acquire(&self.sync, request, one.0, wait, is_unbiased)
     }
 
     /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
     #[inline]
     fn is_open_to(&self, mode: Mode) -> bool {
-        let queue = self.engine().queue();
-        match mode {
-            Mode::Shared => !queue.flags().has(Flags::EXCLUSIVE_QUEUED),
-            Mode::Exclusive if queue.is_idle() => true,
-            Mode::Exclusive => {
-                cold_path();
-                self.policy().is_non_fair() && !queue.flags().has(Flags::OVERDUE)
-            }
-        }
+        self.policy().is_open_to(mode, self.engine())
     }
 
     #[inline(always)]

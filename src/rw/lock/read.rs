@@ -8,8 +8,8 @@ use std::hint::cold_path;
 use super::{Nesting, Receipt, RwCore};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
-use crate::rw::policy::Request;
-use crate::synchronizer::{AcquireError, Mode, NotHeld, Wait};
+use crate::rw::policy::{Policy, Request};
+use crate::synchronizer::{AcquireError, Mode, NotHeld, Rules, Turn, Wait};
 
 impl RwCore {
     #[inline(always)]
@@ -23,6 +23,16 @@ impl RwCore {
             return Ok(receipt);
         }
         self.read_contended(nesting, wait)
+    }
+
+    /// Reads as soon as no other thread writes, whatever the policy says.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn lock_read_past_writers(&self, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
+        match self.try_read_fast() {
+            Some(receipt) => Ok(receipt),
+            None => self.read_contended_past_writers(wait),
+        }
     }
 
     /// Reads if that needs no wait, whatever the policy says.
@@ -96,6 +106,21 @@ impl RwCore {
             self.add_as_writer(own.reads(), Counts::READ)?;
             self.rules().add_stake();
         }
+        Ok(Receipt::UNSLOTTED)
+    }
+
+    #[cold]
+    #[track_caller]
+    fn read_contended_past_writers(&self, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
+        if self.own_holds() != Counts::NONE {
+            return self.read_contended(Nesting::ReadsOnly, wait);
+        }
+        // It queues ahead of the writers too, or a reader that came later could wait for it.
+        let claim = Policy::ReaderPreferred.claim(Request::Read);
+        let barging = self.engine().attempt(Turn::Barging);
+        (self.engine()).acquire(claim, self.policy().approach(), wait, |_| {
+            self.rules().try_acquire_shared(&barging, Counts::READ.0)
+        })?;
         Ok(Receipt::UNSLOTTED)
     }
 

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::platform::Owner;
-use crate::platform::shim::{AtomicBool, AtomicU16};
+use crate::platform::shim::AtomicU16;
 use crate::rw::bias::Bias;
 use crate::rw::counts::Counts;
 use crate::rw::id::LazyId;
@@ -25,8 +25,6 @@ pub(super) struct RwRules {
     pub(super) upgrader_reads: AtomicU16,
     pub(super) policy: Policy,
     pub(super) bias: Bias,
-    /// Unused here. The drop-in lock keeps its poison flag in what would be padding.
-    pub(super) spare_flag: AtomicBool,
 }
 
 impl RwRules {
@@ -38,7 +36,6 @@ impl RwRules {
             upgrader_reads: AtomicU16::new(0),
             policy,
             bias: Bias::new(),
-            spare_flag: AtomicBool::new(false),
         }
     }
 

@@ -94,11 +94,13 @@ impl Queue {
         self.run(|steward| steward.cancel_all());
     }
 
-    /// Moves up to `limit` listeners, oldest first, to the queues they named.
-    pub(super) fn transfer(&self, limit: usize) {
+    /// Moves up to `limit` listeners, oldest first, to the queues they named. Returns how many.
+    pub(super) fn transfer(&self, limit: usize) -> usize {
+        let mut count = 0;
         if !self.is_idle() {
-            self.run(|steward| steward.transfer(limit));
+            self.run(|steward| count = steward.transfer(limit));
         }
+        count
     }
 
     /// Lists the waiters in serving order.

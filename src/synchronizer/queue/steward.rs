@@ -93,9 +93,11 @@ impl<'a> Steward<'a> {
         }
     }
 
-    pub(super) fn transfer(&mut self, limit: usize) {
-        for _ in 0..limit {
-            let Some(node) = self.line.first() else { break };
+    pub(super) fn transfer(&mut self, limit: usize) -> usize {
+        for count in 0..limit {
+            let Some(node) = self.line.first() else {
+                return count;
+            };
             self.line.remove(node);
             if let Job::Listen(Some(onward)) = node.job {
                 // SAFETY: The listener borrows that queue, and cannot return before its own
@@ -103,6 +105,7 @@ impl<'a> Steward<'a> {
                 unsafe { onward.queue.as_ref() }.push(onward.node);
             }
         }
+        limit
     }
 
     fn collect(&mut self, word: Word) {

@@ -33,6 +33,7 @@ impl Slot {
     }
 
     /// Takes the slot along with a new read hold on `core`. `wait` has been started.
+    #[track_caller]
     pub(super) fn acquire(&self, core: &RwCore, wait: &Wait<'_>) -> Result<(), AcquireError> {
         let own = core.own_holds();
         if own.writes() > 0 || self.is_mine() {

@@ -1,0 +1,216 @@
+//! The read-write lock, with its upgradable reads.
+
+use std::fmt;
+
+use super::slot::Slot;
+use super::within;
+use crate::primitives::misuse;
+use crate::rw::{Nesting, Policy, RwCore, Status};
+use crate::synchronizer::{AcquireError, Mode, Wait};
+
+type Outcome = Result<(), AcquireError>;
+
+/// What a thread's first read does about waiting writers.
+#[derive(Clone, Copy, Debug)]
+pub enum Reads {
+    FollowPolicy,
+    PassWriters,
+}
+
+pub struct RwLock {
+    core: RwCore,
+    slot: Slot,
+}
+
+impl RwLock {
+    pub const fn new(policy: Policy) -> Self {
+        Self {
+            core: RwCore::new(policy),
+            slot: Slot::new(),
+        }
+    }
+
+    pub const fn policy(&self) -> Policy {
+        self.core.policy()
+    }
+
+    pub fn status(&self) -> Status {
+        self.core.status()
+    }
+
+    pub fn is_locked(&self) -> bool {
+        let counts = self.core.counts();
+        counts.reads() + counts.writes() > 0
+    }
+
+    pub fn is_write_locked(&self) -> bool {
+        self.core.counts().writes() > 0
+    }
+
+    #[inline]
+    #[track_caller]
+    fn or_panic(&self, mode: Mode, outcome: Outcome) {
+        if let Err(error) = outcome {
+            misuse::refused(&self.core, mode, error);
+        }
+    }
+}
+
+/// Reads.
+impl RwLock {
+    #[inline]
+    #[track_caller]
+    pub fn read(&self, reads: Reads) {
+        self.or_panic(Mode::Shared, self.lock_read(reads, Wait::FOREVER));
+    }
+
+    #[inline]
+    pub fn try_read(&self, reads: Reads) -> bool {
+        self.lock_read(reads, Wait::NOT_AT_ALL).is_ok()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn try_read_within(&self, reads: Reads, wait: Wait<'_>) -> bool {
+        within(wait, self.lock_read(reads, &wait))
+    }
+
+    #[inline]
+    pub unsafe fn unlock_read(&self) {
+        self.core.release_any_read();
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_read(&self, reads: Reads, wait: &Wait<'_>) -> Outcome {
+        match reads {
+            Reads::FollowPolicy => self.core.lock_read(Nesting::ReadsOnly, wait).map(drop),
+            Reads::PassWriters => self.core.lock_read_past_writers(wait).map(drop),
+        }
+    }
+}
+
+/// Writes.
+impl RwLock {
+    #[inline]
+    #[track_caller]
+    pub fn write(&self) {
+        self.or_panic(Mode::Exclusive, self.lock_write(Wait::FOREVER));
+    }
+
+    #[inline]
+    pub fn try_write(&self) -> bool {
+        self.lock_write(Wait::NOT_AT_ALL).is_ok()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn try_write_within(&self, wait: Wait<'_>) -> bool {
+        within(wait, self.lock_write(&wait))
+    }
+
+    #[inline]
+    pub unsafe fn unlock_write(&self) {
+        self.core.release_sole_write();
+    }
+
+    #[inline]
+    pub unsafe fn downgrade(&self) {
+        self.core.downgrade_sole_write();
+    }
+
+    pub unsafe fn downgrade_to_upgradable(&self) {
+        let is_taken = self.slot.try_take();
+        debug_assert!(is_taken, "the slot is free under a writer");
+        self.core.downgrade_sole_write();
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_write(&self, wait: &Wait<'_>) -> Outcome {
+        self.core.lock_write(Nesting::ReadsOnly, wait)
+    }
+}
+
+/// Upgradable reads.
+impl RwLock {
+    #[track_caller]
+    pub fn upgradable_read(&self) {
+        match self.lock_upgradable(Wait::FOREVER) {
+            Err(AcquireError::WouldDeadlock) if self.core.own_holds().writes() == 0 => panic!(
+                "upgradable read would deadlock: this thread has the upgradable lock already, or \
+                 reads while its owner upgrades"
+            ),
+            outcome => self.or_panic(Mode::Shared, outcome),
+        }
+    }
+
+    pub fn try_upgradable_read(&self) -> bool {
+        self.slot.acquire(&self.core, Wait::NOT_AT_ALL).is_ok()
+    }
+
+    #[track_caller]
+    pub fn try_upgradable_read_within(&self, wait: Wait<'_>) -> bool {
+        within(wait, self.lock_upgradable(&wait))
+    }
+
+    pub unsafe fn unlock_upgradable(&self) {
+        self.slot.release();
+        self.core.release_any_read();
+    }
+
+    pub unsafe fn downgrade_upgradable(&self) {
+        self.slot.release();
+    }
+
+    #[track_caller]
+    pub unsafe fn upgrade(&self) {
+        assert!(
+            self.core.own_holds().reads() == 1,
+            "upgrade would deadlock: this thread holds a second read lock"
+        );
+        self.slot.commit();
+        (self.upgrade_with(Wait::FOREVER)).expect("only the slot's owner upgrades");
+    }
+
+    pub unsafe fn try_upgrade(&self) -> bool {
+        self.upgrade_with(Wait::NOT_AT_ALL).is_ok()
+    }
+
+    /// A timeout too long to end makes this an untimed upgrade.
+    #[track_caller]
+    pub unsafe fn try_upgrade_within(&self, wait: Wait<'_>) -> bool {
+        if self.upgrade_with(Wait::NOT_AT_ALL).is_ok() {
+            return true;
+        }
+        let wait = wait.start();
+        if wait.is_untimed() {
+            // SAFETY: The caller has the upgradable hold.
+            unsafe { self.upgrade() };
+            return true;
+        }
+        within(wait, self.upgrade_with(&wait))
+    }
+
+    #[track_caller]
+    fn lock_upgradable(&self, wait: &Wait<'_>) -> Outcome {
+        if self.try_upgradable_read() {
+            return Ok(());
+        }
+        // The slot and the read hold share one deadline, and fixing it reads the clock.
+        self.slot.acquire(&self.core, &wait.start())
+    }
+
+    #[track_caller]
+    fn upgrade_with(&self, wait: &Wait<'_>) -> Outcome {
+        self.core.upgrade_sole_read(wait)?;
+        self.slot.release();
+        Ok(())
+    }
+}
+
+impl fmt::Debug for RwLock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.status().fmt(f)
+    }
+}
