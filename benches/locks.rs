@@ -16,6 +16,7 @@ use criterion::{BenchmarkGroup, BenchmarkId, Criterion, SamplingMode, Throughput
 use workloads::crowd::{Crowd, Ending};
 use workloads::latch::Stampede;
 use workloads::ping_pong::PingPong;
+use workloads::programs::Job;
 use workloads::scaling::Load;
 use workloads::throughput::{Matrix, Mix};
 use workloads::uncontended::Operation;
@@ -63,6 +64,14 @@ impl<'a> Group<'a> {
         for mix in matrix.mixes() {
             for entrant in entrants(mix) {
                 self.pace(entrant, mix, || Ok(entrant.run(&mix, window)?.pace));
+            }
+        }
+    }
+
+    fn programs(mut self, window: Duration) {
+        for job in Job::all(&Job::THREADS) {
+            for entrant in Job::entrants() {
+                self.pace(entrant, job, || Ok(job.run(entrant, window)?.pace));
             }
         }
     }
@@ -126,6 +135,7 @@ fn main() {
 
     Group::new(criterion, "uncontended").uncontended(window);
     Group::new(criterion, "throughput").mixes(Matrix::GENERAL, Mix::general_entrants, window);
+    Group::new(criterion, "programs").programs(window);
     Group::new(criterion, "waiting-p90").waiting(window);
     Group::new(criterion, "sharded").mixes(Matrix::SHARDED, Mix::sharded_entrants, window);
     Group::new(criterion, "scaling").scaling(window);

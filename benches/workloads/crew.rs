@@ -111,6 +111,14 @@ pub fn run<T: Send, R>(
     })
 }
 
+/// Sleeps for `window`, and returns how long that took. With more threads than cores the sleep
+/// overruns, and the workers carry on.
+pub fn wait_out(window: Duration) -> Duration {
+    let start = Instant::now();
+    thread::sleep(window);
+    start.elapsed()
+}
+
 /// Waits for other threads to make `done` true, and leaves the cores to them meanwhile.
 pub fn nap_until(done: impl Fn() -> bool) {
     while !done() {

@@ -19,6 +19,8 @@ pub enum Entrant {
     Fair,
     /// aqs::RwLock with Policy::ShardedReads
     ShardedReads,
+    /// aqs::nonpoison::RwLock
+    Nonpoison,
     /// aqs::ReentrantRwLock (uncontended only)
     Reentrant,
     /// aqs::RwLock at the revision that `benches/against` was given
@@ -70,6 +72,16 @@ impl Entrant {
     /// The drop-in lock under each policy that is measured.
     pub const DROP_INS: [Self; 3] = [Self::NonFair, Self::Fair, Self::ShardedReads];
 
+    /// The locks that a change of imports can bring in. The published package has no
+    /// development dependency on itself, so there the feature may be off.
+    pub const REPLACEMENTS: &[Self] = &[
+        Self::NonFair,
+        Self::Fair,
+        Self::ShardedReads,
+        #[cfg(feature = "lock_api")]
+        Self::Nonpoison,
+    ];
+
     /// Other crates' general-purpose locks, used in the ordinary way.
     pub const GENERAL_PEERS: [Self; 4] = [
         Self::Std,
@@ -107,8 +119,8 @@ impl Entrant {
             Self::ShardedReads => place(DropIn::ShardedReads.lock(data), workload, window),
             #[cfg(aqs_earlier)]
             Self::Earlier(drop_in) => place(drop_in.earlier_lock(data), workload, window),
-            #[cfg(not(aqs_earlier))]
-            Self::Earlier(_) => unreachable!("this build has no earlier revision"),
+            #[cfg(feature = "lock_api")]
+            Self::Nonpoison => place(aqs::nonpoison::RwLock::new(data), workload, window),
             Self::Reentrant => place(aqs::ReentrantRwLock::new(data), workload, window),
             Self::Std => place(std::sync::RwLock::new(data), workload, window),
             Self::ParkingLot => place(parking_lot::RwLock::new(data), workload, window),
@@ -116,6 +128,8 @@ impl Entrant {
             Self::ParkingLotFair => place(FairlyReleased::default(), workload, window),
             Self::Usync => place(usync::RwLock::new(data), workload, window),
             Self::Crossbeam => place(ShardedLock::new(data), workload, window),
+            #[allow(unreachable_patterns, reason = "some builds have every entrant")]
+            _ => unreachable!("this build lacks {self}"),
         }
     }
 
@@ -163,6 +177,7 @@ impl fmt::Display for Entrant {
             Self::NonFair => "aqs NonFair",
             Self::Fair => "aqs Fair",
             Self::ShardedReads => "aqs ShardedReads",
+            Self::Nonpoison => "aqs nonpoison",
             Self::Reentrant => "aqs reentrant",
             Self::Earlier(DropIn::NonFair) => "earlier NonFair",
             Self::Earlier(DropIn::Fair) => "earlier Fair",

@@ -44,6 +44,18 @@ impl Tally {
         self.writes += 1;
     }
 
+    /// Records a write to data other than a ledger.
+    #[inline(always)]
+    pub fn count_write(&mut self) {
+        self.writes += 1;
+    }
+
+    /// Records whether a read of such data found what it should.
+    #[inline(always)]
+    pub fn check_read(&mut self, sound: bool) {
+        self.torn_reads += u64::from(!sound);
+    }
+
     /// Work between two sections.
     #[inline(always)]
     pub fn rest(&mut self, work: Work) {
@@ -52,7 +64,12 @@ impl Tally {
 
     /// Checks the record of a whole run against the ledger.
     pub fn audit(&self, ledger: &Ledger) -> Result<(), Fault> {
-        Fault::unless_kept(self.writes, ledger.finished.load(Relaxed))?;
+        self.audit_count(ledger.finished.load(Relaxed))
+    }
+
+    /// Checks the record of a whole run against the number of writes that the data shows.
+    pub fn audit_count(&self, kept: u64) -> Result<(), Fault> {
+        Fault::unless_kept(self.writes, kept)?;
         match self.torn_reads {
             0 => Ok(()),
             count => Err(Fault::TornReads(count)),

@@ -17,33 +17,54 @@ pub trait Lock: Sync {
     }
 }
 
-/// Implements [`Lock`] for types whose `read` and `write` give a guard, after `.unwrap()` if any.
-macro_rules! guarded {
-    ($($lock:ty $(=> $unwrap:ident)?),+ $(,)?) => {$(
-        impl Lock for $lock {
+/// A read-write lock around any data.
+pub trait Guarding<T>: Sync {
+    fn shared<R>(&self, section: impl FnOnce(&T) -> R) -> R;
+    fn exclusive<R>(&self, section: impl FnOnce(&mut T) -> R) -> R;
+}
+
+impl<L: Guarding<Ledger>> Lock for L {
+    #[inline(always)]
+    fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        self.shared(section)
+    }
+
+    #[inline(always)]
+    fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
+        self.exclusive(|ledger| section(ledger))
+    }
+}
+
+/// Implements [`Guarding`] for types whose two methods give a guard, after `.unwrap()` if any.
+macro_rules! guarding {
+    ($read:ident, $write:ident: $($lock:ty $(=> $unwrap:ident)?),+ $(,)?) => {$(
+        impl<T: Send + Sync> Guarding<T> for $lock {
             #[inline(always)]
-            fn reading<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
-                section(&self.read()$(.$unwrap())?)
+            fn shared<R>(&self, section: impl FnOnce(&T) -> R) -> R {
+                section(&*self.$read()$(.$unwrap())?)
             }
 
             #[inline(always)]
-            fn writing<R>(&self, section: impl FnOnce(&Ledger) -> R) -> R {
-                section(&self.write()$(.$unwrap())?)
+            fn exclusive<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
+                section(&mut *self.$write()$(.$unwrap())?)
             }
         }
     )+};
 }
 
-guarded! {
-    aqs::RwLock<Ledger> => unwrap,
-    std::sync::RwLock<Ledger> => unwrap,
-    crossbeam_utils::sync::ShardedLock<Ledger> => unwrap,
-    parking_lot::RwLock<Ledger>,
-    parking_lot_012::RwLock<Ledger>,
-    usync::RwLock<Ledger>,
+guarding! {
+    read, write:
+    aqs::RwLock<T> => unwrap,
+    std::sync::RwLock<T> => unwrap,
+    crossbeam_utils::sync::ShardedLock<T> => unwrap,
+    parking_lot::RwLock<T>,
+    parking_lot_012::RwLock<T>,
+    usync::RwLock<T>,
 }
+#[cfg(feature = "lock_api")]
+guarding!(read, write: aqs::nonpoison::RwLock<T>);
 #[cfg(aqs_earlier)]
-guarded!(aqs_earlier::RwLock<Ledger> => unwrap);
+guarding!(read, write: aqs_earlier::RwLock<T> => unwrap);
 
 impl Lock for aqs::ReentrantRwLock<Ledger> {
     #[inline(always)]

@@ -1,7 +1,9 @@
 //! Threads that read and write one lock as fast as they can.
 
-use std::time::{Duration, Instant};
-use std::{fmt, thread};
+use std::fmt;
+use std::time::Duration;
+
+use fastrand::Rng;
 
 use super::crew::{self, Phase, Signal};
 use super::ledger::{Fault, Tally};
@@ -11,6 +13,26 @@ use super::{Entrant, Lock, Pace, Workload};
 /// The share of operations that write, from 0 to 100.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Percent(pub f64);
+
+/// A [`Percent`] in the form that a measured loop needs: a bound on a random 32-bit number.
+#[derive(Clone, Copy)]
+pub struct Chance(u64);
+
+impl Chance {
+    #[inline(always)]
+    pub fn falls(self, dice: &mut Rng) -> bool {
+        u64::from(dice.u32(..)) < self.0
+    }
+}
+
+impl From<Percent> for Chance {
+    fn from(Percent(percent): Percent) -> Self {
+        Self((percent / 100.0 * 2f64.powi(32)) as u64)
+    }
+}
+
+/// A number of threads, as a case's name gives it.
+pub struct Threads(pub usize);
 
 /// How long a thread works with the lock, and then without it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,7 +107,7 @@ impl Mix {
 
     /// The locks that run this mix as part of [`Matrix::GENERAL`].
     pub fn general_entrants(self) -> Vec<Entrant> {
-        let mut entrants = [&Entrant::DROP_INS[..], &Entrant::GENERAL_PEERS].concat();
+        let mut entrants = [Entrant::REPLACEMENTS, &Entrant::GENERAL_PEERS].concat();
         entrants.push(Entrant::ParkingLotFair);
         entrants.extend(self.is_read_mostly().then_some(Entrant::Crossbeam));
         entrants
@@ -93,12 +115,16 @@ impl Mix {
 
     /// The locks that run this mix as part of [`Matrix::SHARDED`].
     pub fn sharded_entrants(self) -> Vec<Entrant> {
-        let mut entrants = vec![Entrant::NonFair, Entrant::ShardedReads];
         if self.is_read_mostly() {
-            entrants.extend(Entrant::GENERAL_PEERS);
-            entrants.push(Entrant::Crossbeam);
+            [
+                Entrant::REPLACEMENTS,
+                &Entrant::GENERAL_PEERS,
+                &[Entrant::Crossbeam],
+            ]
+            .concat()
+        } else {
+            vec![Entrant::NonFair, Entrant::ShardedReads]
         }
-        entrants
     }
 }
 
@@ -116,50 +142,56 @@ impl Workload for Mix {
 
     fn run<L: Lock>(&self, lock: &L, window: Duration) -> Result<Throughput, Fault> {
         let routine = Routine {
-            write_below: (self.writes.0 / 100.0 * 2f64.powi(32)) as u64,
+            writes: self.writes.into(),
             inside: Work::lasting_nanos(self.section.inside_ns),
             outside: Work::lasting_nanos(self.section.outside_ns),
         };
-        let worker = |index, signal: &Signal| {
-            let mut dice = fastrand::Rng::with_seed(index as u64);
-            let mut tally = Tally::default();
-            routine.repeat(lock, signal, Phase::WarmingUp, &mut dice, &mut tally);
-            let before = crew::cpu_time();
-            let operations = routine.repeat(lock, signal, Phase::Measuring, &mut dice, &mut tally);
-            let cpu = crew::cpu_time()
-                .zip(before)
-                .map(|(after, before)| after - before);
-            (tally, operations, cpu)
-        };
-        let (workers, elapsed) = crew::run(self.threads, window / 5, &worker, &|_| {
-            // With more threads than cores the sleep overruns, and the workers carry on.
-            let start = Instant::now();
-            thread::sleep(window);
-            start.elapsed()
+        let (throughput, tally) = measure(self.threads, window, &|signal, phase, dice, tally| {
+            routine.repeat(lock, signal, phase, dice, tally)
         });
-
-        let operations = workers.iter().map(|(_, operations, _)| operations).sum();
-        let cpu: Option<Duration> = workers.iter().map(|&(_, _, cpu)| cpu).sum();
-        let tally: Tally = workers.into_iter().map(|(tally, ..)| tally).sum();
         lock.reading(|ledger| tally.audit(ledger))?;
-        Ok(Throughput {
-            pace: Pace {
-                operations,
-                elapsed,
-            },
-            cpu: cpu.map(|elapsed| Pace {
-                operations,
-                elapsed,
-            }),
-        })
+        Ok(throughput)
     }
+}
+
+/// A thread's loop, which operates for as long as the phase lasts and returns how many times.
+type Repeat<'a> = dyn Fn(&Signal, Phase, &mut Rng, &mut Tally) -> u64 + Sync + 'a;
+
+/// Has `threads` threads warm up and then run for `window`. The tally covers both.
+pub fn measure(threads: usize, window: Duration, repeat: &Repeat) -> (Throughput, Tally) {
+    let worker = |index, signal: &Signal| {
+        let mut dice = Rng::with_seed(index as u64);
+        let mut tally = Tally::default();
+        repeat(signal, Phase::WarmingUp, &mut dice, &mut tally);
+        let before = crew::cpu_time();
+        let operations = repeat(signal, Phase::Measuring, &mut dice, &mut tally);
+        let cpu = crew::cpu_time()
+            .zip(before)
+            .map(|(after, before)| after - before);
+        (tally, operations, cpu)
+    };
+    let (workers, elapsed) = crew::run(threads, window / 5, &worker, &|_| crew::wait_out(window));
+
+    let operations = workers.iter().map(|(_, operations, _)| operations).sum();
+    let cpu: Option<Duration> = workers.iter().map(|&(_, _, cpu)| cpu).sum();
+    let pace = |elapsed| Pace {
+        operations,
+        elapsed,
+    };
+    let throughput = Throughput {
+        pace: pace(elapsed),
+        cpu: cpu.map(pace),
+    };
+    (
+        throughput,
+        workers.into_iter().map(|(tally, ..)| tally).sum(),
+    )
 }
 
 /// A [`Mix`] in the form that the measured loop needs.
 #[derive(Clone, Copy)]
 struct Routine {
-    /// A 32-bit random number under this makes the operation a write.
-    write_below: u64,
+    writes: Chance,
     inside: Work,
     outside: Work,
 }
@@ -172,12 +204,12 @@ impl Routine {
         lock: &L,
         signal: &Signal,
         phase: Phase,
-        dice: &mut fastrand::Rng,
+        dice: &mut Rng,
         tally: &mut Tally,
     ) -> u64 {
         let mut operations = 0;
         while signal.is(phase) {
-            if u64::from(dice.u32(..)) < self.write_below {
+            if self.writes.falls(dice) {
                 lock.writing(|ledger| tally.write(ledger, self.inside));
             } else {
                 lock.reading(|ledger| tally.read(ledger, self.inside));
@@ -200,10 +232,17 @@ impl fmt::Display for Mix {
             inside_ns,
             outside_ns,
         } = section;
-        let plural = if *threads == 1 { "" } else { "s" };
+        let threads = Threads(*threads);
         write!(
             f,
-            "{inside_ns}+{outside_ns} ns, {writes}% writes, {threads} thread{plural}"
+            "{inside_ns}+{outside_ns} ns, {writes}% writes, {threads}"
         )
+    }
+}
+
+impl fmt::Display for Threads {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let plural = if self.0 == 1 { "" } else { "s" };
+        write!(f, "{} thread{plural}", self.0)
     }
 }

@@ -31,7 +31,7 @@ impl Operation {
         match self {
             Self::WriteUnderWrite => vec![Entrant::Reentrant],
             _ => [
-                &Entrant::DROP_INS[..],
+                Entrant::REPLACEMENTS,
                 &[Entrant::Reentrant],
                 &Entrant::GENERAL_PEERS,
             ]

@@ -1,10 +1,13 @@
-//! Tables as SVG charts: one small panel a case, one labelled line a lock.
+//! Results as SVG charts, with one labelled line a lock.
 //!
 //! A chart brings its own background, so it reads the same on light and dark pages.
 
 use std::collections::BTreeSet;
 
-use crate::table::{Row, Table};
+use crate::output::factor;
+use crate::series::Rounds;
+use crate::summary::{self, Summary};
+use crate::table::{Mean, Row, Table};
 use crate::workloads::Entrant;
 
 const PANELS_ACROSS: usize = 3;
@@ -76,9 +79,76 @@ pub fn waits(median: &Table, p90: &Table, maximum: &Table) -> String {
             };
             let y = panel.line(entrant);
             svg.line((x(median), y), (x(maximum), y), 3.0, colour(entrant));
-            svg.dot(x(p90), y, colour(entrant));
+            svg.dot(x(p90), y, 4.5, colour(entrant));
             svg.text(panel.left + PLOT_WIDTH + 8.0, y, "", &figure.to_string());
         }
+    })
+}
+
+/// The summary: a dot for each case's ratio and a bar at their mean, on one log scale.
+pub fn ratios(summary: Summary) -> Option<String> {
+    const LEFT: f64 = MARGIN + 2.0 * NAMES_WIDTH;
+    const WIDTH: f64 = 2.0 * PANEL_WIDTH;
+    let mut works = summary.lines();
+    works.retain(|line| matches!(line.rounds, Rounds::All));
+    let subjects = summary.subjects();
+    let cells = |work, subject| summary.cells(work, subject, Rounds::All);
+    let all = (works.iter()).flat_map(|line| {
+        subjects
+            .iter()
+            .flat_map(|&subject| cells(line.work, subject))
+    });
+    // A lock that got nothing done in a run has a ratio that no log scale holds.
+    let doublings = all.map(|cell| cell.ratio.log2().clamp(-8.0, 8.0));
+    let (least, most) = doublings.fold((-1, 1), |(least, most), doublings| {
+        (
+            least.min(doublings.floor() as i32),
+            most.max(doublings.ceil() as i32),
+        )
+    });
+    let x = |ratio: f64| {
+        LEFT + WIDTH * ((ratio.log2() - f64::from(least)) / f64::from(most - least)).clamp(0.0, 1.0)
+    };
+
+    let mut svg = Svg::headed(
+        summary::TITLE,
+        "A dot is one case. The bar and figure are the geometric mean. Right of 1, aqs is the faster.",
+    );
+    let band = (subjects.len() + 1) as f64 * LINE_HEIGHT;
+    let bottom = HEADER_HEIGHT + works.len() as f64 * band;
+    for ratio in (least..=most).map(|doublings| 2f64.powi(doublings)) {
+        let shade = if ratio == 1.0 { "#59636e" } else { "#d8dee4" };
+        svg.line((x(ratio), HEADER_HEIGHT), (x(ratio), bottom), 1.0, shade);
+        svg.text(x(ratio), bottom + 9.0, "tick", &format!("{ratio}×"));
+    }
+    for (index, line) in works.iter().enumerate() {
+        let mut y = HEADER_HEIGHT + index as f64 * band + LINE_HEIGHT;
+        svg.text(MARGIN, y, "case", &line.name);
+        for &subject in &subjects {
+            let cells = cells(line.work, subject);
+            let Some(Mean { geometric, .. }) = Mean::of(&cells) else {
+                continue;
+            };
+            svg.text(LEFT - 10.0, y, "name", &subject.to_string());
+            for cell in &cells {
+                svg.dot(x(cell.ratio), y, 2.5, colour(subject));
+            }
+            svg.line(
+                (x(geometric), y - 7.0),
+                (x(geometric), y + 7.0),
+                2.5,
+                "#1f2328",
+            );
+            svg.text(LEFT + WIDTH + 10.0, y, "", &factor(geometric));
+            y += LINE_HEIGHT;
+        }
+    }
+    (!works.is_empty()).then(|| {
+        svg.finish(
+            summary::TITLE,
+            LEFT + WIDTH + 3.0 * MARGIN,
+            bottom + 2.0 * LINE_HEIGHT,
+        )
     })
 }
 
@@ -87,6 +157,7 @@ fn colour(entrant: Entrant) -> &'static str {
         Entrant::NonFair => "#0969da",
         Entrant::Fair => "#1a9e77",
         Entrant::ShardedReads => "#e0730d",
+        Entrant::Nonpoison => "#8250df",
         _ => "#8c959f",
     }
 }
@@ -107,9 +178,7 @@ impl Panel<'_> {
 
 /// Lays out and labels a panel for each row, and has `draw` fill it, given the row's index.
 fn panels(title: &str, note: &str, rows: &[Row], draw: impl Fn(&mut Svg, usize, &Panel)) -> String {
-    let mut svg = Svg::default();
-    svg.text(MARGIN, MARGIN + 4.0, "title", title);
-    svg.text(MARGIN, MARGIN + 24.0, "note", note);
+    let mut svg = Svg::headed(title, note);
     let mut top = HEADER_HEIGHT + LINE_HEIGHT;
     for (band, rows) in rows.chunks(PANELS_ACROSS).enumerate() {
         let entrants = &rows
@@ -146,10 +215,16 @@ fn panels(title: &str, note: &str, rows: &[Row], draw: impl Fn(&mut Svg, usize, 
 }
 
 /// The elements of a document. No label here holds a character that XML would need escaped.
-#[derive(Default)]
 struct Svg(Vec<String>);
 
 impl Svg {
+    fn headed(title: &str, note: &str) -> Self {
+        let mut svg = Self(Vec::new());
+        svg.text(MARGIN, MARGIN + 4.0, "title", title);
+        svg.text(MARGIN, MARGIN + 24.0, "note", note);
+        svg
+    }
+
     /// Text centred vertically on `y`.
     fn text(&mut self, x: f64, y: f64, class: &str, text: &str) {
         let baseline = y + 4.0;
@@ -164,9 +239,9 @@ impl Svg {
         ));
     }
 
-    fn dot(&mut self, x: f64, y: f64, colour: &str) {
+    fn dot(&mut self, x: f64, y: f64, radius: f64, colour: &str) {
         self.0.push(format!(
-            r#"<circle cx="{x:.1}" cy="{y}" r="4.5" fill="{colour}"/>"#
+            r#"<circle cx="{x:.1}" cy="{y}" r="{radius}" fill="{colour}"/>"#
         ));
     }
 

@@ -12,6 +12,7 @@ mod placement;
 mod rounds;
 mod series;
 mod suites;
+mod summary;
 mod table;
 #[cfg(test)]
 mod workload_tests;
@@ -27,6 +28,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use options::Options;
+use summary::Summary;
 
 fn main() -> ExitCode {
     let options = Options::parse();
@@ -51,23 +53,35 @@ fn compare(options: &Options) -> Result<(), Box<dyn Error>> {
     if let Some(folder) = &options.charts {
         fs::create_dir_all(folder).map_err(|error| cannot_write(folder, error))?;
     }
+    let draw = |name: &str, svg: Option<String>| {
+        if let (Some(folder), Some(svg)) = (&options.charts, svg) {
+            let path = folder.join(format!("{name}.svg"));
+            fs::write(&path, svg).map_err(|error| cannot_write(&path, error))?;
+            eprintln!("wrote {}", path.display());
+        }
+        Ok::<_, String>(())
+    };
     let format = options.format();
     let mut out = io::stdout();
     out.write_all(format.preamble(options).as_bytes())?;
+    let mut tables = Vec::new();
     for suite in options.suites() {
         let report = suites::run(suite, options)?;
         if report.tables.is_empty() {
             eprintln!("note: the {suite} suite has none of the chosen locks and cases");
             continue;
         }
-        for table in &report.tables {
+        for table in report.tables.iter().filter(|_| options.wants_tables()) {
             out.write_all(format.table(suite, table).as_bytes())?;
         }
-        if let (Some(folder), Some(svg)) = (&options.charts, report.chart) {
-            let path = folder.join(format!("{suite}.svg"));
-            fs::write(&path, svg).map_err(|error| cannot_write(&path, error))?;
-            eprintln!("wrote {}", path.display());
-        }
+        draw(&suite.to_string(), report.chart)?;
+        tables.extend(report.tables);
+    }
+    let summary = Summary(&tables);
+    draw("ratios", chart::ratios(summary))?;
+    out.write_all(format.summary(summary).as_bytes())?;
+    if !options.wants_tables() {
+        eprintln!("note: --tables shows every case, and --suite all gives steadier figures");
     }
     Ok(())
 }

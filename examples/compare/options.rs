@@ -16,19 +16,23 @@ const MAX_SECTION_NANOS: i64 = 1_000_000;
 
 const EXAMPLES: &str = "\
 Examples:
+  The summary alone, from a few short rounds (under a minute):
+    compare
+  A few cases and locks:
+    compare --suite programs --cases map,tree --threads 2 --locks non-fair,std,parking-lot-012
   Your own mix:
     compare --suite throughput --threads 4,16 --writes 5 --inside-ns 50 --outside-ns 200
   Every table and chart, with steadier figures (about 10 minutes):
-    compare --suite all --rounds 7 --millis 200 --markdown --charts charts";
+    compare --suite all --markdown --charts charts";
 
 /// Measures the locks of aqs beside std's, parking_lot's, usync's and crossbeam's.
 ///
 /// Options that take a list separate its items with commas. The mix options apply to the
-/// throughput and sharded suites.
+/// throughput and sharded suites, and --threads to the programs too.
 #[derive(Parser)]
 #[command(name = "compare", after_help = EXAMPLES, allow_negative_numbers = true)]
 pub struct Options {
-    /// What to measure [default: uncontended,throughput,waiting; with --charts, sharded too]
+    /// What to measure in full, with its tables [default: a brief run of what the summary needs]
     #[arg(long, value_delimiter = ',', num_args = 1..)]
     suite: Vec<Suite>,
 
@@ -40,15 +44,15 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', num_args = 1.., value_name = "TEXT")]
     cases: Vec<String>,
 
-    /// How often each lock runs each case [default: 15; 3 for crowds, and without --suite]
+    /// How often each lock runs each case [default: 15; 3 for crowds; 5 without --suite]
     #[arg(long, value_parser = count_up_to(1_000))]
     rounds: Option<usize>,
 
-    /// The length of one run; a run of the waiting suite is three times as long
-    #[arg(long, default_value_t = 25, value_parser = value_parser!(u64).range(1..=60_000))]
-    millis: u64,
+    /// The length of one run, which the waiting suite triples [default: 25; 10 without --suite]
+    #[arg(long, value_parser = value_parser!(u64).range(1..=60_000))]
+    millis: Option<u64>,
 
-    /// Thread counts [default: 2,8,32; sharded: 1,2,8]
+    /// Thread counts [default: 2,8,32; sharded and programs: 1,2,8]
     #[arg(long, help_heading = "Mix", value_delimiter = ',', value_parser = count_up_to(1_024))]
     threads: Vec<usize>,
 
@@ -67,6 +71,10 @@ pub struct Options {
     #[arg(value_parser = value_parser!(u32).range(0..=MAX_SECTION_NANOS))]
     outside_ns: Vec<u32>,
 
+    /// Print the tables behind the summary, as --suite and --csv do
+    #[arg(long, help_heading = "Output")]
+    tables: bool,
+
     /// Print CSV, one figure a line
     #[arg(long, help_heading = "Output", conflicts_with = "markdown")]
     csv: bool,
@@ -75,7 +83,7 @@ pub struct Options {
     #[arg(long, help_heading = "Output")]
     markdown: bool,
 
-    /// Write throughput.svg, waiting.svg and sharded.svg here, for those of the suites that run
+    /// Write ratios.svg here, and throughput.svg, waiting.svg and sharded.svg if those suites run
     #[arg(long, help_heading = "Output", value_name = "DIR")]
     pub charts: Option<PathBuf>,
 }
@@ -86,6 +94,8 @@ pub enum Suite {
     Uncontended,
     /// Threads that compete for one lock
     Throughput,
+    /// Maps, tables, settings and a tree, and a lock for each of 200,000 objects
+    Programs,
     /// A visitor's wait behind busy holders
     Waiting,
     /// Policy::ShardedReads on read-mostly work, and what it costs elsewhere
@@ -103,7 +113,14 @@ pub enum Suite {
 impl Suite {
     /// Whether its threads pass cache lines to and fro often enough for the distance to show.
     pub fn depends_on_placement(self) -> bool {
-        matches!(self, Self::Throughput | Self::Sharded)
+        matches!(self, Self::Throughput | Self::Programs | Self::Sharded)
+    }
+
+    fn is_summarised(self) -> bool {
+        !matches!(
+            self,
+            Self::Scaling | Self::WakeUps | Self::Crowds | Self::All
+        )
     }
 }
 
@@ -112,19 +129,20 @@ impl Options {
     pub fn check(&self) -> Result<(), clap::Error> {
         let runs_any = |wanted: &[Suite]| self.suites().iter().any(|suite| wanted.contains(suite));
         let (inside, outside) = (self.inside_ns.len(), self.outside_ns.len());
-        let has_mix = self.threads.len() + self.writes.len() + inside + outside > 0;
+        let has_mix = self.writes.len() + inside + outside > 0;
         let problem = if inside > 1 && outside > 1 && inside != outside {
             format!(
                 "--inside-ns has {inside} values and --outside-ns has {outside}; \
                  give as many of each, or a single value for one of them"
             )
         } else if has_mix && !runs_any(&[Suite::Throughput, Suite::Sharded]) {
-            "--threads, --writes, --inside-ns and --outside-ns need the throughput or sharded suite"
-                .into()
-        } else if self.charts.is_some()
-            && !runs_any(&[Suite::Throughput, Suite::Waiting, Suite::Sharded])
+            "--writes, --inside-ns and --outside-ns need the throughput or sharded suite".into()
+        } else if !self.threads.is_empty()
+            && !runs_any(&[Suite::Throughput, Suite::Programs, Suite::Sharded])
         {
-            "--charts needs the throughput, waiting or sharded suite".into()
+            "--threads needs the throughput, programs or sharded suite".into()
+        } else if self.charts.is_some() && !self.suites().into_iter().any(Suite::is_summarised) {
+            "--charts has nothing to draw for the scaling, wake-ups and crowds suites".into()
         } else {
             return Ok(());
         };
@@ -138,9 +156,7 @@ impl Options {
             _ if !self.suite.is_empty() => {
                 self.suite.contains(suite) || self.suite.contains(&Suite::All)
             }
-            Suite::Uncontended | Suite::Throughput | Suite::Waiting => true,
-            Suite::Sharded => self.charts.is_some(),
-            Suite::Scaling | Suite::WakeUps | Suite::Crowds => false,
+            _ => suite.is_summarised(),
         };
         Suite::value_variants()
             .iter()
@@ -150,7 +166,16 @@ impl Options {
     }
 
     pub fn includes(&self, entrant: Entrant) -> bool {
-        self.locks.is_empty() || self.locks.contains(&entrant)
+        if self.locks.is_empty() {
+            self.wants_tables() || !matches!(entrant, Entrant::Reentrant | Entrant::ParkingLotFair)
+        } else {
+            self.locks.contains(&entrant)
+        }
+    }
+
+    /// Whether more than the summary is printed.
+    pub fn wants_tables(&self) -> bool {
+        self.tables || self.csv || !self.suite.is_empty()
     }
 
     pub fn includes_case(&self, case: impl fmt::Display) -> bool {
@@ -159,12 +184,20 @@ impl Options {
     }
 
     pub fn rounds(&self, suite: Suite) -> usize {
-        let few = self.suite.is_empty() || suite == Suite::Crowds;
-        self.rounds.unwrap_or(if few { 3 } else { 15 })
+        self.rounds.unwrap_or(match suite {
+            _ if self.suite.is_empty() => 5,
+            Suite::Crowds => 3,
+            _ => 15,
+        })
     }
 
     pub fn window(&self) -> Duration {
-        Duration::from_millis(self.millis)
+        let standard = if self.suite.is_empty() { 10 } else { 25 };
+        Duration::from_millis(self.millis.unwrap_or(standard))
+    }
+
+    pub fn threads_or<'a>(&'a self, standard: &'a [usize]) -> &'a [usize] {
+        given_or(&self.threads, standard)
     }
 
     pub fn format(&self) -> Format {
@@ -185,7 +218,7 @@ impl Options {
         let count = self.inside_ns.len().max(self.outside_ns.len());
         let sections: Vec<_> = (0..count).map(section).collect();
         let matrix = Matrix {
-            threads: given_or(&self.threads, standard.threads),
+            threads: self.threads_or(standard.threads),
             writes: given_or(&self.writes, standard.writes),
             sections: given_or(&sections, standard.sections),
         };
@@ -252,6 +285,7 @@ mod tests {
             "--csv --markdown",
             "--inside-ns 1,2 --outside-ns 1,2,3",
             "--suite waiting --threads 4",
+            "--suite programs --writes 5",
             "--suite scaling --charts out",
         ] {
             assert!(parse(line).is_err(), "{line}");

@@ -5,6 +5,7 @@ use std::{env, iter, thread};
 use crate::options::{Options, Suite};
 use crate::placement::Placement;
 use crate::series::{Figure, Rounds};
+use crate::summary::{self, Line, Summary};
 use crate::table::{Baseline, Case, Mean, Ratio, Row, Table};
 use crate::workloads::entrant::{DropIn, Entrant};
 use crate::workloads::throughput::Mix;
@@ -16,7 +17,8 @@ const KEY: &str = "\
 pl is parking_lot; pl fair is 0.13 with unlock_fair at every release; crossbeam is its ShardedLock.
 10+25 ns is 10 ns of work inside the lock and 25 outside. A figure is the median of the rounds.
 A ratio is the median of the ratios within each round, and above 1 aqs is the better.
-Waits are over the visits of all rounds; ≥ marks a visitor who got in only when the holders left.";
+Waits are over the visits of all rounds; ≥ marks a visitor who got in only when the holders left.
+";
 
 #[derive(Clone, Copy)]
 pub enum Format {
@@ -33,8 +35,9 @@ impl Format {
         }
         let cpus =
             thread::available_parallelism().map_or("unknown".into(), |cpus| cpus.to_string());
+        let key = if options.wants_tables() { KEY } else { "" };
         format!(
-            "{} {}, CPUs: {cpus}. The locks take turns in runs of {} ms.\n{KEY}\n\n",
+            "{} {}, CPUs: {cpus}. The locks take turns in runs of {} ms.\n{key}\n",
             env::consts::ARCH,
             env::consts::OS,
             options.window().as_millis(),
@@ -42,26 +45,47 @@ impl Format {
     }
 
     pub fn table(self, suite: Suite, table: &Table) -> String {
-        let title = format!("{} ({})", table.title, table.better);
-        let mut lines = match self {
-            Self::Csv => {
-                return table
-                    .rows
-                    .iter()
-                    .flat_map(|row| csv(suite, table, row))
-                    .collect();
-            }
-            Self::Text => [vec![title], text(table)].concat(),
-            Self::Markdown => {
-                [vec![format!("**{title}**"), String::new()], markdown(table)].concat()
-            }
-        };
+        if let Self::Csv = self {
+            return (table.rows.iter())
+                .flat_map(|row| csv(suite, table, row))
+                .collect();
+        }
+        let mut lines = self.grid(
+            format!("{} ({})", table.title, table.better),
+            columns(table),
+        );
         let ratios = table.known_ratios();
         if table.rows.len() > 1 && !ratios.is_empty() {
             lines.push(String::new());
             lines.extend(ratios.iter().filter_map(|&ratio| means(table, ratio)));
         }
         lines.join("\n") + "\n\n"
+    }
+
+    /// What goes after the last table.
+    pub fn summary(self, summary: Summary) -> String {
+        let mut lines = Vec::new();
+        if !summary.lines().is_empty() {
+            let title = format!("{}: geometric mean (worst case)", summary::TITLE);
+            lines = self.grid(title, summary_columns(summary));
+            lines.push(String::new());
+        }
+        lines.extend(summary.remarks().iter().map(|remark| format!("- {remark}")));
+        match self {
+            Self::Csv => String::new(),
+            _ => lines.iter().map(|line| format!("{line}\n")).collect(),
+        }
+    }
+
+    fn grid(self, title: String, columns: Vec<Column>) -> Vec<String> {
+        match self {
+            Self::Markdown => [
+                vec![format!("**{title}**"), String::new()],
+                markdown(columns),
+            ]
+            .concat(),
+            _ => [vec![title], text(columns)].concat(),
+        }
     }
 }
 
@@ -88,7 +112,7 @@ fn means(table: &Table, ratio: Ratio) -> Option<String> {
     ))
 }
 
-fn factor(ratio: f64) -> String {
+pub fn factor(ratio: f64) -> String {
     let decimals = if ratio < 0.1 { 3 } else { 2 };
     format!("{ratio:.decimals$}")
 }
@@ -99,6 +123,7 @@ fn heading(entrant: Entrant) -> [&'static str; 2] {
         Entrant::NonFair => ["aqs", "NonFair"],
         Entrant::Fair => ["aqs", "Fair"],
         Entrant::ShardedReads => ["aqs", "Sharded"],
+        Entrant::Nonpoison => ["aqs", "nonpoison"],
         Entrant::Reentrant => ["aqs", "reentrant"],
         Entrant::Earlier(DropIn::NonFair) => ["earlier", "NonFair"],
         Entrant::Earlier(DropIn::Fair) => ["earlier", "Fair"],
@@ -156,6 +181,33 @@ fn columns(table: &Table) -> Vec<Column> {
     iter::once(cases).chain(locks).chain(ratios).collect()
 }
 
+/// The kinds of work, how many cases each has, and each lock's mean and worst case.
+fn summary_columns(summary: Summary) -> Vec<Column> {
+    let (lines, subjects) = (summary.lines(), summary.subjects());
+    let column = |heading: [&str; 2], cell: &dyn Fn(&Line) -> String| Column {
+        heading: heading.map(String::from),
+        cells: lines.iter().map(cell).collect(),
+    };
+    let cells = |line: &Line, subject| summary.cells(line.work, subject, line.rounds);
+    let names = column(["", "work"], &|line| line.name.clone());
+    let counts = column(["", "cases"], &|line| {
+        let counts = subjects.iter().map(|&subject| cells(line, subject).len());
+        counts.max().unwrap_or(0).to_string()
+    });
+    let means = subjects.iter().map(|&subject| {
+        column(
+            heading(subject),
+            &|line| match Mean::of(&cells(line, subject)) {
+                Some(Mean { geometric, worst }) => {
+                    format!("{} ({})", factor(geometric), factor(worst.ratio))
+                }
+                None => "-".into(),
+            },
+        )
+    });
+    [names, counts].into_iter().chain(means).collect()
+}
+
 /// Joins columns of equal length into lines, the first aligned left and the others right.
 fn align(columns: Vec<Vec<String>>, separator: &str) -> Vec<String> {
     let mut lines = vec![Vec::new(); columns[0].len()];
@@ -176,14 +228,14 @@ fn align(columns: Vec<Vec<String>>, separator: &str) -> Vec<String> {
     lines.iter().map(|cells| cells.join(separator)).collect()
 }
 
-fn text(table: &Table) -> Vec<String> {
+fn text(columns: Vec<Column>) -> Vec<String> {
     let stack = |column: Column| [column.heading.into(), column.cells].concat();
-    let mut lines = align(columns(table).into_iter().map(stack).collect(), "  ");
+    let mut lines = align(columns.into_iter().map(stack).collect(), "  ");
     lines.insert(2, "-".repeat(lines[1].chars().count()));
     lines
 }
 
-fn markdown(table: &Table) -> Vec<String> {
+fn markdown(columns: Vec<Column>) -> Vec<String> {
     let stack = |(index, column): (usize, Column)| {
         let rule = if index == 0 { ":--" } else { "--:" };
         [
@@ -192,10 +244,7 @@ fn markdown(table: &Table) -> Vec<String> {
         ]
         .concat()
     };
-    let lines = align(
-        columns(table).into_iter().enumerate().map(stack).collect(),
-        " | ",
-    );
+    let lines = align(columns.into_iter().enumerate().map(stack).collect(), " | ");
     lines.iter().map(|line| format!("| {line} |")).collect()
 }
 

@@ -8,12 +8,26 @@ use crate::workloads::Entrant;
 use crate::workloads::throughput::Mix;
 
 pub struct Table {
+    pub topic: Topic,
     pub title: String,
     /// The name of the figures in CSV, unit included.
     pub metric: &'static str,
     pub better: Better,
     pub rows: Vec<Row>,
     pub ratios: Vec<Ratio>,
+}
+
+/// What the summary takes a table for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Topic {
+    Programs,
+    ReadMostly,
+    Mixes,
+    OneThread,
+    Objects,
+    Waits,
+    /// The summary leaves it out.
+    Detail,
 }
 
 #[derive(Clone, Copy)]
@@ -196,6 +210,7 @@ mod tests {
                 .collect(),
         };
         let table = Table {
+            topic: Topic::Detail,
             title: String::new(),
             metric: "",
             better,

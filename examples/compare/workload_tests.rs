@@ -3,10 +3,13 @@
 use std::thread;
 use std::time::Duration;
 
+use crate::workloads::kind::{Data, Kind};
 use crate::workloads::ledger::{Fault, Ledger};
+use crate::workloads::lock::Guarding;
+use crate::workloads::programs::{Job, Program};
 use crate::workloads::throughput::{Mix, Percent, Section};
 use crate::workloads::waiting::{Scene, Visit};
-use crate::workloads::{Lock, Workload};
+use crate::workloads::{Entrant, Lock, Workload};
 
 const WINDOW: Duration = Duration::from_millis(20);
 
@@ -49,6 +52,49 @@ fn a_writer_among_readers_tears_their_reads() {
         fault_without_a_lock(writer_behind_readers),
         Some(Fault::TornReads(_))
     ));
+}
+
+/// Makes locks that give each writer a copy of the data.
+#[derive(Clone, Copy)]
+struct Forgetful;
+
+struct Copying<T>(T);
+
+impl Kind for Forgetful {
+    type Lock<T: Data> = Copying<T>;
+
+    fn guard<T: Data>(self, data: T) -> Copying<T> {
+        Copying(data)
+    }
+}
+
+impl<T: Data> Guarding<T> for Copying<T> {
+    fn shared<R>(&self, section: impl FnOnce(&T) -> R) -> R {
+        section(&self.0)
+    }
+
+    fn exclusive<R>(&self, section: impl FnOnce(&mut T) -> R) -> R {
+        section(&mut self.0.clone())
+    }
+}
+
+#[test]
+fn every_program_that_writes_notices_a_lost_write() {
+    let mut jobs = Job::all(&[1]);
+    jobs.retain(|job| job.program != Program::NestedReads);
+    for job in jobs {
+        // The rarest writes need a long run to occur at all.
+        let mut windows = (0..14).map(|doublings| Duration::from_millis(1 << doublings));
+        let fault = windows.find_map(|window| job.run_on(Forgetful, window).err());
+        assert!(matches!(fault, Some(Fault::LostWrites { .. })), "{job}");
+    }
+}
+
+#[test]
+fn every_program_passes_its_checks_on_a_sound_lock() {
+    for job in Job::all(&[1, 2]) {
+        job.run(Entrant::Std, WINDOW / 10).unwrap();
+    }
 }
 
 /// Keeps readers out for as long as writes keep coming.
