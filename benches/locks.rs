@@ -17,6 +17,7 @@ use workloads::crowd::{Crowd, Ending};
 use workloads::latch::Stampede;
 use workloads::ping_pong::PingPong;
 use workloads::programs::Job;
+use workloads::queue::BoundedQueue;
 use workloads::scaling::Load;
 use workloads::throughput::{Matrix, Mix};
 use workloads::uncontended::Operation;
@@ -93,6 +94,20 @@ impl<'a> Group<'a> {
         }
     }
 
+    fn mutexes(mut self, window: Duration) {
+        for &entrant in Entrant::MUTEXES {
+            self.pace(entrant, "uncontended", || {
+                entrant.run_mutex(&Operation::Write, window)
+            });
+            for mix in Matrix::MUTEX.mixes() {
+                self.pace(entrant, mix, || Ok(entrant.run_mutex(&mix, window)?.pace));
+            }
+            for queue in BoundedQueue::all(Matrix::MUTEX.threads) {
+                self.pace(entrant, queue, || entrant.run_monitor(&queue, window));
+            }
+        }
+    }
+
     fn wake_ups(mut self, window: Duration) {
         for game in PingPong::all() {
             for entrant in PingPong::entrants() {
@@ -139,6 +154,7 @@ fn main() {
     Group::new(criterion, "waiting-p90").waiting(window);
     Group::new(criterion, "sharded").mixes(Matrix::SHARDED, Mix::sharded_entrants, window);
     Group::new(criterion, "scaling").scaling(window);
+    Group::new(criterion, "mutex").mutexes(window);
     Group::new(criterion, "wake-ups").wake_ups(window);
     Group::new(criterion, "crowds").crowds(if measuring { &Crowd::SIZES } else { &[10] });
     criterion.final_summary();

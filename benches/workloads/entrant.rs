@@ -9,7 +9,6 @@ use crossbeam_utils::{CachePadded, sync::ShardedLock};
 use super::Workload;
 use super::ledger::{Fault, Ledger};
 use super::lock::{FairlyReleased, Lock};
-use super::monitor::MonitorWorkload;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
 pub enum Entrant {
@@ -19,14 +18,16 @@ pub enum Entrant {
     Fair,
     /// aqs::RwLock with Policy::ShardedReads
     ShardedReads,
-    /// aqs::nonpoison::RwLock
+    /// aqs::Mutex and aqs::Condvar
+    Mutex,
+    /// aqs::nonpoison
     Nonpoison,
     /// aqs::ReentrantRwLock (uncontended only)
     Reentrant,
     /// aqs::RwLock at the revision that `benches/against` was given
     #[value(skip)]
     Earlier(DropIn),
-    /// std::sync::RwLock
+    /// std::sync
     Std,
     /// parking_lot 0.13
     ParkingLot,
@@ -90,9 +91,6 @@ impl Entrant {
         Self::Usync,
     ];
 
-    /// Those of them that have a mutex and a condition variable to compare with.
-    pub const MUTEX_PEERS: [Self; 3] = [Self::Std, Self::ParkingLot, Self::ParkingLot012];
-
     /// The policy, if this is the drop-in lock.
     pub fn drop_in(self) -> Option<DropIn> {
         match self {
@@ -128,28 +126,7 @@ impl Entrant {
             Self::ParkingLotFair => place(FairlyReleased::default(), workload, window),
             Self::Usync => place(usync::RwLock::new(data), workload, window),
             Self::Crossbeam => place(ShardedLock::new(data), workload, window),
-            #[allow(unreachable_patterns, reason = "some builds have every entrant")]
-            _ => unreachable!("this build lacks {self}"),
-        }
-    }
-
-    /// Runs `workload` once on a new lock of this kind, with its condition variables.
-    pub fn run_monitor<W: MonitorWorkload>(
-        self,
-        workload: &W,
-        window: Duration,
-    ) -> Result<W::Sample, Fault> {
-        let data = W::Data::default();
-        match self {
-            Self::NonFair => workload.run(&**alone(aqs::RwLock::new(data)), window),
-            #[cfg(aqs_earlier)]
-            Self::Earlier(drop_in) => workload.run(&**alone(drop_in.earlier_lock(data)), window),
-            Self::Std => workload.run(&**alone(std::sync::Mutex::new(data)), window),
-            Self::ParkingLot => workload.run(&**alone(parking_lot::Mutex::new(data)), window),
-            Self::ParkingLot012 => {
-                workload.run(&**alone(parking_lot_012::Mutex::new(data)), window)
-            }
-            _ => unreachable!("{self} is not measured with a condition variable"),
+            _ => unreachable!("this build has no read-write lock for {self}"),
         }
     }
 }
@@ -158,7 +135,7 @@ impl Entrant {
 const _: () = assert!(size_of::<aqs::RwLock<Ledger>>() <= 64);
 
 /// Runs with the lock and its data on one cache line that nothing else shares.
-fn place<L: Lock, W: Workload>(
+pub fn place<L: Lock, W: Workload>(
     lock: L,
     workload: &W,
     window: Duration,
@@ -177,6 +154,7 @@ impl fmt::Display for Entrant {
             Self::NonFair => "aqs NonFair",
             Self::Fair => "aqs Fair",
             Self::ShardedReads => "aqs ShardedReads",
+            Self::Mutex => "aqs Mutex",
             Self::Nonpoison => "aqs nonpoison",
             Self::Reentrant => "aqs reentrant",
             Self::Earlier(DropIn::NonFair) => "earlier NonFair",

@@ -97,6 +97,8 @@ pub enum Fault {
     TornReads(u64),
     /// This many waits ended too soon, or for the wrong reason.
     BrokenWaits(usize),
+    /// A queue gave out other items than it was given.
+    LostItems,
 }
 
 impl Fault {
@@ -121,6 +123,7 @@ impl fmt::Display for Fault {
         match self {
             Self::LostWrites { made, kept } => write!(f, "{made} writes were made but {kept} kept"),
             Self::TornReads(count) => write!(f, "{count} reads overlapped a write"),
+            Self::LostItems => f.pad("the items taken are not those that were put"),
             Self::BrokenWaits(count) => write!(f, "{count} waits ended when they should not"),
         }
     }

@@ -17,7 +17,7 @@ pub trait Lock: Sync {
     }
 }
 
-/// A read-write lock around any data.
+/// A read-write lock around any data, or a mutex, whose readers exclude each other too.
 pub trait Guarding<T>: Sync {
     fn shared<R>(&self, section: impl FnOnce(&T) -> R) -> R;
     fn exclusive<R>(&self, section: impl FnOnce(&mut T) -> R) -> R;
@@ -65,6 +65,16 @@ guarding! {
 guarding!(read, write: aqs::nonpoison::RwLock<T>);
 #[cfg(aqs_earlier)]
 guarding!(read, write: aqs_earlier::RwLock<T> => unwrap);
+
+guarding! {
+    lock, lock:
+    aqs::Mutex<T> => unwrap,
+    std::sync::Mutex<T> => unwrap,
+    parking_lot::Mutex<T>,
+    parking_lot_012::Mutex<T>,
+}
+#[cfg(feature = "lock_api")]
+guarding!(lock, lock: aqs::nonpoison::Mutex<T>);
 
 impl Lock for aqs::ReentrantRwLock<Ledger> {
     #[inline(always)]

@@ -77,6 +77,9 @@ macro_rules! monitor {
 monitor!(like std: aqs::RwLock<T>, aqs::Condition, write);
 #[cfg(aqs_earlier)]
 monitor!(like std: aqs_earlier::RwLock<T>, aqs_earlier::Condition, write);
+monitor!(like std: aqs::Mutex<T>, aqs::Condvar, lock);
+#[cfg(feature = "lock_api")]
+monitor!(like parking_lot: aqs::nonpoison::Mutex<T>, aqs::nonpoison::Condvar);
 monitor!(like std: std::sync::Mutex<T>, std::sync::Condvar, lock);
 monitor!(like parking_lot: parking_lot::Mutex<T>, parking_lot::Condvar);
 monitor!(like parking_lot: parking_lot_012::Mutex<T>, parking_lot_012::Condvar);

@@ -25,7 +25,7 @@ impl PingPong {
     }
 
     pub fn entrants() -> Vec<Entrant> {
-        [&[Entrant::NonFair][..], &Entrant::MUTEX_PEERS].concat()
+        [&[Entrant::NonFair], Entrant::MUTEXES].concat()
     }
 }
 

@@ -28,7 +28,7 @@ Examples:
 /// Measures the locks of aqs beside std's, parking_lot's, usync's and crossbeam's.
 ///
 /// Options that take a list separate its items with commas. The mix options apply to the
-/// throughput and sharded suites, and --threads to the programs too.
+/// throughput and sharded suites, and --threads to the programs and mutex suites too.
 #[derive(Parser)]
 #[command(name = "compare", after_help = EXAMPLES, allow_negative_numbers = true)]
 pub struct Options {
@@ -100,6 +100,8 @@ pub enum Suite {
     Waiting,
     /// Policy::ShardedReads on read-mostly work, and what it costs elsewhere
     Sharded,
+    /// Mutexes, uncontended and contended, and a bounded queue on their condition variables
+    Mutex,
     /// Costs with many locks held and with long queues (aqs only)
     Scaling,
     /// A ping-pong through a condition, and many threads through a latch
@@ -113,7 +115,10 @@ pub enum Suite {
 impl Suite {
     /// Whether its threads pass cache lines to and fro often enough for the distance to show.
     pub fn depends_on_placement(self) -> bool {
-        matches!(self, Self::Throughput | Self::Programs | Self::Sharded)
+        matches!(
+            self,
+            Self::Throughput | Self::Programs | Self::Sharded | Self::Mutex
+        )
     }
 
     fn is_summarised(self) -> bool {
@@ -130,6 +135,7 @@ impl Options {
         let runs_any = |wanted: &[Suite]| self.suites().iter().any(|suite| wanted.contains(suite));
         let (inside, outside) = (self.inside_ns.len(), self.outside_ns.len());
         let has_mix = self.writes.len() + inside + outside > 0;
+        let drawn = |suite: Suite| suite.is_summarised() && suite != Suite::Mutex;
         let problem = if inside > 1 && outside > 1 && inside != outside {
             format!(
                 "--inside-ns has {inside} values and --outside-ns has {outside}; \
@@ -138,11 +144,16 @@ impl Options {
         } else if has_mix && !runs_any(&[Suite::Throughput, Suite::Sharded]) {
             "--writes, --inside-ns and --outside-ns need the throughput or sharded suite".into()
         } else if !self.threads.is_empty()
-            && !runs_any(&[Suite::Throughput, Suite::Programs, Suite::Sharded])
+            && !runs_any(&[
+                Suite::Throughput,
+                Suite::Programs,
+                Suite::Sharded,
+                Suite::Mutex,
+            ])
         {
-            "--threads needs the throughput, programs or sharded suite".into()
-        } else if self.charts.is_some() && !self.suites().into_iter().any(Suite::is_summarised) {
-            "--charts has nothing to draw for the scaling, wake-ups and crowds suites".into()
+            "--threads needs the throughput, programs, sharded or mutex suite".into()
+        } else if self.charts.is_some() && !self.suites().into_iter().any(drawn) {
+            "--charts has nothing to draw for the mutex, scaling, wake-ups and crowds suites".into()
         } else {
             return Ok(());
         };

@@ -1,6 +1,6 @@
 //! Tables as terminal text, Markdown or CSV.
 
-use std::{env, iter, thread};
+use std::{env, fmt, iter, thread};
 
 use crate::options::{Options, Suite};
 use crate::placement::Placement;
@@ -112,6 +112,18 @@ fn means(table: &Table, ratio: Ratio) -> Option<String> {
     ))
 }
 
+impl fmt::Display for Mean<'_> {
+    /// The mean, and the worst case's ratio in brackets.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} ({})",
+            factor(self.geometric),
+            factor(self.worst.ratio)
+        )
+    }
+}
+
 pub fn factor(ratio: f64) -> String {
     let decimals = if ratio < 0.1 { 3 } else { 2 };
     format!("{ratio:.decimals$}")
@@ -123,6 +135,7 @@ fn heading(entrant: Entrant) -> [&'static str; 2] {
         Entrant::NonFair => ["aqs", "NonFair"],
         Entrant::Fair => ["aqs", "Fair"],
         Entrant::ShardedReads => ["aqs", "Sharded"],
+        Entrant::Mutex => ["aqs", "Mutex"],
         Entrant::Nonpoison => ["aqs", "nonpoison"],
         Entrant::Reentrant => ["aqs", "reentrant"],
         Entrant::Earlier(DropIn::NonFair) => ["earlier", "NonFair"],
@@ -198,9 +211,7 @@ fn summary_columns(summary: Summary) -> Vec<Column> {
         column(
             heading(subject),
             &|line| match Mean::of(&cells(line, subject)) {
-                Some(Mean { geometric, worst }) => {
-                    format!("{} ({})", factor(geometric), factor(worst.ratio))
-                }
+                Some(mean) => mean.to_string(),
                 None => "-".into(),
             },
         )

@@ -140,7 +140,13 @@ impl<'a> Summary<'a> {
 
     /// The sentences that follow the lines.
     pub fn remarks(self) -> Vec<String> {
-        let all = [self.sharding(), self.waits(), self.whether(), self.which()];
+        let all = [
+            self.sharding(),
+            self.mutex(),
+            self.waits(),
+            self.whether(),
+            self.which(),
+        ];
         all.into_iter().flatten().collect()
     }
 
@@ -154,10 +160,32 @@ impl<'a> Summary<'a> {
         sentence("Read-mostly:", clauses.into_iter().flatten(), "; ")
     }
 
+    fn mutex(self) -> Option<String> {
+        let clause = |(topic, name)| {
+            let cells = self
+                .table(topic)?
+                .cells(Ratio::over_best_peer(Entrant::Mutex), Rounds::All);
+            Some(format!("{name} {}", Mean::of(&cells)?))
+        };
+        let topics = [
+            (Topic::LoneMutex, "uncontended"),
+            (Topic::ContendedMutex, "contended"),
+            (Topic::Queue, "in a bounded queue"),
+        ];
+        sentence(
+            "aqs Mutex over the best peer's:",
+            topics.into_iter().filter_map(clause),
+            ", ",
+        )
+    }
+
+    fn table(self, topic: Topic) -> Option<&'a Table> {
+        self.0.iter().find(|table| table.topic == topic)
+    }
+
     fn waits(self) -> Option<String> {
         use Entrant::{Fair, NonFair, ParkingLot012, Std};
-        let table = self.0.iter().find(|table| table.topic == Topic::Waits)?;
-        let series = &table.rows.first()?.series;
+        let series = &self.table(Topic::Waits)?.rows.first()?.series;
         let clause = |lock| Some(format!("{lock} {}", series.get(&lock)?.figure()));
         let clauses = [NonFair, Fair, Std, ParkingLot012].map(clause);
         sentence(

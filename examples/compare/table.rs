@@ -26,6 +26,9 @@ pub enum Topic {
     OneThread,
     Objects,
     Waits,
+    LoneMutex,
+    ContendedMutex,
+    Queue,
     /// The summary leaves it out.
     Detail,
 }

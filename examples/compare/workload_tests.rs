@@ -3,10 +3,15 @@
 use std::thread;
 use std::time::Duration;
 
+use crate::workloads::crowd::{Crowd, Ending};
 use crate::workloads::kind::{Data, Kind};
+use crate::workloads::latch::Stampede;
 use crate::workloads::ledger::{Fault, Ledger};
 use crate::workloads::lock::Guarding;
+use crate::workloads::monitor::{Monitor, MonitorWorkload};
+use crate::workloads::ping_pong::PingPong;
 use crate::workloads::programs::{Job, Program};
+use crate::workloads::queue::BoundedQueue;
 use crate::workloads::throughput::{Mix, Percent, Section};
 use crate::workloads::waiting::{Scene, Visit};
 use crate::workloads::{Entrant, Lock, Workload};
@@ -94,6 +99,52 @@ fn every_program_that_writes_notices_a_lost_write() {
 fn every_program_passes_its_checks_on_a_sound_lock() {
     for job in Job::all(&[1, 2]) {
         job.run(Entrant::Std, WINDOW / 10).unwrap();
+    }
+}
+
+/// A monitor whose waits return at once.
+#[derive(Default)]
+struct Impatient<T>(std::sync::Mutex<T>);
+
+impl<T: Send> Monitor<T> for Impatient<T> {
+    type Condvar = ();
+
+    fn when<R>(&self, (): &(), _: impl Fn(&T) -> bool, section: impl FnOnce(&mut T) -> R) -> R {
+        section(&mut self.0.lock().unwrap())
+    }
+
+    fn notify_one((): &()) {}
+    fn notify_all((): &()) {}
+}
+
+/// The first fault in runs on an impatient monitor.
+fn fault_without_waits(workload: impl MonitorWorkload) -> Option<Fault> {
+    (0..100).find_map(|_| workload.run(&Impatient::default(), WINDOW).err())
+}
+
+#[test]
+fn waits_that_end_too_soon_are_noticed() {
+    let queue = BoundedQueue::all(&[2])[0];
+    assert!(matches!(fault_without_waits(queue), Some(Fault::LostItems)));
+    assert!(matches!(
+        fault_without_waits(Stampede),
+        Some(Fault::BrokenWaits(_))
+    ));
+    for game in PingPong::all() {
+        assert!(matches!(
+            fault_without_waits(game),
+            Some(Fault::LostWrites { .. })
+        ));
+    }
+}
+
+#[test]
+fn queues_and_crowds_end_and_pass_their_checks() {
+    for queue in BoundedQueue::all(&[8]) {
+        Entrant::Mutex.run_monitor(&queue, WINDOW / 10).unwrap();
+    }
+    for ending in Ending::ALL {
+        Crowd { ending, waiters: 8 }.run(Entrant::NonFair).unwrap();
     }
 }
 

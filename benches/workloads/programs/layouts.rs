@@ -217,10 +217,13 @@ pub struct Objects<K: Kind> {
 
 impl<K: Kind> Objects<K> {
     pub fn new(kind: K, writes: Percent) -> Self {
+        let objects: Vec<_> = (0..OBJECTS)
+            .map(|key| kind.guard(Record::new(key)))
+            .collect();
+        // What a lock costs on its first use would otherwise depend on the length of the run.
+        objects.iter().for_each(|object| object.shared(|_| ()));
         Self {
-            objects: (0..OBJECTS)
-                .map(|key| kind.guard(Record::new(key)))
-                .collect(),
+            objects,
             writes: writes.into(),
         }
     }

@@ -126,6 +126,13 @@ impl Job {
 
     pub fn run_on(self, kind: impl Kind, window: Duration) -> Result<Throughput, Fault> {
         let instance = self.program.instance(kind);
+        // So many objects take longer to come into the caches.
+        let window = window
+            * if self.program == Program::Objects {
+                4
+            } else {
+                1
+            };
         let (throughput, tally) =
             throughput::measure(self.threads, window, &|signal, phase, dice, tally| {
                 instance.repeat(signal, phase, dice, tally)

@@ -20,6 +20,7 @@ pub fn run(suite: Suite, options: &Options) -> Result<Report, BrokenLock> {
         Suite::Uncontended => speed::uncontended(options),
         Suite::Throughput => speed::throughput(options),
         Suite::Programs => speed::programs(options),
+        Suite::Mutex => speed::mutex(options),
         Suite::Waiting => waits::waiting(options),
         Suite::Sharded => speed::sharded(options),
         Suite::Scaling => speed::scaling(options),

@@ -6,6 +6,7 @@ use crate::options::{Options, Suite};
 use crate::rounds::{BrokenLock, Samples, interleave};
 use crate::table::{Better, Case, Ratio, Row, Table, Topic};
 use crate::workloads::programs::{Job, Program};
+use crate::workloads::queue::BoundedQueue;
 use crate::workloads::scaling::Load;
 use crate::workloads::throughput::{Matrix, Mix, Throughput};
 use crate::workloads::uncontended::Operation;
@@ -155,6 +156,61 @@ pub fn programs(options: &Options) -> Result<Report, BrokenLock> {
     })
 }
 
+pub fn mutex(options: &Options) -> Result<Report, BrokenLock> {
+    let (suite, window) = (Suite::Mutex, options.window());
+    let threads = options.threads_or(Matrix::MUTEX.threads);
+    let mixes = Matrix {
+        threads,
+        ..Matrix::MUTEX
+    }
+    .mixes();
+    let queues = BoundedQueue::all(threads);
+    let mutexes = || Entrant::MUTEXES.to_vec();
+    let lone = interleave(
+        suite,
+        options,
+        &["uncontended"],
+        |_| mutexes(),
+        |_, entrant| entrant.run_mutex(&Operation::Write, window),
+    )?;
+    let contended = interleave(
+        suite,
+        options,
+        &mixes,
+        |_| mutexes(),
+        |mix, entrant| entrant.run_mutex(&mix, window),
+    )?;
+    let queued = interleave(
+        suite,
+        options,
+        &queues,
+        |_| mutexes(),
+        |queue, entrant| entrant.run_monitor(&queue, window),
+    )?;
+    let ratios = [Entrant::Mutex, Entrant::Nonpoison].map(Ratio::over_best_peer);
+    let table = |topic, subject, rows| speed_table(topic, subject, rows, &ratios);
+    Ok(Report {
+        tables: vec![
+            table(
+                Topic::LoneMutex,
+                "A mutex on one thread",
+                rows(&lone, named, millions),
+            ),
+            table(
+                Topic::ContendedMutex,
+                "A contended mutex",
+                rows(&contended, Case::Mix, mops),
+            ),
+            table(
+                Topic::Queue,
+                "Items through a bounded queue",
+                rows(&queued, named, millions),
+            ),
+        ],
+        chart: None,
+    })
+}
+
 fn run_mixes(
     suite: Suite,
     options: &Options,
@@ -180,7 +236,11 @@ fn speed_table(topic: Topic, subject: &str, rows: Vec<Row>, ratios: &[Ratio]) ->
 }
 
 fn mops(run: &Throughput) -> Option<f64> {
-    Some(1e3 / run.pace.nanos_each())
+    millions(&run.pace)
+}
+
+fn millions(pace: &Pace) -> Option<f64> {
+    Some(1e3 / pace.nanos_each())
 }
 
 fn nanos(pace: &Pace) -> Option<f64> {

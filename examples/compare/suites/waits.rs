@@ -80,11 +80,13 @@ pub fn wake_ups(options: &Options) -> Result<Report, BrokenLock> {
     )?;
     let ping_pong = Table {
         topic: Topic::Detail,
-        title: "A round trip through a condition variable, µs".into(),
+        title: "A round trip through a condition variable, or NonFair's Condition, µs".into(),
         metric: "round_trip_us",
         better: Better::Lower,
         rows: rows(&games, named, |pace| Some(pace.nanos_each() / 1e3)),
-        ratios: vec![Ratio::over_best_peer(Entrant::NonFair)],
+        ratios: [Entrant::NonFair, Entrant::Mutex, Entrant::Nonpoison]
+            .map(Ratio::over_best_peer)
+            .into(),
     };
     let latch = Table {
         topic: Topic::Detail,
