@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{array, mem, thread};
 
-use aqs::{CancelToken, Policy, RwLock, Wait};
+use aqs::{CancelToken, Mutex, Policy, ReentrantLock, RwLock, Wait};
 
 use support::{eventually, watchdog};
 
@@ -27,6 +27,9 @@ static MANY: [RwLock<()>; 40] = [const { RwLock::new(()) }; 40];
 
 /// Read often enough to be biased, and written often enough to be gathered.
 static SHARDED: RwLock<()> = RwLock::with_policy((), Policy::ShardedReads);
+
+static MUTEX: Mutex<()> = Mutex::new(());
+static REENTRANT: ReentrantLock<()> = ReentrantLock::new(());
 
 static NEVER: CancelToken = CancelToken::new();
 static NESTED_CALLS: AtomicUsize = AtomicUsize::new(0);
@@ -50,6 +53,7 @@ fn count_call() {
         *count.write_with(wait).unwrap().unwrap() += 1;
         drop((count.read(), count.read()));
     }
+    drop((MUTEX.lock_with(wait), REENTRANT.lock(), REENTRANT.lock()));
     drop(SHARDED.read());
     if COUNTS[0].read().unwrap().is_multiple_of(200) {
         drop(SHARDED.write());

@@ -22,6 +22,9 @@ assert_impl_all!(RwLock<u8>: Send, Sync);
 assert_impl_all!(ReentrantRwLock<u8>: Send, Sync);
 assert_impl_all!(RwLock<Cell<u8>>: Send);
 assert_impl_all!(ReentrantRwLock<Cell<u8>>: Send);
+assert_impl_all!(Mutex<Cell<u8>>: Send, Sync);
+assert_impl_all!(ReentrantLock<Cell<u8>>: Send, Sync);
+assert_impl_all!(OwnedSemaphorePermit: Send, Sync);
 assert_impl_all!(RawReentrantRwLock: Send, Sync);
 assert_impl_all!(Synchronizer<u8>: Send, Sync);
 assert_impl_all!(Synchronizer<Cell<u8>>: Send);
@@ -47,8 +50,30 @@ assert_sync_and_covariant!(
     RwLockReadGuard,
     MappedRwLockReadGuard,
     ReentrantReadGuard,
-    ReentrantRef
+    ReentrantRef,
+    ReentrantLockGuard
 );
 assert_impl_all!(RwLockWriteGuard<'_, u8>: Sync);
 assert_impl_all!(MappedRwLockWriteGuard<'_, u8>: Sync);
 assert_impl_all!(ReentrantRefMut<'_, u8>: Sync);
+assert_impl_all!(MutexGuard<'_, u8>: Sync);
+assert_impl_all!(MappedMutexGuard<'_, u8>: Sync);
+
+/// As with std's, a function can return any guard as an `impl Drop`.
+macro_rules! assert_drop {
+    ($($guard:ident),*) => {$(
+        const _: () = {
+            fn _hide(guard: $guard<'_, u8>) -> impl Drop {
+                guard
+            }
+        };
+    )*};
+}
+
+assert_drop!(MutexGuard, MappedMutexGuard, ReentrantLockGuard);
+assert_drop!(RwLockReadGuard, MappedRwLockReadGuard, ReentrantReadGuard);
+assert_drop!(
+    RwLockWriteGuard,
+    MappedRwLockWriteGuard,
+    ReentrantWriteGuard
+);

@@ -11,7 +11,7 @@ use crate::support::{each_setup, eventually, panic_of, watchdog};
 
 #[test]
 fn a_waiter_gives_up_the_lock_and_returns_only_with_it() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let listener = lock.listener(FOREVER, None);
         let me = lock.hold(Write);
         lock.condition().notify_one();
@@ -40,7 +40,7 @@ fn waiting_lets_a_queued_thread_in() {
 
 #[test]
 fn notify_one_wakes_only_the_longest_waiting() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let listeners = [(); 3].map(|()| lock.listener(FOREVER, None));
         let ids = listeners.each_ref().map(Guest::id);
         for (index, listener) in listeners.into_iter().enumerate() {
@@ -54,7 +54,7 @@ fn notify_one_wakes_only_the_longest_waiting() {
 
 #[test]
 fn notify_all_hands_the_lock_on_in_arrival_order() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let listeners = [(); 4].map(|()| lock.listener(FOREVER, None));
         lock.condition().notify_all();
         for listener in listeners {
@@ -66,7 +66,7 @@ fn notify_all_hands_the_lock_on_in_arrival_order() {
 
 #[test]
 fn a_notification_with_no_waiter_is_not_kept_and_a_timeout_is_never_early() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let mut me = lock.hold(Write);
         lock.condition().notify_one();
         lock.condition().notify_all();

@@ -6,16 +6,21 @@ mod support;
 
 mod borrows;
 mod conditions;
+mod condvar;
 mod drop_in;
 mod faults;
 mod holds;
 mod latch;
 mod limits;
+mod mutex;
 #[cfg(feature = "lock_api")]
 mod nonpoison;
+#[cfg(feature = "lock_api")]
+mod nonpoison_family;
 #[cfg(target_os = "linux")]
 mod parking;
 mod policies;
+mod reentrant_lock;
 mod reentry;
 mod semaphore;
 #[cfg(feature = "serde")]

@@ -235,7 +235,7 @@ fn a_call_that_would_wait_for_its_own_thread_panics_and_adds_no_hold() {
         assert!(
             panics
                 .iter()
-                .all(|panic| panic.message.contains("deadlock")),
+                .all(|panic| panic.message.contains("deadlock") && panic.is_at_caller),
             "{panics:?}"
         );
         assert_eq!(holds(&lock), (1, 0));

@@ -1,5 +1,6 @@
 //! `Semaphore`, fair and not.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
@@ -172,4 +173,49 @@ fn no_more_permits_are_ever_out_than_exist() {
         });
         assert_eq!(semaphore.available_permits(), 4);
     });
+}
+
+#[test]
+fn forgetting_and_draining_take_only_what_is_available_whoever_is_queued() {
+    each_fairness(6, |semaphore| {
+        let kept = semaphore.acquire();
+        thread::scope(|scope| {
+            let large = queue(scope, semaphore, 6, FOREVER);
+            assert_eq!(semaphore.forget_permits(2), 2);
+            assert_eq!(semaphore.drain_permits(), 3);
+            assert_eq!(semaphore.forget_permits(1), 0);
+            drop(kept);
+            assert_eq!(semaphore.available_permits(), 1);
+            semaphore.add_permits(5);
+            assert_eq!(large.join().unwrap(), Ok(()));
+        });
+    });
+}
+
+#[test]
+fn racing_drains_take_each_permit_once() {
+    each_fairness(0, |semaphore| {
+        let add_and_drain = |_| {
+            semaphore.add_permits(2);
+            semaphore.drain_permits()
+        };
+        let drained = in_parallel(4, |_| (0..2_000).map(add_and_drain).sum::<u32>());
+        assert_eq!(drained.iter().sum::<u32>(), 4 * 2_000 * 2);
+    });
+}
+
+#[test]
+fn an_owned_permit_keeps_its_semaphore_until_it_is_dropped_or_forgotten() {
+    let semaphore = Arc::new(Semaphore::new(4));
+    let (one, two) = (semaphore.acquire_owned(), semaphore.acquire_many_owned(2));
+    let last = semaphore.try_acquire_owned().unwrap();
+    assert!(semaphore.try_acquire_many_owned(1).is_none());
+    assert_eq!(semaphore.acquire_owned_with(1, NOW).err(), Some(TimedOut));
+    assert_eq!((two.count(), Arc::strong_count(&semaphore)), (2, 4));
+
+    one.forget();
+    thread::spawn(move || drop(two)).join().unwrap();
+    assert_eq!(Arc::strong_count(&semaphore), 2);
+    drop(semaphore);
+    assert_eq!(last.semaphore().available_permits(), 2);
 }

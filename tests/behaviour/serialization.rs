@@ -1,6 +1,6 @@
 //! The `serde` feature.
 
-use aqs::{Policy, ReentrantRwLock, RwLock};
+use aqs::{Mutex, Policy, ReentrantLock, ReentrantRwLock, RwLock};
 use serde_json::{from_str, to_string};
 
 use crate::harness::*;
@@ -85,4 +85,24 @@ fn a_policy_serializes_as_its_name() {
         assert_eq!(text, format!("\"{policy:?}\""));
         assert_eq!(from_str::<Policy>(&text).unwrap(), policy);
     });
+}
+
+#[test]
+fn the_mutexes_serialize_as_their_value() {
+    let (plain, reentrant): (Mutex<u8>, ReentrantLock<u8>) = from_str("[1, 2]").unwrap();
+    let _outer = reentrant.lock();
+    assert_eq!(to_string(&(&plain, &reentrant)).unwrap(), "[1,2]");
+}
+
+#[test]
+fn a_mutex_that_is_held_by_the_caller_or_poisoned_fails_to_serialize() {
+    let (theirs, ours) = (std::sync::Mutex::new(1), Mutex::new(1));
+    let error = || to_string(&ours).unwrap_err().to_string();
+    let guards = (theirs.lock(), ours.lock());
+    assert!(error().contains("deadlock"));
+    panic_of(|| {
+        let _guards = guards;
+        panic!("while locked");
+    });
+    assert_eq!(error(), to_string(&theirs).unwrap_err().to_string());
 }

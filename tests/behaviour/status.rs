@@ -8,7 +8,7 @@ use crate::harness::*;
 
 #[test]
 fn an_idle_lock_has_no_holder_and_no_waiter() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let status = lock.status();
         assert_eq!((status.owner(), status.first_reader()), (None, None));
         assert_eq!((status.queued_readers(), status.queued_writers()), (0, 0));

@@ -165,7 +165,7 @@ fn with_a_timeout_and_a_token_the_first_to_fire_ends_the_wait() {
 
 #[test]
 fn a_cancellation_that_races_the_start_of_a_wait_is_not_lost() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let _writer = lock.hold(Write);
         let mut guest = Guest::new(lock);
         for pauses in 0..100 {

@@ -20,4 +20,8 @@ fn main() {
     copy::<ReentrantRef<u8>>();
     copy::<ReentrantRefMut<u8>>();
     copy::<SemaphorePermit>();
+    copy::<MutexGuard<u8>>();
+    copy::<MappedMutexGuard<u8>>();
+    copy::<ReentrantLockGuard<u8>>();
+    copy::<OwnedSemaphorePermit>();
 }

@@ -20,4 +20,16 @@ fn mutable_borrow(guard: ReentrantWriteGuard<'_, u8>, condition: &Condition) {
     *data = 1;
 }
 
+fn mutex_reference(guard: MutexGuard<'_, u8>, condvar: &Condvar) -> u8 {
+    let data = &*guard;
+    let _guard = condvar.wait(guard);
+    *data
+}
+
+fn reentrant_reference(guard: ReentrantLockGuard<'_, u8>, condition: &Condition) -> u8 {
+    let data = &*guard;
+    let _guard = condition.wait(guard);
+    *data
+}
+
 fn main() {}

@@ -61,4 +61,16 @@ fn token() -> Wait<'static> {
     Wait::forever().cancel_on(&token)
 }
 
+fn mutex() {
+    let lock = Mutex::new(0);
+    let _guard = MutexGuard::map(lock.lock().unwrap(), |data| data);
+    drop(lock);
+}
+
+fn reentrant_mutex() {
+    let lock = ReentrantLock::new(0);
+    let _guard = lock.lock();
+    drop(lock);
+}
+
 fn main() {}

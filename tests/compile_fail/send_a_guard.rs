@@ -15,4 +15,7 @@ fn main() {
     send::<ReentrantRefMut<u8>>();
     send::<UpgradeError<RwLockReadGuard<u8>>>();
     send::<WaitError<ReentrantWriteGuard<u8>>>();
+    send::<MutexGuard<u8>>();
+    send::<MappedMutexGuard<u8>>();
+    send::<ReentrantLockGuard<u8>>();
 }

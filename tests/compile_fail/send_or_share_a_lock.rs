@@ -17,4 +17,8 @@ fn main() {
     share::<ReentrantRwLock<MutexGuard<u8>>>();
     send::<Synchronizer<Rc<u8>>>();
     share::<Synchronizer<Cell<u8>>>();
+    send::<Mutex<Rc<u8>>>();
+    share::<Mutex<MutexGuard<u8>>>();
+    send::<ReentrantLock<Rc<u8>>>();
+    share::<ReentrantLock<MutexGuard<u8>>>();
 }

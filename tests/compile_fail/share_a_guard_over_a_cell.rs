@@ -15,4 +15,7 @@ fn main() {
     share::<ReentrantWriteGuard<Cell<u8>>>();
     share::<ReentrantRef<Cell<u8>>>();
     share::<ReentrantRefMut<Cell<u8>>>();
+    share::<MutexGuard<Cell<u8>>>();
+    share::<MappedMutexGuard<Cell<u8>>>();
+    share::<ReentrantLockGuard<Cell<u8>>>();
 }

@@ -30,4 +30,18 @@ fn reentrant_lock<'a>(lock: &'a ReentrantRwLock<&'static u8>) -> &'a ReentrantRw
     lock
 }
 
+fn mutex_guard<'a>(guard: MutexGuard<'a, &'static u8>) -> MutexGuard<'a, &'a u8> {
+    guard
+}
+
+fn mapped_mutex_guard<'a>(
+    guard: MappedMutexGuard<'a, &'static u8>,
+) -> MappedMutexGuard<'a, &'a u8> {
+    guard
+}
+
+fn mutex<'a>(mutex: &'a Mutex<&'static u8>) -> &'a Mutex<&'a u8> {
+    mutex
+}
+
 fn main() {}

@@ -21,4 +21,8 @@ fn main() {
     wait::<&ReentrantWriteGuard<u8>>();
     wait::<&RwLock<u8>>();
     wait::<&ReentrantRwLock<u8>>();
+    wait::<MappedMutexGuard<u8>>();
+    wait::<&MutexGuard<u8>>();
+    wait::<&ReentrantLockGuard<u8>>();
+    wait::<&ReentrantLock<u8>>();
 }

@@ -22,4 +22,8 @@ fn reentrant_write_guard(guard: &mut ReentrantWriteGuard<'_, u8>) {
     **guard = 1;
 }
 
+fn reentrant_lock_guard(guard: &mut ReentrantLockGuard<'_, u8>) {
+    **guard = 1;
+}
+
 fn main() {}

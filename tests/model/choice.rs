@@ -56,6 +56,11 @@ fn is_possible(model: &Model, who: usize, op: Op) -> bool {
     let has_guard = |mode: Mode| thread.guards(mode) > 0;
     let is_raw = model.kind == Kind::Raw;
     match op {
+        Op::Acquire(Shared, _) | Op::Race { wanted: Shared, .. } | Op::Downgrade | Op::Burst
+            if !model.kind.has_readers() =>
+        {
+            false
+        }
         // The plain methods panic where the others fail.
         Op::Acquire(_, Limit::Never) => {
             let replies = model.after(who, op)[0].take_replies();

@@ -1,4 +1,4 @@
-//! Makes the calls on each of the three locks.
+//! Makes the calls on each of the three read-write locks.
 
 use aqs::Mode::{self, Exclusive, Shared};
 use aqs::{
@@ -17,7 +17,7 @@ pub enum Method<'a> {
 }
 
 impl<'a> Method<'a> {
-    fn wait(self) -> Wait<'a> {
+    pub fn wait(self) -> Wait<'a> {
         match self {
             Self::With(wait) => wait,
             Self::Plain => Wait::forever(),
@@ -74,12 +74,12 @@ pub trait Lock: Sized + Send + Sync + 'static {
     fn special<'a>(&'a self, guards: &mut Guards<'a, Self>, op: Op, method: Method<'_>) -> Outcome;
 }
 
-fn keep<G>(guards: &mut Vec<G>, guard: Result<G, Outcome>) -> Outcome {
+pub fn keep<G>(guards: &mut Vec<G>, guard: Result<G, Outcome>) -> Outcome {
     let kept = guard.map(|guard| guards.push(guard));
     kept.err().unwrap_or(Outcome::Done)
 }
 
-fn call<G>(
+pub fn call<G>(
     method: Method<'_>,
     plain: impl FnOnce() -> G,
     untimed_try: impl FnOnce() -> Option<G>,

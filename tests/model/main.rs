@@ -11,19 +11,21 @@ mod actor;
 mod case;
 mod choice;
 mod locks;
+mod mutexes;
 mod op;
 mod spec;
 mod stage;
 #[path = "../support/mod.rs"]
 mod support;
 
+use std::cell::Cell;
 use std::env;
 
-use aqs::{RawReentrantRwLock, ReentrantRwLock, RwLock};
+use aqs::{Mutex, RawReentrantRwLock, ReentrantLock, ReentrantRwLock, RwLock};
 
 use support::{PATIENCE, POLICIES, watchdog_for};
 
-const CASES: u64 = 600;
+const CASES: u64 = 800;
 
 fn setting(name: &str) -> Option<u64> {
     let text = env::var(name).ok()?;
@@ -36,10 +38,12 @@ fn every_lock_behaves_as_the_model_under_every_policy() {
     let cases = setting("AQS_CASES").unwrap_or(replayed.map_or(CASES, |_| 1));
     let first = replayed.unwrap_or_else(|| fastrand::u32(..).into());
     for seed in first..first + cases {
-        let run = match seed % 3 {
-            0 => case::run::<RwLock<u64>>,
-            1 => case::run::<ReentrantRwLock<u64>>,
-            _ => case::run::<RawReentrantRwLock>,
+        let run = match seed % 8 {
+            0 | 1 => case::run::<RwLock<u64>>,
+            2 | 3 => case::run::<ReentrantRwLock<u64>>,
+            4 | 5 => case::run::<RawReentrantRwLock>,
+            6 => case::run::<Mutex<u64>>,
+            _ => case::run::<ReentrantLock<Cell<u64>>>,
         };
         let policy = POLICIES[(seed % POLICIES.len() as u64) as usize];
         let name = format!("AQS_SEED={seed}");

@@ -7,6 +7,19 @@ pub enum Kind {
     DropIn,
     Reentrant,
     Raw,
+    Mutex,
+    ReentrantMutex,
+}
+
+impl Kind {
+    pub fn has_readers(self) -> bool {
+        !matches!(self, Self::Mutex | Self::ReentrantMutex)
+    }
+
+    /// Whether the writer can lock again. Such a lock's `try_` methods ignore the policy.
+    pub fn is_reentrant(self) -> bool {
+        !matches!(self, Self::DropIn | Self::Mutex)
+    }
 }
 
 /// How a call waits.

@@ -48,6 +48,8 @@ pub struct Model {
 
 impl Model {
     pub fn new(kind: Kind, policy: Policy, threads: usize) -> Self {
+        let is_in_force = kind.has_readers() || policy == Policy::Fair;
+        let policy = if is_in_force { policy } else { Policy::NonFair };
         Self {
             kind,
             policy,
@@ -197,7 +199,7 @@ impl Model {
     /// Whether a thread with no hold takes an available lock, or `None` if it may or may not.
     fn passes(&self, want: Want, limit: Limit) -> Option<bool> {
         let line = self.line();
-        let is_barging = limit == Limit::Try && self.kind != Kind::DropIn;
+        let is_barging = limit == Limit::Try && self.kind.is_reentrant();
         let Some(&(_, first)) = line.first().filter(|_| !is_barging) else {
             return Some(true);
         };
@@ -220,7 +222,7 @@ impl Model {
             Exclusive if own.reads > 0 && own.writes == 0 => Want::Upgrade,
             Exclusive => Want::Write,
         };
-        let conflicts = self.kind == Kind::DropIn && (own.writes > 0 || want == Want::Upgrade);
+        let conflicts = !self.kind.is_reentrant() && (own.writes > 0 || want == Want::Upgrade);
         self.request(who, want, limit, conflicts)
     }
 

@@ -16,6 +16,7 @@ use crate::support::{PATIENCE, eventually};
 
 pub struct Stage<L> {
     pub model: Model,
+    policy: Policy,
     scene: Arc<Scene<L>>,
     /// `None` for a thread that has exited.
     actors: Vec<Option<Actor<L>>>,
@@ -58,6 +59,7 @@ impl<L: Lock> Stage<L> {
     pub fn new(policy: Policy, threads: usize) -> Self {
         let mut stage = Self {
             model: Model::new(L::KIND, policy, threads),
+            policy,
             scene: Arc::new(Scene::new(policy)),
             actors: Vec::new(),
             ids: Vec::new(),
@@ -108,7 +110,7 @@ impl<L: Lock> Stage<L> {
     pub fn move_lock(&mut self) {
         self.log.note(format_args!("move the lock"));
         self.model.move_lock();
-        let policy = self.model.policy;
+        let policy = self.policy;
         self.change_scene(|scene| {
             let moved = mem::replace(Arc::get_mut(scene).unwrap(), Scene::new(policy));
             *scene = Arc::new(moved);
@@ -119,7 +121,7 @@ impl<L: Lock> Stage<L> {
     pub fn replace_lock(&mut self) {
         self.log.note(format_args!("replace the lock"));
         self.model.replace_lock();
-        let policy = self.model.policy;
+        let policy = self.policy;
         self.change_scene(|scene| *Arc::get_mut(scene).unwrap() = Scene::new(policy));
     }
 

@@ -12,11 +12,12 @@ mod player;
 #[path = "../support/mod.rs"]
 mod support;
 
+use std::cell::RefCell;
 use std::env;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use aqs::{ReentrantRwLock, RwLock};
+use aqs::{Mutex, Policy, ReentrantLock, ReentrantRwLock, RwLock};
 
 use ledger::Ledger;
 use locks::{Lock, RawLock};
@@ -32,13 +33,24 @@ fn locks<L: Lock>() -> [Arc<dyn Subject>; 5] {
     POLICIES.map(|policy| Arc::new(LockSubject::<L>::new(policy)) as _)
 }
 
+/// For the mutexes, on which the other policies act as the first, and for variants of a lock.
+fn fair_and_not<L: Lock>() -> [Arc<dyn Subject>; 2] {
+    [Policy::NonFair, Policy::Fair].map(|policy| Arc::new(LockSubject::<L>::new(policy)) as _)
+}
+
 fn subjects() -> Vec<Arc<dyn Subject>> {
     let mut subjects = Vec::new();
     subjects.extend(locks::<RwLock<Ledger>>());
     subjects.extend(locks::<ReentrantRwLock<Ledger>>());
     subjects.extend(locks::<RawLock>());
+    subjects.extend(fair_and_not::<Mutex<Ledger>>());
+    subjects.extend(fair_and_not::<ReentrantLock<RefCell<Ledger>>>());
     #[cfg(feature = "lock_api")]
-    subjects.extend(locks::<aqs::nonpoison::RwLock<Ledger>>());
+    {
+        subjects.extend(locks::<aqs::nonpoison::RwLock<Ledger>>());
+        subjects.extend(fair_and_not::<aqs::nonpoison::RecursiveRwLock<Ledger>>());
+        subjects.extend(fair_and_not::<locks::Monitor>());
+    }
     for make in [aqs::Semaphore::new, aqs::Semaphore::new_fair] {
         subjects.push(Arc::new(SemaphoreSubject::new(make)));
     }

@@ -1,4 +1,4 @@
-//! What a thread does with a read-write lock.
+//! What a thread does with a lock.
 
 use aqs::{Condition, Policy, WaitOutcome};
 
@@ -64,7 +64,7 @@ impl<L: Lock> LockSubject<L> {
             guard = inner.expect("a writer may write again");
         }
         self.check_holds(player, 0, 1);
-        if player.one_in(3) {
+        if L::HAS_READERS && player.one_in(3) {
             let guard = self.lock.demote(guard);
             assert_eq!(guard.read(player), written, "a downgrade let a writer in");
         }
@@ -77,7 +77,7 @@ impl<L: Lock> LockSubject<L> {
         while L::edit(&mut guard, |ledger| ledger.is_baton_taken) {
             let limit = player.limit();
             let outcome;
-            (guard, outcome) = L::wait_on(guard, &self.baton_returned, limit.wait());
+            (guard, outcome) = self.lock.wait_on(guard, &self.baton_returned, limit);
             player.tally.condition_waits += 1;
             L::edit(&mut guard, |ledger| ledger.write(player));
             // Leaving without a look at the baton strands the others if a notification was lost.
@@ -92,7 +92,11 @@ impl<L: Lock> LockSubject<L> {
         }
         L::edit(&mut guard, |ledger| ledger.is_baton_taken = true);
         drop((guard, outer));
-        self.read(player);
+        if L::HAS_READERS {
+            self.read(player);
+        } else {
+            self.write(player);
+        }
         self.return_baton(player);
         Some(())
     }
@@ -102,9 +106,9 @@ impl<L: Lock> LockSubject<L> {
         L::edit(&mut guard, |ledger| ledger.is_baton_taken = false);
         let _guard_if_kept = player.rng.bool().then_some(guard);
         if player.one_in(8) {
-            self.baton_returned.notify_all();
+            self.lock.notify_all(&self.baton_returned);
         } else {
-            self.baton_returned.notify_one();
+            self.lock.notify_one(&self.baton_returned);
         }
     }
 
@@ -136,10 +140,11 @@ impl<L: Lock> Subject for LockSubject<L> {
 
     fn play(&self, player: &mut Player<'_>) {
         let outcome = match (player.mix(), player.rng.u32(..8)) {
+            (Mix::Relay, 0 | 1 | 2 | 4 | 5) if L::HAS_CONDITIONS => self.relay(player),
+            _ if !L::HAS_READERS => self.write(player),
             (Mix::ReadMostly, _) if !player.one_in(READS_PER_WRITE) => self.read(player),
             (Mix::ReadMostly, 0..4) => self.write(player),
             (Mix::ReadMostly, _) => self.upgrade(player),
-            (Mix::Relay, 0 | 1 | 2 | 4 | 5) if L::HAS_CONDITIONS => self.relay(player),
             (_, 0..4) => self.read(player),
             (_, 4..7) => self.write(player),
             _ => self.upgrade(player),

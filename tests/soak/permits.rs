@@ -40,6 +40,11 @@ impl Subject for SemaphoreSubject {
 
     fn play(&self, player: &mut Player<'_>) {
         let count = player.rng.u32(1..=PERMITS);
+        if player.one_in(16) {
+            let taken = self.semaphore.forget_permits(count);
+            assert!(self.in_use.load(Relaxed) + taken <= PERMITS);
+            self.semaphore.add_permits(taken);
+        }
         let permit = match player.limit() {
             Limit::Never => Some(self.semaphore.acquire_many(count)),
             Limit::Try => self.semaphore.try_acquire_many(count),

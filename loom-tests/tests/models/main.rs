@@ -10,6 +10,7 @@ mod fairness;
 mod handshake;
 mod inspection;
 mod leaving;
+mod mutexes;
 mod readers;
 mod sharded;
 mod support;

@@ -1,4 +1,4 @@
-//! `RwLock` as a replacement for std's.
+//! `RwLock`, `Mutex` and `Condvar` as replacements for std's.
 
 mod mapped;
 mod parity;

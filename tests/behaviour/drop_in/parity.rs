@@ -35,6 +35,12 @@ macro_rules! auto_traits {
             auto_traits!(@ RwLockWriteGuard<'static, $data>),
         )*].concat()
     };
+    (mutex: $($data:ty),*) => {
+        [auto_traits!(@ Condvar), auto_traits!(@ WaitTimeoutResult), $(
+            auto_traits!(@ Mutex<$data>),
+            auto_traits!(@ MutexGuard<'static, $data>),
+        )*].concat()
+    };
     (@ $type:ty) => {
         [
             implements!($type: Send),
@@ -60,6 +66,16 @@ mod on_ours {
         TryLockResult,
     };
     include!("program.rs");
+}
+
+mod mutex_on_std {
+    use std::sync::*;
+    include!("mutex_program.rs");
+}
+
+mod mutex_on_ours {
+    use aqs::sync::*;
+    include!("mutex_program.rs");
 }
 
 static_assertions::const_assert!(size_of::<aqs::RwLock<()>>() <= 40);
@@ -101,4 +117,20 @@ fn statics_unsized_values_and_variance_work_as_in_std() {
 #[test]
 fn the_value_is_dropped_once_as_in_std() {
     assert_same(on_std::ownership, on_ours::ownership);
+}
+
+#[test]
+fn a_mutex_has_the_auto_traits_and_texts_of_stds() {
+    assert_same(mutex_on_std::auto_traits, mutex_on_ours::auto_traits);
+    assert_same(mutex_on_std::texts, mutex_on_ours::texts);
+}
+
+#[test]
+fn a_poisoned_mutex_and_its_condvar_answer_as_stds_do() {
+    assert_same(mutex_on_std::poisoned, mutex_on_ours::poisoned);
+}
+
+#[test]
+fn the_rest_of_the_sync_module_is_there() {
+    assert_same(mutex_on_std::neighbours, mutex_on_ours::neighbours);
 }

@@ -10,7 +10,7 @@ use crate::support::each_setup;
 
 #[test]
 fn a_notification_that_races_a_cancellation_reaches_exactly_one_waiter() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         for round in 0..24 {
             let token = Arc::new(CancelToken::new());
             let first = lock.listener(FOREVER, Some(&token));
@@ -36,7 +36,7 @@ fn a_notification_that_races_a_cancellation_reaches_exactly_one_waiter() {
 
 #[test]
 fn a_waiter_that_timed_out_and_exited_absorbs_no_notification() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         let dead = lock.listener(Wait::timeout(BRIEF), None);
         assert_eq!(dead.outcome(), Err(TimedOut));
         dead.leave();

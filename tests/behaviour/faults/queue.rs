@@ -202,7 +202,7 @@ fn the_longest_timeouts_wait_on_a_semaphore_and_a_latch() {
 
 #[test]
 fn blocking_on_the_lock_leaves_the_threads_unpark_token_alone() {
-    each_lock(|lock| {
+    each_lock_and_mutex(|lock| {
         for wait in [FOREVER, Wait::timeout(10 * PATIENCE)] {
             let me = lock.hold(Write);
             let guest = Guest::new(lock).start(move |guest| {

@@ -1,18 +1,23 @@
-//! Any of the three read-write locks.
+//! Any of the three read-write locks, or a mutex, which has only their write side.
 
 use std::sync::Arc;
 
 use aqs::{
-    CancelToken, Condition, Mode, Policy, RawReentrantRwLock, ReentrantRwLock, RwLock, Status, Wait,
+    CancelToken, Condition, Mode, Mutex, Policy, RawReentrantRwLock, ReentrantLock,
+    ReentrantRwLock, RwLock, Status, Wait,
 };
 
 use super::{FOREVER, Guest, NOW, Visit, Write, elsewhere};
-use crate::support::{PATIENCE, POLICIES, Setup, each_setup_of, eventually, watchdog_for};
+use crate::support::{
+    PATIENCE, POLICIES, Setup, each_policy, each_setup_of, eventually, watchdog_for,
+};
 
 pub enum Kind {
     DropIn(RwLock<()>),
     Reentrant(ReentrantRwLock<()>),
     Raw(RawReentrantRwLock),
+    Mutex(Mutex<()>),
+    ReentrantMutex(ReentrantLock<()>),
 }
 
 /// A shared handle to a lock and a condition on it.
@@ -33,6 +38,8 @@ impl Lock {
             Kind::DropIn(lock) => lock.status(),
             Kind::Reentrant(lock) => lock.status(),
             Kind::Raw(lock) => lock.status(),
+            Kind::Mutex(lock) => lock.status(),
+            Kind::ReentrantMutex(lock) => lock.status(),
         }
     }
 
@@ -125,6 +132,29 @@ pub fn each_lock_of(policies: &[Policy], test: impl Scenario) {
 
 pub fn each_reentrant_lock(test: impl Scenario) {
     each_setup_of(&POLICIES, move |setup| run_reentrant(setup, test));
+}
+
+/// Runs `test`, which never reads, on each mutex under each policy.
+pub fn each_mutex(test: impl Scenario) {
+    each_policy(move |policy| {
+        let (plain, reentrant) = (
+            Mutex::with_policy((), policy),
+            ReentrantLock::with_policy((), policy),
+        );
+        let setup = Setup::cold(policy);
+        run("Mutex", setup, Kind::Mutex(plain), test);
+        run(
+            "ReentrantLock",
+            setup,
+            Kind::ReentrantMutex(reentrant),
+            test,
+        );
+    });
+}
+
+pub fn each_lock_and_mutex(test: impl Scenario) {
+    each_lock(test);
+    each_mutex(test);
 }
 
 fn run_reentrant(setup: Setup, test: impl Scenario) {

@@ -1,4 +1,4 @@
-//! Stages one scenario on all three read-write locks.
+//! Stages one scenario on the three read-write locks, or on the two mutexes.
 //!
 //! A [`Lock`] is any of them, a [`Visit`] is one thread's holds on it, and a [`Guest`] is another
 //! thread whose visit the test directs step by step.
@@ -14,7 +14,9 @@ use std::time::Duration;
 use aqs::{AcquireError, Policy, Wait};
 
 pub use guest::Guest;
-pub use lock::{Kind, Lock, each_lock, each_lock_of, each_reentrant_lock};
+pub use lock::{
+    Kind, Lock, each_lock, each_lock_and_mutex, each_lock_of, each_mutex, each_reentrant_lock,
+};
 pub use mutex::mutex;
 pub use visit::Visit;
 

@@ -1,8 +1,8 @@
 //! One thread's holds on a lock.
 
 use aqs::{
-    Mode, RawReentrantRwLock, ReentrantReadGuard, ReentrantWriteGuard, RwLockReadGuard,
-    RwLockWriteGuard, Wait, WaitOutcome,
+    Mode, MutexGuard, RawReentrantRwLock, ReentrantLockGuard, ReentrantReadGuard,
+    ReentrantWriteGuard, RwLockReadGuard, RwLockWriteGuard, Wait, WaitOutcome,
 };
 
 use super::{Kind, Lock, NOW, Outcome, Read, Write};
@@ -13,6 +13,8 @@ enum Hold<'a> {
     ReentrantRead { _guard: ReentrantReadGuard<'a, ()> },
     ReentrantWrite(ReentrantWriteGuard<'a, ()>),
     Raw(RawHold<'a>),
+    Mutex(MutexGuard<'a, ()>),
+    ReentrantMutex(ReentrantLockGuard<'a, ()>),
 }
 
 struct RawHold<'a>(&'a RawReentrantRwLock, Mode);
@@ -52,6 +54,8 @@ impl<'a> Visit<'a> {
             (Kind::Raw(lock), Write) => lock
                 .lock_write(wait)
                 .map(|()| Hold::Raw(RawHold(lock, mode)))?,
+            (Kind::Mutex(lock), _) => Hold::Mutex(lock.lock_with(wait)?.unwrap()),
+            (Kind::ReentrantMutex(lock), _) => Hold::ReentrantMutex(lock.lock_with(wait)?),
         });
         Ok(())
     }
@@ -77,6 +81,8 @@ impl<'a> Visit<'a> {
             (Kind::Raw(lock), Write) => lock
                 .try_lock_write()
                 .then(|| Hold::Raw(RawHold(lock, mode))),
+            (Kind::Mutex(lock), _) => lock.try_lock().ok().map(Hold::Mutex),
+            (Kind::ReentrantMutex(lock), _) => lock.try_lock().map(Hold::ReentrantMutex),
         };
         hold.map(|hold| self.holds.push(hold)).is_some()
     }
@@ -128,6 +134,14 @@ impl<'a> Visit<'a> {
             Hold::ReentrantWrite(guard) => {
                 let (guard, outcome) = condition.wait_with(guard, wait).unwrap();
                 (Hold::ReentrantWrite(guard), outcome)
+            }
+            Hold::Mutex(guard) => {
+                let (guard, outcome) = condition.wait_with(guard, wait).unwrap();
+                (Hold::Mutex(guard), outcome)
+            }
+            Hold::ReentrantMutex(guard) => {
+                let (guard, outcome) = condition.wait_with(guard, wait).unwrap();
+                (Hold::ReentrantMutex(guard), outcome)
             }
             Hold::Raw(hold) => {
                 let (_, outcome) = condition.wait_with(hold.0, wait).unwrap();

@@ -13,4 +13,9 @@ fn main() {
     send::<ArcRwLockReadGuard<u8>>();
     send::<ArcRwLockWriteGuard<u8>>();
     send::<ArcRwLockUpgradableReadGuard<u8>>();
+    send::<MutexGuard<u8>>();
+    send::<MappedMutexGuard<u8>>();
+    send::<ReentrantMutexGuard<u8>>();
+    send::<RecursiveRwLockReadGuard<u8>>();
+    send::<RecursiveRwLockWriteGuard<u8>>();
 }

@@ -20,4 +20,7 @@ fn main() {
     share::<ArcRwLockReadGuard<Cell<u8>>>();
     share::<ArcRwLockWriteGuard<Cell<u8>>>();
     share::<ArcRwLockUpgradableReadGuard<Cell<u8>>>();
+    share::<Mutex<Rc<u8>>>();
+    share::<ReentrantMutex<Rc<u8>>>();
+    share::<RecursiveRwLock<Cell<u8>>>();
 }

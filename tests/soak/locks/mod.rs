@@ -1,5 +1,6 @@
-//! One face for the four read-write locks.
+//! One face for all the locks.
 
+mod mutexes;
 #[cfg(feature = "lock_api")]
 mod nonpoison;
 mod raw;
@@ -12,6 +13,8 @@ use aqs::{
     WaitOutcome,
 };
 
+#[cfg(feature = "lock_api")]
+pub use nonpoison::Monitor;
 pub use raw::RawLock;
 
 use crate::ledger::Ledger;
@@ -22,6 +25,7 @@ pub trait Lock: Send + Sync + 'static {
     const NAME: &str;
     const IS_REENTRANT: bool = false;
     const HAS_CONDITIONS: bool = true;
+    const HAS_READERS: bool = true;
 
     type Read<'a>: Deref<Target = Ledger>;
     type Write<'a>;
@@ -30,14 +34,18 @@ pub trait Lock: Send + Sync + 'static {
 
     fn snapshot(&self) -> Status;
 
-    fn shared(&self, limit: Limit<'_>) -> Option<Self::Read<'_>>;
+    fn shared(&self, _: Limit<'_>) -> Option<Self::Read<'_>> {
+        unreachable!("this lock has no readers")
+    }
 
     fn exclusive(&self, limit: Limit<'_>) -> Option<Self::Write<'_>>;
 
     fn edit<T>(guard: &mut Self::Write<'_>, edit: impl FnOnce(&mut Ledger) -> T) -> T;
 
     /// Reads, shows the data to `look`, and upgrades. Also `None` if another upgrade came first.
-    fn upgraded(&self, limit: Limit<'_>, look: impl FnOnce(&Ledger)) -> Option<Self::Write<'_>>;
+    fn upgraded(&self, _: Limit<'_>, _look: impl FnOnce(&Ledger)) -> Option<Self::Write<'_>> {
+        unreachable!("this lock has no readers")
+    }
 
     fn demote<'a>(&'a self, guard: Self::Write<'a>) -> Self::Read<'a> {
         let read = self.shared(Limit::Try).expect("a writer may read");
@@ -46,10 +54,21 @@ pub trait Lock: Send + Sync + 'static {
     }
 
     fn wait_on<'a>(
-        guard: Self::Write<'a>,
-        condition: &Condition,
-        wait: Wait<'_>,
-    ) -> (Self::Write<'a>, WaitOutcome);
+        &self,
+        _: Self::Write<'a>,
+        _: &Condition,
+        _: Limit<'_>,
+    ) -> (Self::Write<'a>, WaitOutcome) {
+        unreachable!("this lock has no conditions")
+    }
+
+    fn notify_one(&self, condition: &Condition) {
+        condition.notify_one();
+    }
+
+    fn notify_all(&self, condition: &Condition) {
+        condition.notify_all();
+    }
 }
 
 /// Runs an upgrade, which unlike other calls may be refused.
@@ -114,11 +133,12 @@ impl Lock for RwLock<Ledger> {
     }
 
     fn wait_on<'a>(
+        &self,
         guard: Self::Write<'a>,
         condition: &Condition,
-        wait: Wait<'_>,
+        limit: Limit<'_>,
     ) -> (Self::Write<'a>, WaitOutcome) {
-        condition.wait_with(guard, wait).unwrap()
+        condition.wait_with(guard, limit.wait()).unwrap()
     }
 }
 
@@ -163,10 +183,11 @@ impl Lock for ReentrantRwLock<Ledger> {
     }
 
     fn wait_on<'a>(
+        &self,
         guard: Self::Write<'a>,
         condition: &Condition,
-        wait: Wait<'_>,
+        limit: Limit<'_>,
     ) -> (Self::Write<'a>, WaitOutcome) {
-        condition.wait_with(guard, wait).unwrap()
+        condition.wait_with(guard, limit.wait()).unwrap()
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::UnsafeCell;
 use std::ops::Deref;
 
-use aqs::{Condition, Policy, RawReentrantRwLock, Status, Wait, WaitOutcome};
+use aqs::{Condition, Policy, RawReentrantRwLock, Status, WaitOutcome};
 
 use super::{Ledger, Limit, Lock, unless_second};
 
@@ -85,11 +85,12 @@ impl Lock for RawLock {
     }
 
     fn wait_on<'a>(
+        &self,
         guard: Self::Write<'a>,
         condition: &Condition,
-        wait: Wait<'_>,
+        limit: Limit<'_>,
     ) -> (Self::Write<'a>, WaitOutcome) {
-        let (_, outcome) = condition.wait_with(&guard.0.raw, wait).unwrap();
+        let (_, outcome) = condition.wait_with(&guard.0.raw, limit.wait()).unwrap();
         (guard, outcome)
     }
 }

@@ -1,0 +1,148 @@
+//! The mutexes, and the read that passes queued writers.
+
+use aqs_model::__raw::{self as raw, Reads};
+use aqs_model::harness::{Cell, scope, unexplored};
+use aqs_model::{Condition, Condvar, Mutex, Policy, ReentrantLock, Semaphore, Wait};
+
+use crate::support::{bump, deep_model, model, tick, until_tick};
+
+fn mutex(policy: Policy) -> Mutex<Cell<u32>> {
+    Mutex::with_policy(Cell::new(0), policy)
+}
+
+fn enter(mutex: &Mutex<Cell<u32>>) -> u32 {
+    bump(&mutex.lock().unwrap())
+}
+
+/// Checks that nothing is left held or queued, and returns the number of entries.
+fn finish(mutex: &Mutex<Cell<u32>>) -> u32 {
+    unexplored(|| {
+        assert_eq!(mutex.status().waiters(), []);
+        mutex.try_lock().expect("the mutex is free").get()
+    })
+}
+
+#[test]
+fn two_threads_take_turns_on_the_slow_path_and_the_fast_one() {
+    model(|| {
+        let mutex = mutex(Policy::NonFair);
+        let enter_twice = || assert!(enter(&mutex) < enter(&mutex));
+        scope(|scope| {
+            scope.spawn(enter_twice);
+            enter_twice();
+        });
+        assert_eq!(finish(&mutex), 4);
+    });
+}
+
+#[test]
+fn a_fair_mutex_serves_its_waiter_before_its_releaser() {
+    deep_model(|| {
+        let mutex = mutex(Policy::Fair);
+        scope(|scope| {
+            let guard = mutex.lock().unwrap();
+            scope.spawn_blocked(|| assert_eq!(enter(&mutex), 0));
+            drop(guard);
+            assert_eq!(enter(&mutex), 1);
+        });
+        assert_eq!(finish(&mutex), 2);
+    });
+}
+
+#[test]
+fn a_condvar_misses_no_notification() {
+    model(|| {
+        let (mutex, changed) = (mutex(Policy::NonFair), Condvar::new());
+        scope(|scope| {
+            let guard = mutex.lock().unwrap();
+            scope.spawn(|| {
+                enter(&mutex);
+                changed.notify_one();
+            });
+            assert_eq!(changed.wait(guard).unwrap().get(), 1);
+        });
+        assert_eq!(finish(&mutex), 1);
+    });
+}
+
+#[test]
+fn a_reentrant_waiter_hands_over_no_hold_and_gets_all_back() {
+    model(|| {
+        let (lock, changed) = (ReentrantLock::new(Cell::new(0)), Condition::new());
+        scope(|scope| {
+            let (outer, inner) = (lock.lock(), lock.lock());
+            scope.spawn(|| {
+                let guard = lock.lock();
+                changed.notify_one();
+                bump(&guard);
+            });
+            drop(changed.wait(inner).unwrap());
+            assert_eq!(bump(&outer), 1);
+            assert_eq!(unexplored(|| lock.status().own_write_holds()), 1);
+        });
+        assert_eq!(unexplored(|| lock.status().write_holds()), 0);
+    });
+}
+
+#[test]
+fn a_notification_counts_a_waiter_exactly_if_it_did_not_time_out() {
+    let was_notified = model(|| {
+        let (mutex, changed) = (raw::Mutex::new(Policy::NonFair), raw::Condvar::new());
+        let timed_out = Cell::new(false);
+        let was_notified = scope(|scope| {
+            scope.spawn_blocked(|| {
+                mutex.lock();
+                // SAFETY: This thread holds the mutex.
+                timed_out.set(unsafe { changed.wait(&mutex, until_tick()) });
+            });
+            tick();
+            changed.notify_one()
+        });
+        assert_ne!(was_notified, timed_out.get());
+        was_notified
+    });
+    assert_eq!(was_notified, [false, true]);
+}
+
+#[test]
+fn a_passing_read_is_not_left_behind_a_writer_that_waits_for_another() {
+    model(|| {
+        let lock = raw::RwLock::new(Policy::NonFair);
+        lock.write();
+        scope(|writer| {
+            writer.spawn_blocked(|| lock.write());
+            scope(|job| {
+                job.spawn(|| {
+                    lock.read(Reads::PassWriters);
+                    // SAFETY: This thread has just read.
+                    unsafe { lock.unlock_read() };
+                });
+                // SAFETY: This thread writes.
+                unsafe { lock.downgrade() };
+            });
+            // SAFETY: This thread has downgraded.
+            unsafe { lock.unlock_read() };
+        });
+        assert!(lock.is_write_locked());
+    });
+}
+
+#[test]
+fn a_drain_and_a_taker_share_out_the_permits() {
+    let drained = deep_model(|| {
+        let (semaphore, taken) = (Semaphore::new(2), Cell::new(0));
+        let drained = scope(|scope| {
+            scope.spawn(|| {
+                let permit = semaphore.acquire_with(1, Wait::timeout(Default::default()));
+                taken.set(permit.map_or(0, |permit| {
+                    permit.forget();
+                    1
+                }));
+            });
+            semaphore.drain_permits()
+        });
+        assert_eq!(drained + taken.get(), 2);
+        drained
+    });
+    assert_eq!(drained, [1, 2]);
+}
