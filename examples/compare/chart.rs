@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use crate::output::factor;
 use crate::series::Rounds;
-use crate::summary::{self, Summary};
+use crate::summary::Summary;
 use crate::table::{Mean, Row, Table};
 use crate::workloads::Entrant;
 
@@ -111,7 +111,7 @@ pub fn ratios(summary: Summary) -> Option<String> {
     };
 
     let mut svg = Svg::headed(
-        summary::TITLE,
+        &summary.title(),
         "A dot is one case. The bar and figure are the geometric mean. Right of 1, aqs is the faster.",
     );
     let band = (subjects.len() + 1) as f64 * LINE_HEIGHT;
@@ -145,7 +145,7 @@ pub fn ratios(summary: Summary) -> Option<String> {
     }
     (!works.is_empty()).then(|| {
         svg.finish(
-            summary::TITLE,
+            &summary.title(),
             LEFT + WIDTH + 3.0 * MARGIN,
             bottom + 2.0 * LINE_HEIGHT,
         )

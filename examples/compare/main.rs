@@ -4,6 +4,8 @@
 //! cargo run --release --example compare
 //! cargo run --release --example compare -- --help
 //! ```
+//!
+//! `benches/against` builds it with an earlier revision of `aqs` among the locks.
 
 mod chart;
 mod options;

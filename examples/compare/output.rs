@@ -5,7 +5,7 @@ use std::{env, fmt, iter, thread};
 use crate::options::{Options, Suite};
 use crate::placement::Placement;
 use crate::series::{Figure, Rounds};
-use crate::summary::{self, Line, Summary};
+use crate::summary::{Line, Summary};
 use crate::table::{Baseline, Case, Mean, Ratio, Row, Table};
 use crate::workloads::entrant::{DropIn, Entrant};
 use crate::workloads::throughput::Mix;
@@ -66,7 +66,7 @@ impl Format {
     pub fn summary(self, summary: Summary) -> String {
         let mut lines = Vec::new();
         if !summary.lines().is_empty() {
-            let title = format!("{}: geometric mean (worst case)", summary::TITLE);
+            let title = format!("{}: geometric mean (worst case)", summary.title());
             lines = self.grid(title, summary_columns(summary));
             lines.push(String::new());
         }

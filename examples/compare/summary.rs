@@ -9,8 +9,6 @@ use crate::table::{Case, Cell, Mean, Ratio, Table, Topic};
 use crate::workloads::Entrant;
 use crate::workloads::throughput::Section;
 
-pub const TITLE: &str = "Speed over the best of std, parking_lot and usync";
-
 /// Runs differ by about this factor, so a smaller gap is no reason to choose.
 const MARGIN: f64 = 1.05;
 
@@ -32,6 +30,9 @@ impl Work {
         Self::OneThread,
         Self::Objects,
     ];
+
+    /// Those in which threads meet. Elsewhere the policies do the same, and a gap is noise.
+    const CONTENDED: [Self; 3] = [Self::Programs, Self::ReadMostly, Self::Mixes];
 
     /// The line that a row of a table counts in, if any.
     fn of(topic: Topic, case: &Case) -> Option<Self> {
@@ -62,6 +63,14 @@ pub struct Line {
 }
 
 impl<'a> Summary<'a> {
+    /// Names the peers that ran, since a ratio knows of no others.
+    pub fn title(self) -> String {
+        let ran = |peer: &&Entrant| self.0.iter().any(|table| table.entrants().contains(peer));
+        let peers = Entrant::GENERAL_PEERS.iter().filter(ran);
+        let names: Vec<_> = peers.map(Entrant::to_string).collect();
+        format!("Speed over the best of {}", names.join(", "))
+    }
+
     /// The locks of aqs that were measured beside a peer.
     pub fn subjects(self) -> Vec<Entrant> {
         let measured = |&subject: &Entrant| {
@@ -195,11 +204,11 @@ impl<'a> Summary<'a> {
         )
     }
 
-    /// The kinds of work on which the ratio's mean passes `test`, as a list.
-    fn works_where(self, ratio: Ratio, test: fn(f64) -> bool) -> Option<String> {
-        let passes = |&work: &Work| self.mean(work, ratio).is_some_and(test);
-        let names: Vec<_> = Work::ALL
-            .into_iter()
+    /// Those of `works` on which the ratio's mean passes `test`, as a list.
+    fn works_where(self, works: &[Work], ratio: Ratio, test: fn(f64) -> bool) -> Option<String> {
+        let passes = |&&work: &&Work| self.mean(work, ratio).is_some_and(test);
+        let names: Vec<_> = works
+            .iter()
             .filter(passes)
             .map(|work| work.to_string())
             .collect();
@@ -207,7 +216,13 @@ impl<'a> Summary<'a> {
     }
 
     fn whether(self) -> Option<String> {
-        let works = |test| self.works_where(Ratio::over_unsharded_peers(Entrant::NonFair), test);
+        let works = |test| {
+            self.works_where(
+                &Work::ALL,
+                Ratio::over_unsharded_peers(Entrant::NonFair),
+                test,
+            )
+        };
         let clauses = [
             works(|mean| mean > MARGIN).map(|works| format!("gains on {works}")),
             works(|mean| (1.0 / MARGIN..=MARGIN).contains(&mean))
@@ -224,11 +239,13 @@ impl<'a> Summary<'a> {
     fn which(self) -> Option<String> {
         let clause = |policy| {
             let ratio = Ratio::over(policy, Entrant::NonFair);
-            self.works_where(ratio, |_| true)?;
-            Some(match self.works_where(ratio, |mean| mean > MARGIN) {
-                Some(works) => format!("{policy} beats the default on {works}"),
-                None => format!("{policy} is nowhere faster than the default"),
-            })
+            self.works_where(&Work::CONTENDED, ratio, |_| true)?;
+            Some(
+                match self.works_where(&Work::CONTENDED, ratio, |mean| mean > MARGIN) {
+                    Some(works) => format!("{policy} beats the default on {works}"),
+                    None => format!("{policy} is no faster than the default"),
+                },
+            )
         };
         let clauses = [Entrant::ShardedReads, Entrant::Fair].map(clause);
         sentence("Which policy?", clauses.into_iter().flatten(), "; ")
