@@ -1,10 +1,10 @@
-//! The bottom layer: atomics, the clock, parking and thread identity.
+//! The bottom layer: atomics, the clock, the futex, pooled memory and thread identity.
 //!
 //! `shim` is the only place that knows whether the crate runs on real threads or inside a loom
 //! model, so the algorithms above it carry no `cfg`.
 
 mod owner;
-mod parker;
+pub(crate) mod pool;
 
 #[cfg_attr(not(aqs_loom), path = "native/mod.rs")]
 #[cfg_attr(aqs_loom, path = "model/mod.rs")]
@@ -12,4 +12,16 @@ pub(crate) mod shim;
 
 pub use owner::Owner;
 pub(crate) use owner::ThreadKey;
-pub(crate) use parker::{Parker, Signal, Wakeups};
+
+/// The layers of the queue, from the bottom. A model explores the steps of one layer and of those
+/// above it, and leaves the lower ones to their own models. Real threads ignore this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(unreachable_pub, reason = "the models name it")]
+pub enum Layer {
+    /// Reference counts and free lists.
+    Pool,
+    /// The links between nodes.
+    List,
+    /// Everything else.
+    Queue,
+}

@@ -25,6 +25,11 @@ impl Rules for Countdown {
             _ => Released::StillHeld,
         })
     }
+
+    #[inline]
+    fn admits_shared_together(&self) -> bool {
+        true
+    }
 }
 
 /// A gate that opens for good once it has been counted down to zero.

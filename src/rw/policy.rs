@@ -1,9 +1,7 @@
 //! Who goes first.
 
-use std::hint::cold_path;
-
 use crate::synchronizer::{
-    AcquireError, Approach, Attempt, Claim, Engine, Flags, Lane, Mode, Rules, Serving,
+    AcquireError, Approach, Attempt, Claim, Engine, Flags, Lane, Mode, Priority, Rules, Serving,
     Synchronizer, Turn, Wait,
 };
 
@@ -37,6 +35,9 @@ pub enum Policy {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Request {
     Read,
+    RecursiveRead,
+    UpgradableRead,
+    NestedUpgradableRead,
     Write,
     Upgrade,
 }
@@ -45,14 +46,19 @@ impl Policy {
     /// Whether an arrival may surely try for `mode`. It may even if this says no.
     #[inline]
     pub(crate) fn is_open_to(self, mode: Mode, engine: &Engine) -> bool {
-        let queue = engine.queue();
-        match mode {
-            Mode::Shared => !queue.flags().has(Flags::EXCLUSIVE_QUEUED),
-            Mode::Exclusive if queue.is_idle() => true,
-            Mode::Exclusive => {
-                cold_path();
-                self.is_non_fair() && !queue.flags().has(Flags::OVERDUE)
-            }
+        engine.queue().is_idle() || self.passes_queue(mode, engine)
+    }
+
+    #[cold]
+    #[inline]
+    fn passes_queue(self, mode: Mode, engine: &Engine) -> bool {
+        let queue = engine.queue().flags();
+        match (mode, self.is_non_fair()) {
+            (Mode::Shared, true) => !queue.has(Flags::EXCLUSIVE_PRESENT),
+            (Mode::Shared, false) => !queue.has(Flags::EXCLUSIVE_QUEUED),
+            // The engine tells a condition's notifiers of the writer.
+            (Mode::Exclusive, true) => !queue.has(Flags::OVERDUE | Flags::LISTENED),
+            (Mode::Exclusive, false) => false,
         }
     }
 
@@ -69,7 +75,7 @@ impl Policy {
         is_state_live: impl FnOnce() -> bool,
     ) -> Result<(), AcquireError> {
         let (claim, engine) = (self.claim(request), sync.engine());
-        let has_collided = || self.is_open_to(claim.mode, engine) && is_state_live();
+        let has_collided = || self.is_open_to(claim.mode(), engine) && is_state_live();
         if self.is_non_fair() && wait.is_untimed() && has_collided() {
             engine.traffic().give_way();
         }
@@ -88,9 +94,11 @@ impl Policy {
             // A preference binds even a waiter that was called before its rival arrived.
             (_, Self::WriterPreferred, Shared) => queue.has(Flags::EXCLUSIVE_QUEUED),
             (_, Self::ReaderPreferred, Exclusive) if queue.has(Flags::SHARED_QUEUED) => true,
-            (Turn::Called, ..) => false,
+            (Turn::Passing, Self::Fair, _) => true,
+            (Turn::Called | Turn::Passing, ..) => false,
             // With only readers queued, a new one is part of their group.
-            (_, _, Shared) => queue.has(Flags::EXCLUSIVE_QUEUED),
+            (_, Self::Fair, Shared) => queue.has(Flags::EXCLUSIVE_QUEUED),
+            (_, _, Shared) => queue.has(Flags::EXCLUSIVE_PRESENT),
             (_, Self::Fair, Exclusive) => queue.has(Flags::QUEUED),
             (_, Self::WriterPreferred, Exclusive) => {
                 queue.has(Flags::OVERDUE) && queue.has(Flags::EXCLUSIVE_FIRST)
@@ -99,35 +107,51 @@ impl Policy {
         }
     }
 
+    /// As [`holds_back`](Self::holds_back), for a first read hold that is to be upgradable.
+    pub(crate) fn holds_back_upgradable(self, attempt: &Attempt<'_>) -> bool {
+        let queue = attempt.engine.queue().flags();
+        let is_owed = match self {
+            Self::Fair => queue.has(Flags::UPGRADABLE_QUEUED),
+            _ => {
+                queue.has(Flags::OVERDUE)
+                    && !queue.has(Flags::EXCLUSIVE_FIRST | Flags::SHARED_OVERDUE)
+            }
+        };
+        (attempt.turn == Turn::Arriving && is_owed) || self.holds_back(Mode::Shared, attempt)
+    }
+
     /// Whether an upgrade must let a first waiter that reads in before it. Otherwise a thread that
     /// keeps coming back through upgrades could pass that reader for ever.
-    pub(super) fn defers_upgrade(self, queue: Flags) -> bool {
-        let is_reader_first = queue.has(Flags::SHARED_QUEUED) && !queue.has(Flags::EXCLUSIVE_FIRST);
-        match self {
-            Self::Fair | Self::ReaderPreferred => is_reader_first,
-            Self::NonFair | Self::ShardedReads => is_reader_first && queue.has(Flags::OVERDUE),
-            Self::WriterPreferred => false,
+    pub(super) fn defers_upgrade(self, attempt: &Attempt<'_>) -> bool {
+        let queue = attempt.engine.queue().flags();
+        match (attempt.turn, self) {
+            (Turn::Arriving, Self::Fair | Self::ReaderPreferred) => queue.has(Flags::SHARED_FIRST),
+            (Turn::Arriving, Self::NonFair | Self::ShardedReads) => {
+                queue.has(Flags::SHARED_OVERDUE)
+            }
+            (Turn::Passing, Self::Fair | Self::ReaderPreferred) => true,
+            _ => false,
         }
     }
 
-    /// How `request` queues. An upgrade always stands ahead of the writers, who wait for it.
+    /// How `request` queues.
     pub(crate) fn claim(self, request: Request) -> Claim {
-        let lane = match (self, request) {
-            (Self::ReaderPreferred, Request::Read) => Lane::Early,
-            (Self::ReaderPreferred, Request::Upgrade) => Lane::Normal,
-            (Self::ReaderPreferred, Request::Write) | (Self::WriterPreferred, Request::Read) => {
-                Lane::Late
-            }
-            (_, Request::Upgrade) => Lane::Early,
-            (_, Request::Read | Request::Write) => Lane::Normal,
+        let lane = match request {
+            Request::Read => Lane::Shared,
+            Request::RecursiveRead => Lane::Recursive,
+            Request::UpgradableRead => Lane::Upgradable,
+            Request::NestedUpgradableRead => Lane::NestedUpgradable,
+            Request::Write => Lane::Exclusive,
+            Request::Upgrade => Lane::Upgrade,
         };
-        let mode = match request {
-            Request::Read => Mode::Shared,
-            Request::Write | Request::Upgrade => Mode::Exclusive,
+        let priority = match (self, lane) {
+            (Self::ReaderPreferred, Lane::Shared | Lane::Upgradable) => Priority::High,
+            (Self::WriterPreferred, Lane::Shared | Lane::Upgradable) => Priority::Low,
+            _ => Priority::Normal,
         };
         Claim {
-            mode,
             lane,
+            priority,
             serving: Serving::Lock,
         }
     }

@@ -1,20 +1,19 @@
 //! Cancellation, the counterpart of Java's interruption.
 
 use std::fmt;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
-use super::queue::Queue;
-use crate::platform::Parker;
+use super::queue::{Listener, Listeners, Place};
 use crate::platform::shim::AtomicBool;
 
 /// Ends every wait that names it through [`Wait::cancel_on`](crate::Wait::cancel_on), on any lock.
 ///
 /// A token stays cancelled, and holds no memory for waits that have ended.
 pub struct CancelToken {
+    /// A waiter listens and then touches the flag; `cancel` sets it and then walks the listeners.
+    /// Both change the flag, so the later one sees the other.
     is_cancelled: AtomicBool,
-    /// A waiter joins and then reads the flag; `cancel` sets the flag and then posts. Both update
-    /// the queue's word, so the later one sees the other.
-    listeners: Queue,
+    listeners: Listeners,
 }
 
 impl CancelToken {
@@ -22,26 +21,29 @@ impl CancelToken {
     pub const fn new() -> Self {
         Self {
             is_cancelled: AtomicBool::new(false),
-            listeners: Queue::new(),
+            listeners: Listeners::new(),
         }
     }
 
     /// Wakes every thread that waits with this token, and fails all later calls that name it.
     pub fn cancel(&self) {
-        // Release: pairs with the load in `is_cancelled`.
-        self.is_cancelled.store(true, Release);
-        self.listeners.cancel_all();
+        // AcqRel: pairs with the `fetch_or` in `listen`, and with the load in `is_cancelled`.
+        self.is_cancelled.swap(true, AcqRel);
+        self.listeners.interrupt_all();
     }
 
     /// Returns whether the token is cancelled. If so, what the canceller did before is visible.
     #[inline]
     pub fn is_cancelled(&self) -> bool {
-        // Acquire: pairs with the store in `cancel`.
+        // Acquire: pairs with the swap in `cancel`.
         self.is_cancelled.load(Acquire)
     }
 
-    pub(super) fn watch<T>(&self, parker: &Parker, body: impl FnOnce() -> T) -> T {
-        self.listeners.listen(parker, body)
+    pub(super) fn listen(&self, place: &Place<'_>) -> Listener<'_> {
+        let listener = self.listeners.listen(place);
+        // Release: pairs with the swap in `cancel`.
+        self.is_cancelled.fetch_or(false, Release);
+        listener
     }
 }
 

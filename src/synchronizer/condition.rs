@@ -4,9 +4,8 @@
 use std::fmt;
 use std::thread::ThreadId;
 
-use super::queue::Queue;
+use super::queue::{Lease, Listeners, Notification, Sleep};
 use super::{Attempt, Claim, NotHeld, Rules, Synchronizer, Wait, Waitable, Waiter};
-use crate::platform::Parker;
 
 /// How a wait on a [`Condition`] ended. The lock is held again in every case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -56,14 +55,14 @@ impl WaitOutcome {
 /// });
 /// ```
 pub struct Condition {
-    listeners: Queue,
+    listeners: Listeners,
 }
 
 impl Condition {
     /// Creates a condition with no waiters.
     pub const fn new() -> Self {
         Self {
-            listeners: Queue::new(),
+            listeners: Listeners::new(),
         }
     }
 
@@ -120,7 +119,7 @@ impl Condition {
 
     /// Notifies up to `limit` threads, and returns how many there were.
     pub(crate) fn notify(&self, limit: usize) -> usize {
-        self.listeners.transfer(limit)
+        self.listeners.notify(limit)
     }
 
     /// Lists the threads that have yet to be notified, longest-waiting first.
@@ -159,31 +158,31 @@ impl Condition {
         if wait.check_cancelled().is_err() {
             return Ok(WaitOutcome::Cancelled);
         }
-        let parker = Parker::new();
-        engine.queue().with_ticket(&parker, claim, |ticket| {
-            // Listening starts before the release, so whoever takes the lock next finds us.
-            self.listeners.await_transfer(ticket, || {
-                sync.release_exclusive(holds)?;
-                wait.watch(&parker, || {
-                    if wait.check_cancelled().is_ok() {
-                        parker.park(wait.deadline());
-                    }
-                });
-                Ok(())
-            })?;
-            let outcome = if ticket.is_posted() {
-                WaitOutcome::Notified
-            } else if wait.check_cancelled().is_err() {
-                WaitOutcome::Cancelled
-            } else {
-                WaitOutcome::TimedOut
-            };
-            let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
-            match engine.wait_in_line(ticket, Wait::FOREVER, &rule) {
-                Ok(()) => Ok(outcome),
-                Err(error) => panic!("the rules refused to restore a waiter's holds: {error}"),
-            }
-        })
+        let mut place = engine.place(claim);
+        // Listening starts before the release, so whoever takes the lock next finds us.
+        let listener = self.listeners.await_notification(&place);
+        sync.release_exclusive(holds)?;
+        let cancellation = wait.listen(&place);
+        if wait.check_cancelled().is_ok() {
+            (place.parker()).park(Sleep::Forever.limited_to(wait.deadline()));
+        }
+        drop(cancellation);
+        let outcome = match listener.leave() {
+            Notification::Received => WaitOutcome::Notified,
+            Notification::Missed if wait.check_cancelled().is_err() => WaitOutcome::Cancelled,
+            Notification::Missed => WaitOutcome::TimedOut,
+        };
+        if !place.confirm_transfer() {
+            // A notifier may yet move the old node, or have stalled doing so.
+            place = engine.place(claim);
+            place.join();
+        }
+        let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
+        if let Err(error) = engine.wait_in_queue(place, Lease::Long, Wait::FOREVER, &rule) {
+            panic!("the rules refused to restore a waiter's holds: {error}");
+        }
+        engine.note_hold(claim);
+        Ok(outcome)
     }
 }
 

@@ -2,11 +2,19 @@
 
 use std::hint::cold_path;
 
-use super::queue::{Queue, Ticket};
+use super::queue::{Lease, Place, Queue};
 use super::spin;
 use super::traffic::Traffic;
-use super::{AcquireError, Attempt, Claim, Flags, Released, Serving, State, Turn, Verdict, Wait};
-use crate::platform::{Parker, shim};
+use super::{
+    AcquireError, Attempt, Claim, Flags, Mode, Released, Serving, State, Turn, Verdict, Wait,
+};
+use crate::platform::shim;
+
+/// How a call ends.
+type Outcome = Result<(), AcquireError>;
+
+/// The user's rules, bound to one call's mode and amount.
+type Rule<'a> = &'a dyn Fn(&Attempt<'_>) -> Verdict;
 
 /// What a thread does between a blocked first attempt and joining the queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -80,10 +88,19 @@ impl Engine {
         approach: Approach,
         wait: &Wait<'_>,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
-    ) -> Result<(), AcquireError> {
+    ) -> Outcome {
         wait.check_cancelled()?;
         (rule(&self.attempt(Turn::Arriving)).outcome())
-            .unwrap_or_else(|| self.contend(claim, approach, wait, &rule))
+            .unwrap_or_else(|| self.contend(claim, approach, wait, &rule))?;
+        self.note_hold(claim);
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn note_hold(&self, claim: Claim) {
+        if claim.serving == Serving::Lock && claim.mode() == Mode::Exclusive {
+            self.queue.note_writer();
+        }
     }
 
     #[cold]
@@ -92,23 +109,38 @@ impl Engine {
         claim: Claim,
         approach: Approach,
         wait: &Wait<'_>,
-        rule: &dyn Fn(&Attempt<'_>) -> Verdict,
-    ) -> Result<(), AcquireError> {
-        wait.check_expired()?;
-        let wait = wait.start();
+        rule: Rule<'_>,
+    ) -> Outcome {
+        if wait.check_expired().is_ok() {
+            match self.block(claim, approach, &wait.start(), rule) {
+                Err(AcquireError::TimedOut) => {}
+                outcome => return outcome,
+            }
+        } else if self.queue.is_idle() || self.is_written(claim) {
+            return Err(AcquireError::TimedOut);
+        }
+        // It may be only a stalled waiter that is in the way, where the rules allow passing it.
+        if claim.serving == Serving::Lock && !self.is_held(claim) {
+            self.queue.offer();
+        }
+        self.queue.enforce_lease();
+        (rule(&self.attempt(Turn::Arriving)).outcome()).unwrap_or(Err(AcquireError::TimedOut))
+    }
+
+    fn block(&self, claim: Claim, approach: Approach, wait: &Wait<'_>, rule: Rule<'_>) -> Outcome {
         let rule = &|attempt: &Attempt<'_>| match wait.check_cancelled() {
             Ok(()) => rule(attempt),
             Err(error) => Verdict::Refused(error),
         };
-        if let Some(outcome) = self.linger(claim, approach, &wait, rule) {
+        if let Some(outcome) = self.linger(claim, approach, wait, rule) {
             return outcome;
         }
-        let parker = Parker::new();
-        wait.watch(&parker, || {
-            (self.queue).with_ticket(&parker, claim, |ticket| {
-                self.wait_in_line(ticket, &wait, rule)
-            })
-        })?;
+        let may_pass = approach == Approach::Linger || self.queue.flags().has(Flags::OVERDUE);
+        let lease = if may_pass { Lease::Short } else { Lease::Long };
+        let place = self.place(claim);
+        let _listener = wait.listen(&place);
+        place.join();
+        self.wait_in_queue(place, lease, wait, rule)?;
         if self.has_waiters() {
             self.traffic.reset_passes();
             if approach == Approach::Orderly {
@@ -118,6 +150,10 @@ impl Engine {
         Ok(())
     }
 
+    pub(super) fn place(&self, claim: Claim) -> Place<'_> {
+        Place::new(&self.queue, &self.state, claim)
+    }
+
     /// Tries for a while outside the queue. If all who came while a waiter was waking queued behind
     /// it, the queue would never empty, and every hold would cost a wake-up.
     fn linger(
@@ -125,8 +161,8 @@ impl Engine {
         claim: Claim,
         approach: Approach,
         wait: &Wait<'_>,
-        rule: &dyn Fn(&Attempt<'_>) -> Verdict,
-    ) -> Option<Result<(), AcquireError>> {
+        rule: Rule<'_>,
+    ) -> Option<Outcome> {
         let (mut attempts, mut yields) = (spin::ARRIVAL_ATTEMPTS, spin::ARRIVAL_YIELDS);
         while attempts > 0 && self.may_linger(approach) {
             if yields > 0 && self.awaits_front(claim) && wait.check_expired().is_ok() {
@@ -155,40 +191,60 @@ impl Engine {
     /// would lose a time slice to a busy holder.
     fn awaits_front(&self, claim: Claim) -> bool {
         let flags = self.queue.flags();
-        let is_held = || claim.serving == Serving::Lock && self.state.get() != 0;
-        flags.has(Flags::QUEUED) && !flags.has(Flags::ARMED) && !is_held()
+        flags.has(Flags::QUEUED) && !flags.has(Flags::ARMED) && !self.is_held(claim)
     }
 
-    /// The acquire loop. On an error or a panic, dropping the ticket passes any call on.
-    pub(super) fn wait_in_line(
+    /// Whether `claim` is on a lock that has a holder.
+    fn is_held(&self, claim: Claim) -> bool {
+        claim.serving == Serving::Lock && self.state.get() != 0
+    }
+
+    /// Whether `claim` is on a lock that has a writer.
+    fn is_written(&self, claim: Claim) -> bool {
+        claim.serving == Serving::Lock && Serving::is_written(self.state.get())
+    }
+
+    /// The acquire loop. The caller grants the first waiter `lease` for as long as the lock is
+    /// free, and otherwise the long one.
+    pub(super) fn wait_in_queue(
         &self,
-        ticket: &mut Ticket<'_>,
+        mut place: Place<'_>,
+        mut lease: Lease,
         wait: &Wait<'_>,
-        rule: &dyn Fn(&Attempt<'_>) -> Verdict,
-    ) -> Result<(), AcquireError> {
-        ticket.join();
+        rule: Rule<'_>,
+    ) -> Outcome {
         loop {
-            let is_called = ticket.parker().take_call();
+            let signals = place.parker().answer();
+            let front = place.refresh();
             wait.check_cancelled()?;
-            if is_called && let Some(outcome) = self.take_turn(rule) {
-                return outcome.inspect(|()| ticket.leave_acquired());
+            let sleep = if let Some(turn) = place.turn(&front) {
+                if let Some(outcome) = self.take_turn(&place, turn, rule) {
+                    return outcome.map(|()| place.leave_acquired(&front));
+                }
+                Some(place.sleep_at_front())
+            } else {
+                if lease == Lease::Short && self.is_held(place.claim()) {
+                    lease = Lease::Long;
+                }
+                place.sleep_behind(&front, signals, lease)
+            };
+            // A sleeper would keep the first waiter's node from being reused.
+            drop(front);
+            if let Some(sleep) = sleep {
+                wait.check_expired()?;
+                spin::until(|| place.parker().is_signalled());
+                place.parker().park(sleep.limited_to(wait.deadline()));
             }
-            wait.check_expired()?;
-            spin::then_park(ticket.parker(), wait.deadline());
         }
     }
 
     /// Tries for a while. If this returns `None`, the next release will call the front again.
-    fn take_turn(
-        &self,
-        rule: &dyn Fn(&Attempt<'_>) -> Verdict,
-    ) -> Option<Result<(), AcquireError>> {
-        let attempt = self.attempt(Turn::Called);
+    fn take_turn(&self, place: &Place<'_>, turn: Turn, rule: Rule<'_>) -> Option<Outcome> {
+        let attempt = self.attempt(turn);
         if let Some(outcome) = spin::through_turn(|| rule(&attempt).outcome()) {
             return Some(outcome);
         }
-        self.queue.arm();
-        self.state.touch();
+        place.arm();
         rule(&attempt).outcome()
     }
 
@@ -204,15 +260,16 @@ impl Engine {
     }
 
     /// Calls the front if it may be asleep. If it is awake, this is only a pass to be counted: it
-    /// may be waiting for a core, so the steward checks now and then whether it is overdue.
+    /// may be waiting for a core, so now and then we check whether it is overdue.
     #[inline(never)]
     fn offer(&self) {
         self.traffic.end_hold();
-        if self.queue.flags().has(Flags::ARMED) {
+        let flags = self.queue.note_release();
+        if flags.has(Flags::ARMED) {
             self.traffic.reset_passes();
-            self.queue.look_again();
-        } else if self.traffic.note_pass() {
-            self.queue.look_again();
+            self.queue.offer();
+        } else if flags.has(Flags::QUEUED) && self.traffic.note_pass() {
+            self.queue.offer();
         }
     }
 }

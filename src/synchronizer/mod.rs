@@ -18,9 +18,8 @@ pub use cancel::CancelToken;
 pub use condition::{Condition, WaitOutcome};
 pub(crate) use engine::{Approach, Engine};
 pub use error::{AcquireError, NotHeld};
-pub(crate) use queue::{Claim, Flags, Lane, Serving};
+pub(crate) use queue::{Claim, Flags, Lane, Priority, Serving, Turn};
 pub use queue::{Mode, Waiter};
-pub(crate) use rules::Turn;
 pub use rules::{Attempt, Released, Rules, Verdict};
 pub use state::State;
 pub use wait::Wait;
@@ -102,7 +101,7 @@ impl<R> Synchronizer<R> {
 
     /// Lists the queued threads in the order they will be served.
     pub fn waiters(&self) -> Vec<Waiter> {
-        self.engine.queue().waiters()
+        self.engine.queue().waiters(|_| true)
     }
 
     #[inline]
@@ -128,7 +127,10 @@ impl<R: Rules> Synchronizer<R> {
     ///
     /// `TimedOut`, `Cancelled`, or whatever the rules refuse with.
     pub fn acquire_shared(&self, amount: u32, wait: Wait<'_>) -> Result<(), AcquireError> {
-        let claim = Claim::plain(Mode::Shared);
+        let mut claim = Claim::plain(Mode::Shared);
+        if self.rules.admits_shared_together() {
+            claim.serving = Serving::Together;
+        }
         self.acquire(claim, Approach::Orderly, amount, &wait)
     }
 
@@ -183,7 +185,7 @@ impl<R: Rules> Synchronizer<R> {
         wait: &Wait<'_>,
     ) -> Result<(), AcquireError> {
         self.engine
-            .acquire(claim, approach, wait, |attempt| match claim.mode {
+            .acquire(claim, approach, wait, |attempt| match claim.mode() {
                 Mode::Exclusive => self.rules.try_acquire_exclusive(attempt, amount),
                 Mode::Shared => self.rules.try_acquire_shared(attempt, amount),
             })

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{AcquireError, Engine, Flags, NotHeld, State};
+use super::{AcquireError, Engine, Flags, NotHeld, State, Turn};
 
 /// Decides when a [`Synchronizer`](super::Synchronizer) can be acquired and released.
 ///
@@ -44,6 +44,14 @@ pub trait Rules {
     /// [`NotHeld`] if the caller has nothing to release, which is what the default says.
     fn try_release_shared(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
         Err(NotHeld)
+    }
+
+    /// Returns whether every shared waiter can acquire whenever one can, as at an open latch.
+    ///
+    /// If so, neighbouring shared waiters are woken together, and none depends on another's getting
+    /// a core. The default returns `false`, so that each tries only when the one before has left.
+    fn admits_shared_together(&self) -> bool {
+        false
     }
 
     /// Returns the amount that releases all the calling thread holds, if it holds exclusively.
@@ -90,21 +98,12 @@ pub enum Released {
     StillHeld,
 }
 
-/// Where the thread making an attempt stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Turn {
-    /// It is not in the queue.
-    Arriving,
-    /// It was called from the front of the queue.
-    Called,
-    /// It is not in the queue, and is allowed to ignore it.
-    Barging,
-}
-
 /// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
 ///
 /// The answers are all `false` for a waiter whose turn has come, and for the untimed `try_`
-/// methods of the synchronizer, which ignore the queue.
+/// methods of the synchronizer, which ignore the queue. A first waiter that fails to run for 50 ms
+/// is passed over until it does: the next gets a turn, for which only
+/// [`has_predecessors`](Self::has_predecessors) is `true`.
 pub struct Attempt<'a> {
     pub(crate) engine: &'a Engine,
     pub(crate) turn: Turn,
@@ -121,7 +120,7 @@ impl Attempt<'_> {
     /// arrival order.
     #[inline]
     pub fn has_predecessors(&self) -> bool {
-        self.would_pass(Flags::QUEUED)
+        self.turn == Turn::Passing || self.would_pass(Flags::QUEUED)
     }
 
     /// Returns whether the caller would pass a first waiter that wants exclusive mode. Blocking

@@ -1,9 +1,8 @@
 //! Bounded spinning, for waits that are shorter than a trip through the kernel.
 
 use std::iter;
-use std::time::Instant;
 
-use crate::platform::{Parker, shim};
+use crate::platform::shim;
 
 /// How many attempts an arrival makes, a pause apart, before it queues.
 pub(super) const ARRIVAL_ATTEMPTS: usize = shim::scaled(48, 0);
@@ -31,10 +30,9 @@ pub(super) fn through_turn<T>(attempt: impl Fn() -> Option<T>) -> Option<T> {
     })
 }
 
-/// Waits until `parker` is signalled or `deadline` has passed.
-pub(super) fn then_park(parker: &Parker, deadline: Option<Instant>) {
-    for _ in (0..PARKER_PAUSES).take_while(|_| !parker.is_signalled()) {
+/// Gives `is_signalled` a moment to come true before a sleep.
+pub(super) fn until(is_signalled: impl Fn() -> bool) {
+    for _ in (0..PARKER_PAUSES).take_while(|_| !is_signalled()) {
         pause(1);
     }
-    parker.park(deadline);
 }

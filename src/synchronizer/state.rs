@@ -63,12 +63,12 @@ impl State {
         self.0.fetch_sub(amount, AcqRel).wrapping_sub(amount)
     }
 
-    /// Joins the chain of changes without changing anything.
+    /// Joins the chain of changes without changing anything, and returns the value.
     ///
     /// A releaser changes the state and then reads the queue. A waiter arms the queue, touches the
     /// state and then reads it. Whichever of the two comes later in the chain sees the other.
-    pub(super) fn touch(&self) {
-        self.subtract(0);
+    pub(crate) fn touch(&self) -> u32 {
+        self.subtract(0)
     }
 }
 

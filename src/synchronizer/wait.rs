@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use super::queue::{Listener, Place};
 use super::{AcquireError, CancelToken};
-use crate::platform::{Parker, shim};
+use crate::platform::shim;
 
 /// How long a call may block, and which token can cancel it.
 ///
@@ -114,13 +115,9 @@ impl<'a> Wait<'a> {
         }
     }
 
-    /// Runs `body` while cancelling the token signals `parker`. `body` must check the token before
-    /// it first parks.
-    pub(super) fn watch<T>(&self, parker: &Parker, body: impl FnOnce() -> T) -> T {
-        match self.token {
-            Some(token) => token.watch(parker, body),
-            None => body(),
-        }
+    /// Has cancelling the token interrupt `place`. The caller must check the token before it parks.
+    pub(super) fn listen(&self, place: &Place<'_>) -> Option<Listener<'a>> {
+        self.token.map(|token| token.listen(place))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::mem;
 use std::time::Duration;
 
-use aqs_model::harness::{self, Bounds, Cell, unexplored};
+use aqs_model::harness::{self, Bounds, Cell, Layer, unexplored};
 use aqs_model::{Policy, RwLock, Wait};
 
 /// For most models.
@@ -11,6 +11,7 @@ const USUAL: Bounds = Bounds {
     preemptions: 2,
     preemption_cap: usize::MAX,
     stale_reads: 1,
+    layer: Layer::Queue,
 };
 
 /// For models so small that going further costs little.
@@ -48,7 +49,7 @@ const TICK: Duration = Duration::from_millis(10);
 
 /// A wait that ends at the next [`tick`].
 pub fn until_tick() -> Wait<'static> {
-    Wait::until(harness::now() + TICK)
+    Wait::until(harness::start_clock() + TICK)
 }
 
 pub fn tick() {

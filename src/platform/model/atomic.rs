@@ -9,8 +9,8 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64 as Key;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
-use super::execution;
 use super::word::Word;
+use super::{Layer, execution};
 
 pub(crate) type AtomicBool = Atomic<bool>;
 pub(crate) type AtomicU8 = Atomic<u8>;
@@ -27,6 +27,7 @@ pub(crate) struct Atomic<T> {
     /// Names the word. An address would not survive a move.
     key: Key,
     initial: u64,
+    layer: Layer,
     value: PhantomData<T>,
 }
 
@@ -42,14 +43,20 @@ impl<T> Atomic<T> {
             key < NEXT_KEY.load(Relaxed),
             "an atomic was used after it was freed"
         );
-        execution::with(|execution| execution.words.find_or_add(key, self.initial))
+        execution::with(|execution| {
+            let is_explored = self.layer >= execution.layer;
+            execution.words.find_or_add(key, self.initial, is_explored)
+        })
     }
 }
 
 impl<T> Drop for Atomic<T> {
     fn drop(&mut self) {
         let key = self.key.get_mut();
-        if let Some(word) = execution::with(|execution| execution.words.remove(*key)) {
+        let (word, layer) =
+            execution::with(|execution| (execution.words.remove(*key), execution.layer));
+        // Above that layer, nothing shows loom how the reference counts order a pooled value's uses.
+        if let (Some(word), Layer::Pool) = (word, layer) {
             word.free();
         }
         // SAFETY: The pointer comes from a reference. Only a volatile write outlasts the value.
@@ -61,7 +68,12 @@ macro_rules! operations {
     ($type:ty, $from_bits:expr) => {
         impl Atomic<$type> {
             pub(crate) const fn new(value: $type) -> Self {
+                Self::in_layer(Layer::Queue, value)
+            }
+
+            pub(crate) const fn in_layer(layer: Layer, value: $type) -> Self {
                 Self {
+                    layer,
                     key: Key::new(UNUSED),
                     initial: value as u64,
                     value: PhantomData,
@@ -98,6 +110,17 @@ macro_rules! operations {
                 (self.word().compare_exchange(current as u64, new as u64, success, failure))
                     .map($from_bits)
                     .map_err($from_bits)
+            }
+
+            /// One step, as a loop of swaps is in effect.
+            pub(crate) fn fetch_update(
+                &self,
+                success: Ordering,
+                failure: Ordering,
+                mut change: impl FnMut($type) -> Option<$type>,
+            ) -> Result<$type, $type> {
+                let change = |old| change($from_bits(old)).map(|new| new as u64);
+                (self.word().update(success, failure, change)).map($from_bits).map_err($from_bits)
             }
 
             fn modify(&self, order: Ordering, change: impl FnOnce($type) -> $type) -> $type {

@@ -5,17 +5,30 @@ use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::{AtomicU64, futex};
+use super::{AtomicBool, execution, futex};
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-static NANOSECONDS: AtomicU64 = AtomicU64::new(0);
+/// Makes loom see that reading the clock races with advancing it.
+static TICKS: AtomicBool = AtomicBool::new(false);
 
 super::thread_local! {
     static LAST_READING: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
-/// Reads the clock.
-pub fn now() -> Instant {
+#[derive(Default)]
+pub(super) struct Clock {
+    elapsed: Duration,
+    /// Until the model itself uses the clock, the library's readings race with nothing.
+    is_in_use: bool,
+}
+
+/// Reads the clock, for a model that will advance it.
+pub fn start_clock() -> Instant {
+    execution::with(|execution| execution.clock.is_in_use = true);
+    now()
+}
+
+pub(crate) fn now() -> Instant {
     let now = peek();
     LAST_READING.with(|last| last.set(Some(now)));
     now
@@ -23,21 +36,30 @@ pub fn now() -> Instant {
 
 /// Moves the clock on, and wakes the sleepers whose time is up.
 pub fn advance(time: Duration) {
-    let time = u64::try_from(time.as_nanos()).expect("the step fits the clock");
-    let now = instant(NANOSECONDS.fetch_add(time, Relaxed) + time);
+    execution::with(|execution| execution.clock.is_in_use = true);
+    TICKS.swap(true, Relaxed);
+    set(read() + time);
+}
+
+pub(super) fn set(now: Instant) {
+    execution::with(|execution| execution.clock.elapsed = now - *START);
     futex::wake_if(|sleeper| sleeper.deadline.is_some_and(|deadline| deadline <= now));
 }
 
 pub(super) fn peek() -> Instant {
-    instant(NANOSECONDS.word().load_newest(Relaxed))
+    if execution::with(|execution| execution.clock.is_in_use) {
+        TICKS.word().load_newest(Relaxed);
+    }
+    read()
+}
+
+/// Reads the clock without taking a step.
+pub fn read() -> Instant {
+    *START + execution::with(|execution| execution.clock.elapsed)
 }
 
 /// When a timeout that the caller has just worked out ends. Counting from the present instead
 /// could put that beyond the clock's last step, which a real clock does not have.
 pub(super) fn deadline_after(timeout: Duration) -> Instant {
-    LAST_READING.with(Cell::get).unwrap_or_else(peek) + timeout
-}
-
-fn instant(nanoseconds: u64) -> Instant {
-    *START + Duration::from_nanos(nanoseconds)
+    LAST_READING.with(Cell::get).unwrap_or_else(read) + timeout
 }

@@ -1,11 +1,16 @@
 //! What the threads of one execution share behind loom's back. Using it orders nothing.
 
+use std::alloc::{self, Layout};
 use std::cell::RefCell;
 use std::mem;
+use std::ptr::NonNull;
 
 use loom::thread::Thread;
 
+use super::Layer;
+use super::clock::Clock;
 use super::futex::Sleeper;
+use super::harness::Bounds;
 use super::word::Words;
 
 std::thread_local! {
@@ -18,8 +23,17 @@ pub(super) struct Execution {
     pub(super) sleepers: Vec<Sleeper>,
     /// How many threads have started, the first included.
     pub(super) threads: u64,
-    /// The thread that waits for the one it has just spawned to sleep.
+    /// How many have ended.
+    pub(super) ended: u64,
+    /// The thread that is stopped, if one is.
+    pub(super) stopped: Option<Thread>,
+    /// The thread that waits until no other can run.
     pub(super) stager: Option<Thread>,
+    pub(super) clock: Clock,
+    /// The lowest layer whose steps are explored.
+    pub(super) layer: Layer,
+    /// The pools' memory, which lasts only as long as the execution.
+    allocations: Vec<(NonNull<u8>, Layout)>,
     stale_reads_left: usize,
     is_exploring: bool,
 }
@@ -29,29 +43,62 @@ impl Execution {
         self.is_exploring && self.stale_reads_left > 0
     }
 
+    /// Whether every thread but one has ended, is stopped or sleeps.
+    pub(super) fn is_at_rest(&self) -> bool {
+        let resting = self.sleepers.len() + usize::from(self.stopped.is_some());
+        resting as u64 + self.ended + 1 == self.threads
+    }
+
     pub(super) fn note_stale_read(&mut self) {
         self.stale_reads_left = self.stale_reads_left.saturating_sub(1);
     }
 }
 
 /// Runs `body` as the first thread of a new execution.
-pub(super) fn run<T>(stale_reads: usize, body: impl FnOnce() -> T) -> T {
+pub(super) fn run<T>(bounds: Bounds, body: impl FnOnce() -> T) -> T {
     CURRENT.set(Some(Execution {
-        words: Words::new(),
+        words: Words::new(bounds.layer),
+        ended: 0,
+        stopped: None,
+        clock: Clock::default(),
+        layer: bounds.layer,
+        allocations: Vec::new(),
         sleepers: Vec::new(),
         threads: 1,
         stager: None,
-        stale_reads_left: stale_reads,
+        stale_reads_left: bounds.stale_reads,
         is_exploring: true,
     }));
     let result = body();
-    CURRENT.set(None);
+    for (start, layout) in CURRENT.take().expect("it was just set").allocations {
+        // SAFETY: `allocate` made it, and the words that lead to it ended with the execution.
+        unsafe { alloc::dealloc(start.as_ptr(), layout) };
+    }
     result
+}
+
+/// Allocates memory for the rest of the execution.
+pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
+    assert!(layout.size() > 0);
+    // SAFETY: The layout is not empty.
+    let start = NonNull::new(unsafe { alloc::alloc(layout) }).expect("there is memory");
+    with(|execution| execution.allocations.push((start, layout)));
+    start
+}
+
+/// Counts the blocks that the pools have allocated.
+pub fn blocks_allocated() -> usize {
+    with(|execution| execution.allocations.len())
 }
 
 /// Lends the execution to `f`, which must not let loom switch threads.
 pub(super) fn with<T>(f: impl FnOnce(&mut Execution) -> T) -> T {
     CURRENT.with_borrow_mut(|current| f(current.as_mut().expect("no model is running")))
+}
+
+/// Whether the calling thread is outside [`unexplored`].
+pub(super) fn is_exploring() -> bool {
+    with(|execution| execution.is_exploring)
 }
 
 /// Runs `body` with no preemption and no stale read. If something in it races with another thread,

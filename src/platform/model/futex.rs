@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use loom::thread::{self, Thread};
 
 use super::execution::{self, unexplored};
+use super::thread::{count_step, resume_stager};
 use super::{AtomicU32, clock};
 
 pub(super) struct Sleeper {
@@ -25,6 +26,7 @@ pub(crate) mod untimed {
     }
 
     pub(crate) fn wake(word: *const AtomicU32) {
+        super::count_step();
         super::wake_if(|sleeper| ptr::eq(sleeper.word, word) && sleeper.deadline.is_none());
     }
 }
@@ -32,11 +34,14 @@ pub(crate) mod untimed {
 pub(crate) mod timed {
     use super::{AtomicU32, Duration, clock, ptr};
 
+    pub(crate) const IS_NATIVE: bool = true;
+
     pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Duration) {
         super::sleep(word, expected, Some(clock::deadline_after(timeout)));
     }
 
     pub(crate) fn wake(word: *const AtomicU32) {
+        super::count_step();
         super::wake_if(|sleeper| ptr::eq(sleeper.word, word) && sleeper.deadline.is_some());
     }
 }
@@ -59,7 +64,7 @@ fn sleep(word: &AtomicU32, expected: u32, deadline: Option<Instant>) {
         deadline,
     };
     execution::with(|execution| execution.sleepers.push(sleeper));
-    super::thread::resume_stager();
+    resume_stager();
     thread::park();
 }
 

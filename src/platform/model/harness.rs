@@ -9,11 +9,15 @@ use std::{process, thread};
 use loom::model::Builder;
 
 pub use super::cell::Cell;
-pub use super::clock::{advance, now};
+pub use super::clock::{advance, read as read_clock, start_clock};
 use super::execution;
-pub use super::execution::unexplored;
+pub use super::execution::{blocks_allocated, unexplored};
 pub use super::futex::wake_spuriously;
-pub use super::thread::{Scope, scope, thread_id};
+pub use super::pooled::PooledLink;
+pub use super::thread::{
+    Scope, has_stopped, let_time_pass, resume_stopped, scope, stop_after, thread_id,
+};
+pub use crate::platform::Layer;
 
 /// The most steps in one execution. More is taken for a livelock, and fails the model.
 const MAX_BRANCHES: usize = 10_000;
@@ -27,6 +31,8 @@ pub struct Bounds {
     pub preemption_cap: usize,
     /// How many loads of an execution may return something older than the newest value.
     pub stale_reads: usize,
+    /// The lowest layer whose steps are explored.
+    pub layer: Layer,
 }
 
 std::thread_local! {
@@ -56,7 +62,7 @@ pub fn explore<T: Ord + Send + 'static>(
     let found = Arc::clone(&results);
     builder.check(move || {
         EXECUTION.set(EXECUTION.get() + 1);
-        let result = execution::run(bounds.stale_reads, &scenario);
+        let result = execution::run(bounds, &scenario);
         let mut found = found.lock().expect("a panic ends the process");
         if let Err(place) = found.binary_search(&result) {
             found.insert(place, result);

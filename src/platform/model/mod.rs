@@ -15,14 +15,36 @@ mod clock;
 mod execution;
 pub(crate) mod futex;
 pub mod harness;
+mod pooled;
 mod thread;
 mod word;
 
 pub(crate) use atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize};
-pub(crate) use cell::Cell;
 pub(crate) use clock::now;
+pub(crate) use execution::allocate;
 pub(crate) use loom::thread::yield_now;
+pub(crate) use std::sync::atomic::AtomicU64 as PlainU64;
 pub(crate) use thread::thread_id;
+
+use super::Layer;
+
+pub(crate) const fn word_in(layer: Layer, value: usize) -> AtomicUsize {
+    AtomicUsize::in_layer(layer, value)
+}
+
+/// Checks that its creation happens before each `check`, in the models that could tell.
+pub(crate) struct Witness(Option<cell::Cell<()>>);
+
+impl Witness {
+    pub(crate) fn new() -> Self {
+        let is_explored = execution::with(|execution| execution.layer == Layer::Pool);
+        Self(is_explored.then(|| cell::Cell::new(())))
+    }
+
+    pub(crate) fn check(&self) {
+        self.0.iter().for_each(cell::Cell::get);
+    }
+}
 
 pub(crate) const HAS_CLOCK: bool = true;
 

@@ -3,15 +3,19 @@
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
 use std::thread::ThreadId;
+use std::time::Duration;
 use std::{fmt, mem};
 
 use loom::thread::{self, JoinHandle};
 
+use super::clock;
 use super::execution::{self, unexplored};
 
 super::thread_local! {
     /// Counts from one in the order of spawning, as std does.
     static NUMBER: Cell<u64> = const { Cell::new(1) };
+    /// How many steps the thread may take before it stops.
+    static STEPS_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
 /// Identifies the calling thread of the model.
@@ -56,11 +60,8 @@ impl<'env> Scope<'env> {
         self.threads.borrow_mut().push(thread::spawn(move || {
             NUMBER.with(|own| own.set(number));
             body();
-            let is_staged = execution::with(|execution| execution.stager.is_some());
-            assert!(
-                !is_staged,
-                "a thread that should have blocked ran to its end"
-            );
+            execution::with(|execution| execution.ended += 1);
+            resume_stager();
         }));
         forge_id(number)
     }
@@ -68,15 +69,19 @@ impl<'env> Scope<'env> {
     /// Starts a thread and runs it, in one schedule only, until it sleeps. That happens before the
     /// return. This sets the stage for a race, so all other threads must be asleep.
     pub fn spawn_blocked(&self, body: impl FnOnce() + Send + 'env) -> ThreadId {
-        execution::with(|execution| {
-            assert_eq!(execution.sleepers.len() as u64 + 1, execution.threads);
-            execution.stager = Some(thread::current());
-        });
-        unexplored(|| {
+        assert!(execution::with(|execution| execution.is_at_rest()));
+        let ended = execution::with(|execution| execution.ended);
+        let id = unexplored(|| {
             let id = self.spawn(body);
-            thread::park();
+            await_rest();
             id
-        })
+        });
+        let has_ended = execution::with(|execution| execution.ended) > ended;
+        assert!(
+            !has_ended,
+            "a thread that should have blocked ran to its end"
+        );
+        id
     }
 }
 
@@ -86,9 +91,68 @@ impl fmt::Debug for Scope<'_> {
     }
 }
 
-/// Lets [`Scope::spawn_blocked`] return, if it is waiting for the caller to sleep.
+/// Sleeps until no other thread can run.
+fn await_rest() {
+    while !execution::with(|execution| execution.is_at_rest()) {
+        execution::with(|execution| execution.stager = Some(thread::current()));
+        thread::park();
+    }
+}
+
+/// Lets [`await_rest`] return, if the caller is the last to come to rest.
 pub(super) fn resume_stager() {
-    if let Some(stager) = execution::with(|execution| execution.stager.take()) {
+    let stager = execution::with(|execution| {
+        (execution.is_at_rest().then(|| execution.stager.take())).flatten()
+    });
+    if let Some(stager) = stager {
         stager.unpark();
+    }
+}
+
+/// Lets the other threads do all that they can within `time`, which passes only while none can run.
+pub fn let_time_pass(time: Duration) {
+    let end = clock::read() + time;
+    loop {
+        await_rest();
+        let next = execution::with(|execution| {
+            let deadlines = execution.sleepers.iter().filter_map(|one| one.deadline);
+            deadlines.min().filter(|&deadline| deadline <= end)
+        });
+        clock::set(next.unwrap_or(end));
+        if next.is_none() {
+            return;
+        }
+    }
+}
+
+/// Runs `body`, but stops the thread after `steps` atomic operations and system calls, until
+/// [`resume_stopped`].
+pub fn stop_after<T>(steps: usize, body: impl FnOnce() -> T) -> T {
+    STEPS_LEFT.with(|left| left.set(Some(steps)));
+    let result = body();
+    STEPS_LEFT.with(|left| left.set(None));
+    result
+}
+
+/// Whether a thread is stopped.
+pub fn has_stopped() -> bool {
+    execution::with(|execution| execution.stopped.is_some())
+}
+
+/// Lets the stopped thread go on, if there is one.
+pub fn resume_stopped() {
+    if let Some(stopped) = execution::with(|execution| execution.stopped.take()) {
+        stopped.unpark();
+    }
+}
+
+/// Comes before each step of the calling thread.
+pub(super) fn count_step() {
+    if execution::is_exploring()
+        && STEPS_LEFT.with(|left| left.replace(left.get()?.checked_sub(1))) == Some(0)
+    {
+        execution::with(|execution| execution.stopped = Some(thread::current()));
+        resume_stager();
+        thread::park();
     }
 }

@@ -20,9 +20,12 @@ use loom::sync::Notify;
 use loom::sync::atomic::AtomicUsize;
 
 use super::execution::{self, unexplored};
+use super::{Layer, thread};
 
 /// The most atomics that one execution may use.
 const CAPACITY: usize = 48;
+/// The same if it explores the links between nodes.
+const FULL_CAPACITY: usize = 160;
 
 /// The words of one execution, by key.
 pub(super) struct Words {
@@ -32,22 +35,31 @@ pub(super) struct Words {
 }
 
 impl Words {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(layer: Layer) -> Self {
+        let capacity = if layer == Layer::Queue {
+            CAPACITY
+        } else {
+            FULL_CAPACITY
+        };
         Self {
-            spare: (0..CAPACITY).map(|_| AtomicUsize::new(0)).collect(),
+            spare: (0..capacity).map(|_| AtomicUsize::new(0)).collect(),
             used: Vec::new(),
         }
     }
 
-    pub(super) fn find_or_add(&mut self, key: u64, initial: u64) -> Rc<Word> {
+    pub(super) fn find_or_add(&mut self, key: u64, initial: u64, is_explored: bool) -> Rc<Word> {
         if let Some(index) = self.position(key) {
             return Rc::clone(&self.used[index].1);
         }
-        let word = Rc::new(Word {
-            version: self.spare.pop().expect("the model uses too many atomics"),
-            values: RefCell::new(vec![initial]),
-            last_seq_cst: Cell::new(0),
-            loads: Notify::new(),
+        let word = Rc::new(if is_explored {
+            Word::Explored(Versions {
+                version: self.spare.pop().expect("the model uses too many atomics"),
+                values: RefCell::new(vec![initial]),
+                last_seq_cst: Cell::new(0),
+                loads: Notify::new(),
+            })
+        } else {
+            Word::Plain(Cell::new(initial))
         });
         self.used.push((key, Rc::clone(&word)));
         word
@@ -66,7 +78,77 @@ impl Words {
     }
 }
 
-pub(super) struct Word {
+pub(super) enum Word {
+    Explored(Versions),
+    /// It belongs to a layer below the model's. Using it is no step, and orders nothing.
+    Plain(Cell<u64>),
+}
+
+impl Word {
+    /// The versions, once the calling thread may take a step.
+    fn step(&self) -> Result<&Versions, &Cell<u64>> {
+        match self {
+            Self::Explored(versions) => {
+                thread::count_step();
+                Ok(versions)
+            }
+            Self::Plain(value) => Err(value),
+        }
+    }
+
+    pub(super) fn load(&self, order: Ordering) -> u64 {
+        (self.step()).map_or_else(Cell::get, |versions| versions.load(order))
+    }
+
+    pub(super) fn load_newest(&self, order: Ordering) -> u64 {
+        (self.step()).map_or_else(Cell::get, |versions| versions.load_newest(order))
+    }
+
+    pub(super) fn store(&self, value: u64, order: Ordering) {
+        match self.step() {
+            Ok(versions) => versions.store(value, order),
+            Err(plain) => plain.set(value),
+        }
+    }
+
+    pub(super) fn modify(&self, order: Ordering, change: impl FnOnce(u64) -> u64) -> u64 {
+        match self.step() {
+            Ok(versions) => versions.modify(order, change),
+            Err(plain) => plain.replace(change(plain.get())),
+        }
+    }
+
+    pub(super) fn update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        change: impl FnOnce(u64) -> Option<u64>,
+    ) -> Result<u64, u64> {
+        match self.step() {
+            Ok(versions) => versions.update(success, failure, change),
+            Err(plain) => (change(plain.get()).map(|new| plain.replace(new))).ok_or(plain.get()),
+        }
+    }
+
+    pub(super) fn compare_exchange(
+        &self,
+        current: u64,
+        new: u64,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u64, u64> {
+        self.update(success, failure, |found| (found == current).then_some(new))
+    }
+
+    /// Fails the model unless every access so far happened before this.
+    pub(super) fn free(self) {
+        if let Self::Explored(mut versions) = self {
+            versions.version.with_mut(|_| ());
+        }
+    }
+}
+
+pub(super) struct Versions {
     version: AtomicUsize,
     values: RefCell<Vec<u64>>,
     /// The version that the last `SeqCst` write made.
@@ -75,8 +157,8 @@ pub(super) struct Word {
     loads: Notify,
 }
 
-impl Word {
-    pub(super) fn load(&self, order: Ordering) -> u64 {
+impl Versions {
+    fn load(&self, order: Ordering) -> u64 {
         if !execution::with(|execution| execution.allows_stale_read()) {
             return self.load_newest(order);
         }
@@ -93,40 +175,34 @@ impl Word {
         self.value(version)
     }
 
-    pub(super) fn load_newest(&self, order: Ordering) -> u64 {
+    fn load_newest(&self, order: Ordering) -> u64 {
         let failed = (self.version).compare_exchange(usize::MAX, 0, order, order);
         self.value(failed.expect_err("no version is that high"))
     }
 
-    pub(super) fn store(&self, value: u64, order: Ordering) {
+    fn store(&self, value: u64, order: Ordering) {
         self.load_newest(Relaxed);
         unexplored(|| self.version.store(self.append(value, order), order));
     }
 
-    pub(super) fn modify(&self, order: Ordering, change: impl FnOnce(u64) -> u64) -> u64 {
+    fn modify(&self, order: Ordering, change: impl FnOnce(u64) -> u64) -> u64 {
         let old = self.value(self.version.fetch_add(1, order));
         self.append(change(old), order);
         old
     }
 
-    pub(super) fn compare_exchange(
+    fn update(
         &self,
-        current: u64,
-        new: u64,
         success: Ordering,
         failure: Ordering,
+        change: impl FnOnce(u64) -> Option<u64>,
     ) -> Result<u64, u64> {
         let found = self.load_newest(Relaxed);
-        unexplored(|| match failure {
-            _ if found == current => Ok(self.modify(success, |_| new)),
-            Relaxed => Err(found),
-            _ => Err(self.load_newest(failure)),
+        unexplored(|| match (change(found), failure) {
+            (Some(new), _) => Ok(self.modify(success, |_| new)),
+            (None, Relaxed) => Err(found),
+            (None, _) => Err(self.load_newest(failure)),
         })
-    }
-
-    /// Fails the model unless every access so far happened before this.
-    pub(super) fn free(mut self) {
-        self.version.with_mut(|_| ());
     }
 
     fn newest(&self) -> usize {

@@ -30,10 +30,12 @@ pub(crate) mod untimed {
 pub(crate) mod timed {
     cfg_select! {
         all(not(aqs_portable_parker), any(target_os = "linux", target_os = "android")) => {
+            pub(crate) const IS_NATIVE: bool = true;
             pub(crate) use super::linux::wait;
             pub(crate) use atomic_wait::wake_one as wake;
         }
         _ => {
+            pub(crate) const IS_NATIVE: bool = false;
             pub(crate) use super::super::portable::{wait_for as wait, wake};
         }
     }

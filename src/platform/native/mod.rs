@@ -7,7 +7,6 @@ mod portable;
 mod wide;
 
 pub(crate) use identity::thread_id;
-pub(crate) use std::cell::Cell;
 pub(crate) use std::hint::spin_loop;
 #[cfg(target_has_atomic = "64")]
 pub(crate) use std::sync::atomic::AtomicU64;
@@ -17,6 +16,8 @@ pub(crate) use std::thread_local;
 #[cfg(not(target_has_atomic = "64"))]
 pub(crate) use wide::AtomicU64;
 
+use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
+use std::ptr::NonNull;
 use std::time::Instant;
 
 /// Picks the size of a table or loop. A model needs a much smaller one.
@@ -30,4 +31,31 @@ pub(crate) const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os =
 /// Reads the monotonic clock.
 pub(crate) fn now() -> Instant {
     Instant::now()
+}
+
+/// Allocates from the system, because the global allocator may be the lock's own user.
+pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
+    assert!(layout.size() > 0);
+    // SAFETY: The layout is not empty.
+    NonNull::new(unsafe { System.alloc(layout) }).unwrap_or_else(|| handle_alloc_error(layout))
+}
+
+/// Creates a word that belongs to `layer`.
+pub(crate) const fn word_in(_layer: super::Layer, value: usize) -> AtomicUsize {
+    AtomicUsize::new(value)
+}
+
+/// An atomic that no model explores, since nothing depends on the order of its changes.
+pub(crate) type PlainU64 = AtomicU64;
+
+/// In a model, checks that its creation happens before each [`check`](Self::check).
+pub(crate) struct Witness;
+
+impl Witness {
+    pub(crate) fn new() -> Self {
+        Self
+    }
+
+    #[inline]
+    pub(crate) fn check(&self) {}
 }

@@ -35,7 +35,8 @@ impl RwLock {
     }
 
     pub fn status(&self) -> Status {
-        self.core.status()
+        let is_slot_free = Slot::is_free(&self.core);
+        (self.core).status_listing(|lane| is_slot_free || !lane.is_upgradable())
     }
 
     pub fn is_locked(&self) -> bool {
@@ -120,7 +121,7 @@ impl RwLock {
     }
 
     pub unsafe fn downgrade_to_upgradable(&self) {
-        let is_taken = self.slot.try_take();
+        let is_taken = self.slot.try_take(&self.core);
         debug_assert!(is_taken, "the slot is free under a writer");
         self.core.downgrade_sole_write();
     }
@@ -136,7 +137,7 @@ impl RwLock {
 impl RwLock {
     #[track_caller]
     pub fn upgradable_read(&self) {
-        match self.lock_upgradable(Wait::FOREVER) {
+        match self.slot.acquire(&self.core, Wait::FOREVER) {
             Err(AcquireError::WouldDeadlock) if self.core.own_holds().writes() == 0 => panic!(
                 "upgradable read would deadlock: this thread has the upgradable lock already, or \
                  reads while its owner upgrades"
@@ -151,16 +152,16 @@ impl RwLock {
 
     #[track_caller]
     pub fn try_upgradable_read_within(&self, wait: Wait<'_>) -> bool {
-        within(wait, self.lock_upgradable(&wait))
+        within(wait, self.slot.acquire(&self.core, &wait))
     }
 
     pub unsafe fn unlock_upgradable(&self) {
-        self.slot.release();
+        self.slot.release(&self.core);
         self.core.release_any_read();
     }
 
     pub unsafe fn downgrade_upgradable(&self) {
-        self.slot.release();
+        self.slot.release(&self.core);
     }
 
     #[track_caller]
@@ -169,7 +170,7 @@ impl RwLock {
             self.core.own_holds().reads() == 1,
             "upgrade would deadlock: this thread holds a second read lock"
         );
-        self.slot.commit();
+        self.slot.commit(&self.core);
         (self.upgrade_with(Wait::FOREVER)).expect("only the slot's owner upgrades");
     }
 
@@ -193,18 +194,9 @@ impl RwLock {
     }
 
     #[track_caller]
-    fn lock_upgradable(&self, wait: &Wait<'_>) -> Outcome {
-        if self.try_upgradable_read() {
-            return Ok(());
-        }
-        // The slot and the read hold share one deadline, and fixing it reads the clock.
-        self.slot.acquire(&self.core, &wait.start())
-    }
-
-    #[track_caller]
     fn upgrade_with(&self, wait: &Wait<'_>) -> Outcome {
         self.core.upgrade_sole_read(wait)?;
-        self.slot.release();
+        self.slot.release(&self.core);
         Ok(())
     }
 }

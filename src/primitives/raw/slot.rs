@@ -1,75 +1,91 @@
 //! The upgradable slot: the right to be the one reader that may upgrade.
 //!
-//! It has a queue of its own, so a thread that waits for it holds nothing and blocks no reader.
-//! The slot is taken only under a hold on the lock and given up before a writer can come, so it is
-//! free whenever another thread writes, and a writer can always downgrade to it.
+//! A thread that waits for it holds nothing. It stands in the lock's own queue, in a lane that keeps
+//! its place before later writers and holds back no reader. The slot is taken only under a hold on
+//! the lock and given up before a writer can come, so it is free whenever another thread writes, and
+//! a writer can always downgrade to it.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::platform::Owner;
-use crate::rw::{Nesting, Policy, RwCore};
-use crate::synchronizer::{
-    AcquireError, Approach, Attempt, Claim, Engine, Lane, Mode, Released, Verdict, Wait,
-};
+use crate::rw::{Request, RwCore};
+use crate::synchronizer::{AcquireError, Approach, Attempt, Released, Verdict, Wait};
 
-const FREE: u32 = 0;
-const TAKEN: u32 = 1;
-/// The owner will wait for every other reader, however long that takes.
-const COMMITTED: u32 = 2;
+/// What the lock's spare byte says of the slot.
+#[derive(Clone, Copy)]
+enum Phase {
+    Free = 0,
+    Taken,
+    /// The owner will wait for every other reader, however long that takes.
+    Committed,
+}
+
+impl Phase {
+    fn of(core: &RwCore) -> Self {
+        [Self::Free, Self::Taken, Self::Committed][usize::from(core.spare().load(Relaxed))]
+    }
+
+    /// Enters this phase, as a release does: a waiter sees it, or is called.
+    fn announce(self, core: &RwCore) {
+        // Release: pairs with the swap in `Slot::try_take`.
+        core.spare().store(self as u8, Release);
+        core.engine().state().touch();
+        core.engine().after_release(|| Released::Available);
+    }
+}
 
 pub(super) struct Slot {
-    engine: Engine,
     owner: Owner,
 }
 
 impl Slot {
     pub(super) const fn new() -> Self {
         Self {
-            engine: Engine::new(FREE),
             owner: Owner::new(),
         }
     }
 
-    fn is_mine(&self) -> bool {
-        self.owner.is_current()
+    pub(super) fn is_free(core: &RwCore) -> bool {
+        matches!(Phase::of(core), Phase::Free)
     }
 
-    /// Takes the slot along with a new read hold on `core`. `wait` has been started.
+    /// Takes the slot along with a new read hold on `core`.
     #[track_caller]
     pub(super) fn acquire(&self, core: &RwCore, wait: &Wait<'_>) -> Result<(), AcquireError> {
         let own = core.own_holds();
-        if own.writes() > 0 || self.is_mine() {
+        if own.writes() > 0 || self.owner.is_current() {
             return Err(AcquireError::WouldDeadlock);
         }
-        let is_reader = own.reads() > 0;
-        // The first waiter may be waiting for a writer, who in turn waits for our read.
-        let lane = if is_reader { Lane::Early } else { Lane::Normal };
-        let claim = Claim {
-            lane,
-            ..Claim::plain(Mode::Exclusive)
-        };
-        let rule = |attempt: &Attempt<'_>| match attempt.state().get() {
-            COMMITTED if is_reader => Verdict::Refused(AcquireError::WouldDeadlock),
-            FREE if is_reader || !must_yield(core.policy(), attempt) => {
-                self.read_and_take(core, wait)
+        let (policy, is_reader) = (core.policy(), own.reads() > 0);
+        let claim = policy.claim(match is_reader {
+            true => Request::NestedUpgradableRead,
+            false => Request::UpgradableRead,
+        });
+        let rule = |attempt: &Attempt<'_>| match Phase::of(core) {
+            Phase::Committed if is_reader => Verdict::Refused(AcquireError::WouldDeadlock),
+            Phase::Free if is_reader || !policy.holds_back_upgradable(attempt) => {
+                self.read_and_take(core)
             }
             _ => Verdict::Blocked,
         };
-        (self.engine).acquire(claim, Approach::Orderly, wait, rule)
+        core.engine().acquire(claim, Approach::Orderly, wait, rule)
     }
 
-    fn read_and_take(&self, core: &RwCore, wait: &Wait<'_>) -> Verdict {
-        if let Err(error) = core.lock_read(Nesting::ReadsOnly, wait) {
-            return Verdict::Refused(error);
+    fn read_and_take(&self, core: &RwCore) -> Verdict {
+        match core.lock_read_past_writers(Wait::NOT_AT_ALL) {
+            Ok(_) if self.try_take(core) => return Verdict::Granted,
+            Ok(_) => core.release_any_read(),
+            Err(AcquireError::TimedOut) => {}
+            Err(error) => return Verdict::Refused(error),
         }
-        if self.try_take() {
-            return Verdict::Granted;
-        }
-        core.release_any_read();
         Verdict::Blocked
     }
 
     /// The caller has a hold on the lock. If that is a write hold, this succeeds.
-    pub(super) fn try_take(&self) -> bool {
-        let is_taken = self.engine.state().compare_and_set(FREE, TAKEN);
+    pub(super) fn try_take(&self, core: &RwCore) -> bool {
+        let (free, taken) = (Phase::Free as u8, Phase::Taken as u8);
+        // Acquire: pairs with the store in `Phase::announce`, so that owners are recorded in order.
+        let is_taken = (core.spare().compare_exchange(free, taken, Acquire, Relaxed)).is_ok();
         if is_taken {
             self.owner.set_current();
         }
@@ -77,25 +93,12 @@ impl Slot {
     }
 
     /// Tells the waiters that read that the owner is about to wait for them.
-    pub(super) fn commit(&self) {
-        self.announce(COMMITTED);
+    pub(super) fn commit(&self, core: &RwCore) {
+        Phase::Committed.announce(core);
     }
 
-    pub(super) fn release(&self) {
+    pub(super) fn release(&self, core: &RwCore) {
         self.owner.clear();
-        self.announce(FREE);
-    }
-
-    fn announce(&self, state: u32) {
-        self.engine.state().set(state);
-        self.engine.after_release(|| Released::Available);
-    }
-}
-
-/// Whether an arrival must leave the free slot to those who wait for it.
-fn must_yield(policy: Policy, attempt: &Attempt<'_>) -> bool {
-    match policy {
-        Policy::Fair => attempt.has_predecessors(),
-        _ => attempt.first_is_overdue(),
+        Phase::Free.announce(core);
     }
 }

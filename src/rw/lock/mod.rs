@@ -16,7 +16,7 @@ use super::policy::{Policy, Request};
 use super::status::Status;
 use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicU8;
-use crate::synchronizer::{AcquireError, Engine, Mode, State, Synchronizer, Wait};
+use crate::synchronizer::{AcquireError, Engine, Lane, Mode, State, Synchronizer, Wait};
 
 /// Which holds a thread may add to those it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,7 +45,7 @@ impl RwCore {
     }
 
     #[inline]
-    fn engine(&self) -> &Engine {
+    pub(crate) fn engine(&self) -> &Engine {
         self.sync.engine()
     }
 
@@ -111,7 +111,12 @@ impl RwCore {
     }
 
     pub(crate) fn status(&self) -> Status {
-        let waiters = self.engine().queue().waiters();
+        self.status_listing(|_| true)
+    }
+
+    /// The status, with only the waiters in the lanes that `is_listed` accepts.
+    pub(crate) fn status_listing(&self, is_listed: impl Fn(Lane) -> bool) -> Status {
+        let waiters = self.engine().queue().waiters(is_listed);
         let holder = self.rules().holder.get();
         let all = self.counts();
         Status {

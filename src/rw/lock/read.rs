@@ -8,7 +8,7 @@ use std::hint::cold_path;
 use super::{Nesting, Receipt, RwCore};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
-use crate::rw::policy::{Policy, Request};
+use crate::rw::policy::Request;
 use crate::synchronizer::{AcquireError, Mode, NotHeld, Rules, Turn, Wait};
 
 impl RwCore {
@@ -116,7 +116,7 @@ impl RwCore {
             return self.read_contended(Nesting::ReadsOnly, wait);
         }
         // It queues ahead of the writers too, or a reader that came later could wait for it.
-        let claim = Policy::ReaderPreferred.claim(Request::Read);
+        let claim = self.policy().claim(Request::RecursiveRead);
         let barging = self.engine().attempt(Turn::Barging);
         (self.engine()).acquire(claim, self.policy().approach(), wait, |_| {
             self.rules().try_acquire_shared(&barging, Counts::READ.0)

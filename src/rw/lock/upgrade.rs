@@ -6,7 +6,6 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::RwCore;
-use crate::platform::shim;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
 use crate::synchronizer::{AcquireError, Approach, Verdict, Wait};
@@ -29,11 +28,11 @@ impl RwCore {
         own: Counts,
         wait: &Wait<'_>,
     ) -> Result<(), AcquireError> {
-        let wait = self.await_due_reader(*wait)?;
-        if self.try_upgrade(own) {
-            return Ok(());
+        // With no wait, so that a call that succeeds at once gets no other upgrader refused.
+        match self.acquire_upgrade(own, Wait::NOT_AT_ALL) {
+            Err(AcquireError::TimedOut) => self.await_upgrade(own, wait),
+            outcome => outcome,
         }
-        self.await_upgrade(own, &wait)
     }
 
     /// Upgrades if the caller's `own` read holds are the only holds, whoever is queued.
@@ -45,17 +44,6 @@ impl RwCore {
         is_granted
     }
 
-    /// Yields while a first reader is due, and returns what is left of `wait`. Nobody writes, so
-    /// that reader has been called and lacks only a core. Queueing would put the caller ahead of it.
-    fn await_due_reader<'a>(&self, mut wait: Wait<'a>) -> Result<Wait<'a>, AcquireError> {
-        while self.policy().defers_upgrade(self.engine().queue().flags()) {
-            wait = wait.start();
-            wait.check_cancelled().and(wait.check_expired())?;
-            shim::yield_now();
-        }
-        Ok(wait)
-    }
-
     fn await_upgrade(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
         let upgrader = &self.rules().upgrader_reads;
         if upgrader.load(Relaxed) != 0 {
@@ -63,19 +51,24 @@ impl RwCore {
         }
         // A call that will not wait must not get a real upgrader refused.
         wait.check_expired()?;
-        // Relaxed: our `State::touch` before parking publishes this to the last other reader.
+        // Relaxed: joining the queue, and arming it, publish this to the last other reader.
         (upgrader.compare_exchange(0, own.reads() as u16, Relaxed, Relaxed))
             .map_err(|_| AcquireError::WouldDeadlock)?;
-        let claim = self.policy().claim(Request::Upgrade);
-        // Only in the queue does an upgrade keep new readers out.
-        let outcome = self.engine().acquire(claim, Approach::Join, wait, |_| {
-            if self.try_upgrade(own) {
-                Verdict::Granted
-            } else {
-                Verdict::Blocked
-            }
-        });
+        let outcome = self.acquire_upgrade(own, wait);
         upgrader.store(0, Relaxed);
         outcome
+    }
+
+    fn acquire_upgrade(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
+        let claim = self.policy().claim(Request::Upgrade);
+        // Only in the queue does an upgrade keep new readers out.
+        self.engine()
+            .acquire(claim, Approach::Join, wait, |attempt| {
+                if !self.policy().defers_upgrade(attempt) && self.try_upgrade(own) {
+                    Verdict::Granted
+                } else {
+                    Verdict::Blocked
+                }
+            })
     }
 }

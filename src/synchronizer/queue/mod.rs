@@ -1,170 +1,185 @@
-//! The wait queue: one word, over nodes that live on their threads' stacks.
+//! The wait queue: one word, over pooled nodes that any thread may reach at any time.
 //!
-//! A thread joins as in a CLH lock: it links its node to the previous tail and swings the tail
-//! with one compare-and-swap. Without a garbage collector, not everyone may follow those links, so
-//! one thread at a time, the *steward*, does. It moves the arrivals into the *line*, a doubly
-//! linked list in serving order, and calls the waiters at its front.
+//! While nobody waits, the word is null and the queue has no memory. Otherwise it points at a
+//! *header*, which has a CLH-style list for each *lane*, and a *summary* of them in one word.
 //!
 //! ```text
-//!   word ──▶ E ──prev──▶ D ──prev──▶ A ◀──▶ B ◀──▶ C
-//!            └ arrivals ┘            └── the line ──┘     A, the first, stores the `Line`
+//!   word ──▶ header ─┬─ shared:     a ──▶ b ──▶ e        tickets give the order:
+//!            summary ├─ exclusive:  C ──▶ D              a b C D e
+//!                    └─ four more, for rare kinds        └┬┘ the front
 //! ```
 //!
-//! Everything is a message to the steward, posted by one compare-and-swap on the word. A poster
-//! that finds no steward becomes it in the same operation; any other leaves its message behind.
+//! No thread is in charge, and none hands the lock to another. A thread changes its own node, then
+//! *refreshes* the summary, and acts on the *front* that it finds. Every step is a compare-and-swap
+//! that fails only because another thread's succeeded, and whatever one thread leaves half done,
+//! the next finishes or does again. All of it is safe code, on the counted references of
+//! [`pool`](crate::platform::pool).
 //!
-//! | Message | Posted as | The poster |
+//! | To | A thread | In |
 //! |---|---|---|
-//! | Join | a waiter's node | goes on |
-//! | Look again, after a release | the `LOOK_AGAIN` flag | goes on |
-//! | Leave, notify, cancel, list | an errand's node, holding a closure | waits until it has run |
+//! | join | swings a lane's tail to its node | `list` |
+//! | find its turn | compares the heads of the lanes | `front` |
+//! | sleep | sets `ARMED` if it is at the front, tries once more, and parks | `place`, `parker` |
+//! | release | calls the front if `ARMED` is set | `header` |
+//! | leave | marks its node `GONE`, and sees to its successor | `place` |
+//! | pass a stalled waiter | waits out its lease, and marks it `ABSENT` | `lease` |
+//! | notify or cancel | finds the waiter through a second node | `listener` |
 //!
 //! # Invariants
 //!
-//! 1. At most one thread is steward, and only it follows links or touches a posted node's cells.
-//! 2. A posted node stays alive and in place until the steward lets it go: a waiter's until an
-//!    errand has removed it from the line, an errand's until its parker is signalled.
-//! 3. The steward resigns only by a compare-and-swap that finds no message. So without a steward,
-//!    the word points at the first waiter, which stores the `Line`, or it is zero.
-//! 4. The steward runs no user code, and neither blocks, unwinds nor allocates.
-//! 5. The first waiter is awake, or `ARMED` is set, or a `LOOK_AGAIN` is on its way to it.
+//! 1. The word points at a header for as long as that has users, who all borrow the queue. Nobody
+//!    else reaches the queue through a node, so it may move or be freed whenever it is not borrowed.
+//! 2. A refresh follows every change to a lane or to a waiter's presence.
+//! 3. A waiter at the front is awake, or `ARMED` is set, or a call is on its way to it.
+//! 4. While the first waiter is awake or called, another watches it, if there is another.
 
-mod line;
+#![forbid(unsafe_code)]
+
+mod claim;
+mod front;
+mod header;
+mod lease;
+mod list;
+mod listener;
 mod node;
-mod steward;
-mod ticket;
-mod word;
+mod parker;
+mod place;
+mod summary;
 
-use std::ptr::NonNull;
-use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+pub(crate) use claim::{Claim, Lane, Priority, Serving};
+pub use claim::{Mode, Waiter};
+pub(crate) use front::Turn;
+pub(super) use lease::Lease;
+pub(super) use listener::{Listener, Listeners, Notification};
+pub(super) use parker::Sleep;
+pub(super) use place::Place;
+pub(crate) use summary::Flags;
 
-pub(crate) use node::{Claim, Lane, Serving};
-pub use node::{Mode, Waiter};
-pub(super) use ticket::Ticket;
-pub(crate) use word::Flags;
-
-use super::spin;
-use crate::platform::Parker;
-use crate::platform::shim::AtomicUsize;
-use node::{Job, Node, NodeRef};
-use steward::Steward;
-use word::Word;
+use crate::platform::pool::{Link, Ref};
+use header::Header;
+use node::{Node, Rank};
+use parker::Status;
+use summary::Summary;
 
 pub(crate) struct Queue {
-    /// A [`Word`].
-    word: AtomicUsize,
+    header: Link<Header>,
 }
 
 impl Queue {
     pub(crate) const fn new() -> Self {
         Self {
-            word: AtomicUsize::new(Word::EMPTY.0),
+            header: Link::null(),
         }
     }
 
-    #[inline]
-    fn load(&self) -> Word {
-        Word(self.word.load(Relaxed))
-    }
-
-    /// Whether there is neither a waiter nor a steward.
+    /// Whether nobody is queued, or waits on a condition to come back here.
     #[inline]
     pub(crate) fn is_idle(&self) -> bool {
-        self.load() == Word::EMPTY
+        self.header.is_null()
     }
 
+    /// The summary's flags. If the queue empties during the call, they may be another queue's.
     #[inline]
     pub(crate) fn flags(&self) -> Flags {
-        self.load().flags()
+        (self.header.peek()).map_or(Flags::NONE, |tag| Summary(tag).load().flags())
     }
 
-    /// Asks the next release to call the front of the line. Only a waiter may do this.
-    pub(super) fn arm(&self) {
-        // Relaxed: the waiter's `State::touch` publishes this to the releaser.
-        self.word.fetch_or(Flags::ARMED.bits(), Relaxed);
-    }
+    /// Lists the waiters in serving order, leaving out those in the lanes that `is_listed` rejects.
+    pub(crate) fn waiters(&self, is_listed: impl Fn(Lane) -> bool) -> Vec<Waiter> {
+        let Some(header) = self.header.load() else {
+            return Vec::new();
+        };
+        let lanes = Lane::ALL.into_iter().filter(|&lane| is_listed(lane));
+        let mut listed: Vec<_> = (lanes.flat_map(|lane| header.walk(lane)))
+            .filter(|(_, status)| !status.has(Status::NOTIFIED))
+            .map(|(node, _)| (node.rank(), node.claim.lane, node.waiter()))
+            .collect();
+        // So that the caller's next attempt meets the waiters that it has seen.
+        header.refresh();
 
-    /// Has the front of the line called, after a release. Never waits.
-    pub(super) fn look_again(&self) {
-        self.post(|word| word.without(Flags::ARMED).with(Flags::LOOK_AGAIN));
-    }
-
-    /// Tells every listener that its token is cancelled.
-    pub(super) fn cancel_all(&self) {
-        self.run(|steward| steward.cancel_all());
-    }
-
-    /// Moves up to `limit` listeners, oldest first, to the queues they named. Returns how many.
-    pub(super) fn transfer(&self, limit: usize) -> usize {
-        let mut count = 0;
-        if !self.is_idle() {
-            self.run(|steward| count = steward.transfer(limit));
-        }
-        count
-    }
-
-    /// Lists the waiters in serving order.
-    pub(crate) fn waiters(&self) -> Vec<Waiter> {
-        let mut waiters = Vec::new();
-        while !self.is_idle() {
-            // The steward may not allocate (invariant 4), so it only fills spare capacity.
-            let mut count = 0;
-            self.run(|steward| {
-                count = steward.line().len();
-                if count <= waiters.capacity() {
-                    waiters.extend(steward.line().iter().map(|node| node.describe()));
-                }
-            });
-            if count == waiters.len() {
-                break;
-            }
-            waiters.reserve(2 * count);
-        }
-        waiters
-    }
-
-    /// Has the steward run `errand`, and returns once the word's flags reflect it.
-    fn run(&self, mut errand: impl FnMut(&mut Steward<'_>) + Send) {
-        let errand = NonNull::from(&mut errand as &mut dyn FnMut(&mut Steward<'_>));
-        // SAFETY: This only erases the closure's lifetime. It is called before we return.
-        let errand = unsafe { std::mem::transmute::<NonNull<_>, node::Errand>(errand) };
-        let parker = Parker::new();
-        let node = Node::new(&parker, Job::Errand(errand));
-        // SAFETY: The node, parker and closure stay here until the parker is signalled, and
-        // nothing below unwinds (invariants 2 and 4).
-        self.push(unsafe { NodeRef::new(&node) });
-        spin::then_park(&parker, None);
-        let has_run = parker.take_call();
-        debug_assert!(has_run);
-    }
-
-    /// Appends `node` to the arrivals. Never waits.
-    fn push(&self, node: NodeRef) {
-        self.post(|word| {
-            node.prev.set(word.tail());
-            word.with_arrival(node)
+        let exclusive = listed.iter().filter(|one| one.1.mode() == Mode::Exclusive);
+        let barrier = exclusive.map(|one| one.0).min().unwrap_or(Rank::LAST);
+        // The sort is stable, so those that go before the barrier stay in the order of the lanes.
+        listed.sort_by_key(|&(rank, lane, _)| match lane {
+            Lane::Recursive | Lane::NestedUpgradable | Lane::Upgrade => None,
+            _ => Some(rank).filter(|&rank| rank >= barrier),
         });
+        listed.into_iter().map(|(.., waiter)| waiter).collect()
     }
 
-    /// Adds a message to the word, and serves as steward if nobody does.
-    fn post(&self, add_message: impl Fn(Word) -> Word) {
-        let mut seen = self.load();
-        loop {
-            let posted = add_message(seen);
-            let has_steward = seen.flags().has(Flags::STEWARD);
-            let new = if has_steward {
-                posted
-            } else {
-                posted.collected()
-            };
-            // Release: publishes the message to the swap in `Steward::collect`.
-            // Acquire: takes the line over from the swap in `Steward::try_resign`.
-            match self.word.compare_exchange(seen.0, new.0, AcqRel, Relaxed) {
-                Ok(_) if has_steward => return,
-                // SAFETY: The swap set `STEWARD` and took these messages (invariant 1).
-                Ok(_) => return unsafe { Steward::serve(self, posted) },
-                Err(current) => seen = Word(current),
+    /// Follows a release that found `ARMED`, or a first waiter that is due for a check.
+    pub(super) fn offer(&self) {
+        if let Some(header) = self.header.load() {
+            header.offer();
+        }
+    }
+
+    /// Brings the flags up to date for a call that they may hold back, and that will not queue.
+    pub(super) fn enforce_lease(&self) {
+        if let Some(header) = self.header.load() {
+            Lease::Long.enforce(&header, &header.refresh());
+        }
+    }
+
+    /// Tells the notifiers of this lock's conditions that a release is to come, so that they need
+    /// not wake anyone. The caller has just begun to write.
+    pub(super) fn note_writer(&self) {
+        let Some(summary) = self.header.peek().map(Summary) else {
+            return;
+        };
+        // If the header is ours between the snapshot and a swap that succeeds, it is at the swap.
+        let seen = summary.load_acquire();
+        if seen.flags().has(Flags::LISTENED) && self.header.peek().map(Summary) == Some(summary) {
+            _ = summary.replace(seen, seen.with(Flags::HELD));
+        }
+    }
+
+    /// Takes back [`note_writer`](Self::note_writer) after a release, and returns the flags. To do
+    /// so to another queue's header would only cost that queue a wake-up.
+    pub(super) fn note_release(&self) -> Flags {
+        let Some(summary) = self.header.peek().map(Summary) else {
+            return Flags::NONE;
+        };
+        match summary.load().flags() {
+            flags if flags.has(Flags::HELD) => summary.clear(Flags::HELD),
+            flags => flags,
+        }
+    }
+
+    /// Makes the caller a user of the header, attaching one if there is none.
+    fn enter(&self, node: Ref<Node>) -> Entry<'_> {
+        let header = loop {
+            match self.header.load() {
+                Some(header) if header.try_enter() => break header,
+                // Its last user has yet to detach it.
+                Some(header) => _ = self.header.replace(Some(&header), None),
+                None => {
+                    let header = Header::new();
+                    if self.header.replace(None, Some(&header)) {
+                        break header;
+                    }
+                }
             }
+        };
+        Entry {
+            queue: self,
+            header,
+            node,
+        }
+    }
+}
+
+/// A node, and the use of the header that it joins (invariant 1).
+struct Entry<'a> {
+    queue: &'a Queue,
+    header: Ref<Header>,
+    node: Ref<Node>,
+}
+
+impl Drop for Entry<'_> {
+    fn drop(&mut self) {
+        if self.header.exit() {
+            self.queue.header.replace(Some(&self.header), None);
         }
     }
 }

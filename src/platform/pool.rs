@@ -1,0 +1,300 @@
+//! Counted references that threads can load from shared links without a lock.
+//!
+//! The queue is written as it would be under a garbage collector, and this module stands in for
+//! one, after Valois. A [`Ref`] is an `Arc`, and a [`Link`] is an atomic `Option<Ref>`. What makes
+//! loading one hard is that its block can be freed between reading the pointer and counting the
+//! reference. So a block is never freed: it goes back to its [`Pool`], and stays a block for good.
+//! A loader counts its reference on whatever the block has become, and then checks the link again.
+//!
+//! A stalled thread therefore keeps only the few blocks that it refers to out of use.
+//!
+//! # Invariants
+//!
+//! 1. A block's memory is never returned, and its atomics may be used at any time. It comes from
+//!    the system allocator, so it also outlives a plug-in that allocated it.
+//! 2. `refs` counts every `Ref`, every `Link` to the block, and the free list if it is there. Only
+//!    the thread that took it to zero raises it from zero.
+//! 3. A block has a value from when it leaves the free list until `refs` reaches zero.
+
+use std::alloc::Layout;
+use std::cell::UnsafeCell;
+use std::marker::PhantomData;
+use std::mem::{self, MaybeUninit};
+use std::ops::Deref;
+use std::ptr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use super::Layer;
+use super::shim::{self, AtomicU64, AtomicUsize, Witness};
+
+/// How many blocks an empty pool allocates at once.
+const BATCH: usize = shim::scaled(16, 1);
+
+const NULL: usize = 0;
+/// In a link's lowest bit.
+const FROZEN: usize = 1;
+
+/// A type whose values live in a pool.
+pub(crate) trait Pooled: Send + Sync + Sized + 'static {
+    /// The layer that links to this type belong to.
+    const LINKS: Layer;
+
+    /// The pool that new values come from and dropped ones go to.
+    fn pool() -> &'static Pool<Self>;
+}
+
+#[repr(C, align(64))]
+struct Block<T> {
+    refs: AtomicUsize,
+    /// The next block of the free list.
+    next_free: AtomicUsize,
+    /// See [`Link::peek`].
+    tag: AtomicU64,
+    allocation: Witness,
+    value: UnsafeCell<MaybeUninit<T>>,
+}
+
+impl<T: Pooled> Block<T> {
+    /// The block that `word` points at.
+    #[inline]
+    fn at(word: usize) -> Option<&'static Self> {
+        // SAFETY: This module puts only null and the addresses of blocks in its words, and a block
+        // is never freed (invariant 1).
+        unsafe { ptr::with_exposed_provenance::<Self>(word & !FROZEN).as_ref() }
+    }
+
+    fn address(&self) -> usize {
+        ptr::from_ref(self).expose_provenance()
+    }
+
+    /// Counts a reference to the block that `link` points at.
+    fn protect(link: &AtomicUsize) -> Option<&'static Self> {
+        // Acquire: pairs with the write that linked the block, which it was allocated before.
+        let mut word = link.load(Acquire);
+        loop {
+            let (block, seen) = (Self::at(word)?, word);
+            let is_counted = block.try_count();
+            // Acquire: likewise, if the block has been reused and linked here again.
+            word = link.load(Acquire);
+            if is_counted && word == seen {
+                return Some(block);
+            } else if is_counted {
+                block.uncount();
+            }
+        }
+    }
+
+    /// Adds a reference, unless the block is on its way to the pool.
+    fn try_count(&self) -> bool {
+        self.allocation.check();
+        let count = |refs: usize| (refs > 0).then(|| refs + 1);
+        // Acquire: pairs with the subtraction in `uncount` and the store in `Pool::push`. If the
+        // link's reference was given up before this, the caller sees that the link has changed.
+        self.refs.fetch_update(Acquire, Relaxed, count).is_ok()
+    }
+
+    fn uncount(&'static self) {
+        // AcqRel: every use of the value happens before its drop, as in `Arc`.
+        if self.refs.fetch_sub(1, AcqRel) == 1 {
+            // SAFETY: The free list did not count, so there is a value, and nothing else can reach
+            // it (invariants 2 and 3).
+            unsafe { (*self.value.get()).assume_init_drop() };
+            T::pool().push(self);
+        }
+    }
+}
+
+/// The free blocks of one type, as a Treiber stack.
+pub(crate) struct Pool<T> {
+    top: AtomicUsize,
+    blocks: PhantomData<fn(T) -> T>,
+}
+
+impl<T: Pooled> Pool<T> {
+    /// Creates a pool with no blocks yet.
+    pub(crate) const fn new() -> Self {
+        Self {
+            top: shim::word_in(Layer::Pool, NULL),
+            blocks: PhantomData,
+        }
+    }
+
+    /// Takes a block that has no value and no references.
+    fn push(&self, block: &'static Block<T>) {
+        // Release: passes on to `try_count` what the last `uncount` acquired.
+        block.refs.store(1, Release);
+        let link = |top| {
+            block.next_free.store(top, Relaxed);
+            Some(block.address())
+        };
+        // Release: pairs with the loads in `Block::protect`.
+        _ = self.top.fetch_update(Release, Relaxed, link);
+    }
+
+    /// Returns a block with no value, and one reference to it.
+    fn pop(&self) -> &'static Block<T> {
+        while let Some(block) = Block::<T>::protect(&self.top) {
+            // Our reference keeps the block from being pushed again, so there is no ABA.
+            let next = block.next_free.load(Relaxed);
+            let popped = (self.top).compare_exchange(block.address(), next, Relaxed, Relaxed);
+            block.uncount();
+            if popped.is_ok() {
+                return block;
+            }
+        }
+        self.grow()
+    }
+
+    #[cold]
+    fn grow(&self) -> &'static Block<T> {
+        let start = shim::allocate(Layout::new::<[Block<T>; BATCH]>()).cast::<Block<T>>();
+        let blocks: [&'static Block<T>; BATCH] = std::array::from_fn(|index| {
+            // SAFETY: The allocation has room for the batch, and is never freed.
+            unsafe {
+                start.add(index).write(Block {
+                    refs: shim::word_in(Layer::Pool, 1),
+                    next_free: shim::word_in(Layer::Pool, NULL),
+                    tag: AtomicU64::new(0),
+                    allocation: Witness::new(),
+                    value: UnsafeCell::new(MaybeUninit::uninit()),
+                });
+                start.add(index).as_ref()
+            }
+        });
+        blocks[1..].iter().for_each(|spare| self.push(spare));
+        blocks[0]
+    }
+}
+
+/// A counted reference to a pooled value.
+pub(crate) struct Ref<T: Pooled>(&'static Block<T>);
+
+// SAFETY: As for `Arc`: the value is `Send` and `Sync`, and the rest is atomics.
+unsafe impl<T: Pooled> Send for Ref<T> {}
+// SAFETY: As above.
+unsafe impl<T: Pooled> Sync for Ref<T> {}
+
+impl<T: Pooled> Ref<T> {
+    /// Moves `value` into a block. Only an empty pool allocates.
+    pub(crate) fn new(value: T) -> Self {
+        let block = T::pool().pop();
+        // SAFETY: We popped the block. Others that count a reference to it find that no link
+        // leads there, and leave the value alone.
+        unsafe { (*block.value.get()).write(value) };
+        Self(block)
+    }
+
+    /// The block's tag, which keeps its value when the block is reused.
+    pub(crate) fn tag(this: &Self) -> &'static AtomicU64 {
+        &this.0.tag
+    }
+
+    /// A word for a link, which takes over the reference.
+    fn into_word(this: Option<Self>) -> usize {
+        let word = Self::word(this.as_ref());
+        mem::forget(this);
+        word
+    }
+
+    /// Takes over the reference of a link that held `word`.
+    fn from_word(word: usize) -> Option<Self> {
+        Block::at(word).map(Self)
+    }
+
+    fn word(this: Option<&Self>) -> usize {
+        this.map_or(NULL, |this| this.0.address())
+    }
+}
+
+impl<T: Pooled> Deref for Ref<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: We are counted, and came from `new` or from a link, so there is a value
+        // (invariant 3).
+        unsafe { (*self.0.value.get()).assume_init_ref() }
+    }
+}
+
+impl<T: Pooled> Clone for Ref<T> {
+    fn clone(&self) -> Self {
+        self.0.refs.fetch_add(1, Relaxed);
+        Self(self.0)
+    }
+}
+
+impl<T: Pooled> Drop for Ref<T> {
+    fn drop(&mut self) {
+        self.0.uncount();
+    }
+}
+
+impl<T: Pooled> PartialEq for Ref<T> {
+    fn eq(&self, other: &Self) -> bool {
+        ptr::eq(self.0, other.0)
+    }
+}
+
+/// An atomic `Option<Ref<T>>`, which can be *frozen* so that [`replace`](Self::replace) fails.
+///
+/// It has no destructor, so that a lock needs none. Its owner must [`cut`](Self::cut) it.
+pub(crate) struct Link<T> {
+    word: AtomicUsize,
+    target: PhantomData<fn(T) -> T>,
+}
+
+impl<T: Pooled> Link<T> {
+    /// Creates a link to nothing.
+    pub(crate) const fn null() -> Self {
+        Self {
+            word: shim::word_in(T::LINKS, NULL),
+            target: PhantomData,
+        }
+    }
+
+    /// Whether the link has no target and is not frozen.
+    #[inline]
+    pub(crate) fn is_null(&self) -> bool {
+        self.word.load(Relaxed) == NULL
+    }
+
+    /// Whether the link is frozen.
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.word.load(Relaxed) & FROZEN != 0
+    }
+
+    /// Returns the target.
+    pub(crate) fn load(&self) -> Option<Ref<T>> {
+        Block::protect(&self.word).map(Ref)
+    }
+
+    /// Returns the target's tag without counting a reference. Unless something else keeps the
+    /// target linked, the tag may by now be that of another value.
+    #[inline]
+    pub(crate) fn peek(&self) -> Option<&'static AtomicU64> {
+        // Acquire: pairs with the write that linked the block, which it was allocated before.
+        let block = Block::<T>::at(self.word.load(Acquire))?;
+        block.allocation.check();
+        Some(&block.tag)
+    }
+
+    /// Points the link at `new` if it points at `current` and is not frozen.
+    pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<&Ref<T>>) -> bool {
+        let (current, new) = (Ref::word(current), Ref::into_word(new.cloned()));
+        // Release: pairs with the loads in `Block::protect` and `peek`.
+        let replaced = self.word.compare_exchange(current, new, Release, Relaxed);
+        drop(Ref::<T>::from_word(replaced.unwrap_or(new)));
+        replaced.is_ok()
+    }
+
+    /// Keeps the target as it is until the link is cut.
+    pub(crate) fn freeze(&self) {
+        self.word.fetch_or(FROZEN, Relaxed);
+    }
+
+    /// Leaves the link frozen with no target, and returns the one it had.
+    pub(crate) fn cut(&self) -> Option<Ref<T>> {
+        // Acquire: pairs with the swap in `replace`.
+        Ref::from_word(self.word.swap(FROZEN, Acquire))
+    }
+}

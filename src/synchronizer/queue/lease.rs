@@ -1,0 +1,159 @@
+//! What keeps a first waiter that has lost its core from holding up the rest.
+//!
+//! Its place is a *lease*. Whenever it has something to do, another thread watches it. If it does
+//! not run in time, the watcher marks it absent, and the others go on as if it were not there. It
+//! has its place back as soon as it runs. Rules that promise an order see that they would be
+//! passing it, and wait.
+//!
+//! One watcher is enough, and it usually costs no wake-up: a waiter that joins behind others begins
+//! with a *nap* of one lease, and a call alerts the newest. In case the watcher stalls too, every
+//! other sleep has a distant *backstop*.
+
+use std::time::{Duration, Instant};
+
+use super::Entry;
+use super::front::Front;
+use super::header::Header;
+use super::node::Node;
+use super::parker::{Sleep, Status};
+use crate::platform::pool::Ref;
+use crate::platform::shim::{self, futex};
+
+/// The shortest backstop. Later ones double the wait so far, so a long wait costs next to nothing.
+const BACKSTOP: Duration = Duration::from_secs(1);
+
+/// How long the first waiter may fail to run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Lease {
+    /// While it keeps an arrival from a free lock.
+    Short,
+    /// Otherwise. It is many time slices, so that a busy machine does not reorder the queue.
+    Long,
+}
+
+impl Lease {
+    fn length(self) -> Duration {
+        match self {
+            Self::Short => Duration::from_millis(1),
+            Self::Long => Duration::from_millis(50),
+        }
+    }
+
+    /// Revokes the leases at the front that have run out, and calls those who were behind.
+    pub(super) fn enforce(self, header: &Ref<Header>, front: &Front) -> Finding {
+        let finding = self.check(header, front);
+        if let Finding::Revoked = finding {
+            let mut front = header.refresh();
+            while let Finding::Revoked = self.check(header, &front) {
+                front = header.refresh();
+            }
+            header.call(&front);
+        }
+        finding
+    }
+
+    fn check(self, header: &Header, front: &Front) -> Finding {
+        let Some((first, status)) = front.first.as_ref().filter(|first| !first.1.is_parked())
+        else {
+            return Finding::Parked;
+        };
+        let left = (self.length()).saturating_sub(first.note_delay(*status, header.now()));
+        if !left.is_zero() {
+            return Finding::Running(left);
+        }
+        let revoke = |now: Status| (now.round() == status.round()).then_some(now | Status::ABSENT);
+        if let Some(before) = first.parker.change(revoke) {
+            // Its caller may be the one who stalled.
+            first.parker.wake(before | Status::ABSENT);
+        }
+        Finding::Revoked
+    }
+}
+
+/// What became of the first waiter's lease.
+pub(super) enum Finding {
+    /// It has nothing to do, so it needs none.
+    Parked,
+    /// This much is left.
+    Running(Duration),
+    /// The front has changed.
+    Revoked,
+}
+
+/// Why a waiter has to watch the first itself, rather than leave that to the newest.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Duty {
+    /// It has just joined, so the last call could not alert it.
+    Joined,
+    /// It has woken the first, in case that one's call was lost.
+    Prompted,
+    None,
+}
+
+/// Decides how long one waiter sleeps.
+pub(super) struct Watch {
+    duty: Duty,
+    /// When it first set a backstop.
+    since: Option<Instant>,
+}
+
+impl Watch {
+    pub(super) const fn new() -> Self {
+        Self {
+            duty: Duty::Joined,
+            since: None,
+        }
+    }
+
+    /// The next sleep of a waiter that is not at the front, or `None` if it should look again.
+    /// `may_acquire` tells whether the state could let a given waiter in.
+    pub(super) fn behind(
+        &mut self,
+        Entry { header, node, .. }: &Entry<'_>,
+        front: &Front,
+        signals: Status,
+        lease: Lease,
+        may_acquire: impl Fn(&Node) -> bool,
+    ) -> Option<Sleep> {
+        let Some((first, _)) = front.first.as_ref().filter(|_| shim::HAS_CLOCK) else {
+            return Some(self.backstop());
+        };
+        let is_alerted = signals.has(Status::ALERTED);
+        let length = match (lease.enforce(header, front), self.duty) {
+            (Finding::Revoked, _) => return None,
+            (Finding::Running(left), Duty::None) if lease == Lease::Long => {
+                if let Some(other) = header.watcher(first).filter(|watcher| watcher != node) {
+                    other.parker.signal(Status::ALERTED);
+                    return Some(self.backstop());
+                }
+                left
+            }
+            (Finding::Running(left), _) => left,
+            (Finding::Parked, _) if is_alerted => Lease::Long.length(),
+            (Finding::Parked, Duty::Joined) if lease == Lease::Long => Lease::Long.length(),
+            (Finding::Parked, Duty::Joined | Duty::None) if may_acquire(first) => {
+                // A releaser or a leaver may have stalled before its call.
+                first.parker.signal(Status::INTERRUPTED);
+                self.duty = Duty::Prompted;
+                return None;
+            }
+            (Finding::Parked, _) => return Some(self.backstop()),
+        };
+        if self.duty == Duty::Joined || is_alerted {
+            self.duty = Duty::None;
+        }
+        Some(Sleep::Nap(shim::now() + length))
+    }
+
+    /// The next sleep of a waiter that has nobody to watch.
+    pub(super) fn backstop(&mut self) -> Sleep {
+        self.duty = Duty::None;
+        // The portable parker takes a mutex, which would be a worse wait than this one guards.
+        if !futex::timed::IS_NATIVE {
+            return Sleep::Forever;
+        }
+        let now = shim::now();
+        let waited = now.saturating_duration_since(*self.since.get_or_insert(now));
+        Sleep::Until(now + waited.max(BACKSTOP))
+    }
+}

@@ -1,0 +1,143 @@
+//! A first-in, first-out list of nodes, which any thread may join, walk and tidy at any time.
+//!
+//! ```text
+//!   head ──▶ A ──next──▶ B ──next──▶ C ◀──prev── D ◀── tail
+//! ```
+//!
+//! A thread joins as in a CLH lock: it points its node at the tail, and swings the tail with one
+//! compare-and-swap. It then links the old tail forward, and if it stalls first, the next arrival
+//! does. A node leaves by being marked `GONE`. Whoever walks past it unlinks it, as in Harris's
+//! list, by freezing its link and swinging its predecessor's.
+//!
+//! # Invariants
+//!
+//! 1. Every node but the tail is linked forward, and tickets rise along the links.
+//! 2. The last node stays linked even when it is gone, so a link is null only before its first use.
+//! 3. An unlinked node's link is cut, so that a stalled walker keeps no others from being reused.
+//!    A walker that finds its link cut starts again from the head.
+
+use super::node::Node;
+use super::parker::Status;
+use crate::platform::pool::{Link, Ref};
+
+pub(super) struct List {
+    head: Link<Node>,
+    tail: Link<Node>,
+}
+
+impl List {
+    pub(super) const fn new() -> Self {
+        Self {
+            head: Link::null(),
+            tail: Link::null(),
+        }
+    }
+
+    /// Appends `node`. Each number that `draw_ticket` returns must be higher than the last.
+    pub(super) fn push(&self, node: &Ref<Node>, draw_ticket: impl Fn() -> u64) {
+        let mut prev = None;
+        loop {
+            let tail = self.tail.load();
+            if let Some(tail) = &tail {
+                self.link_forward(tail);
+            }
+            node.set_ticket(draw_ticket());
+            node.prev.replace(prev.as_ref(), tail.as_ref());
+            if self.tail.replace(tail.as_ref(), Some(node)) {
+                return self.link_forward(node);
+            }
+            prev = tail;
+        }
+    }
+
+    /// Makes sure that walkers reach `node`, which is or was the tail.
+    pub(super) fn link_forward(&self, node: &Ref<Node>) {
+        match node.prev.load() {
+            Some(prev) => {
+                prev.next.replace(None, Some(node));
+                node.prev.cut();
+            }
+            // It is the first node, or else it is linked and the head is not null.
+            None => _ = self.head.replace(None, Some(node)),
+        }
+    }
+
+    /// The newest node, even if it is gone.
+    pub(super) fn last(&self) -> Option<Ref<Node>> {
+        self.tail.load()
+    }
+
+    /// Walks the nodes that are not gone, oldest first.
+    pub(super) fn walk(&self) -> Walk<'_> {
+        Walk {
+            list: self,
+            position: None,
+            last_ticket: 0,
+        }
+    }
+
+    /// Walks the nodes behind `node`.
+    pub(super) fn walk_behind(&self, node: &Ref<Node>) -> Walk<'_> {
+        Walk {
+            list: self,
+            position: Some(node.clone()),
+            last_ticket: node.ticket(),
+        }
+    }
+}
+
+impl Drop for List {
+    fn drop(&mut self) {
+        self.tail.cut();
+        let mut next = self.head.cut();
+        while let Some(node) = next {
+            next = node.next.cut();
+        }
+    }
+}
+
+/// Yields, with its status, every node that stays in the list throughout, and none twice.
+pub(super) struct Walk<'a> {
+    list: &'a List,
+    /// The node whose link is to be followed, or else the head's is.
+    position: Option<Ref<Node>>,
+    /// The ticket of the last node yielded.
+    last_ticket: u64,
+}
+
+impl Iterator for Walk<'_> {
+    type Item = (Ref<Node>, Status);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            let link = (self.position.as_ref()).map_or(&self.list.head, |node| &node.next);
+            let Some(node) = link.load() else {
+                self.position.take().filter(|node| node.next.is_frozen())?;
+                continue;
+            };
+            let status = node.parker.status();
+            if !status.has(Status::GONE) {
+                self.position = Some(node.clone());
+                if node.ticket() > self.last_ticket {
+                    self.last_ticket = node.ticket();
+                    return Some((node, status));
+                }
+            } else if node.next.is_null() {
+                return None;
+            } else if !unlink(link, &node) && link.is_frozen() {
+                self.position = None;
+            }
+        }
+    }
+}
+
+/// Swings `link` past `node`, which is gone and not the last. Fails if the link has changed.
+fn unlink(link: &Link<Node>, node: &Ref<Node>) -> bool {
+    // Otherwise the successor could be unlinked from `node` while we link it to the predecessor.
+    node.next.freeze();
+    let is_unlinked = (node.next.load()).is_some_and(|next| link.replace(Some(node), Some(&next)));
+    if is_unlinked {
+        node.next.cut();
+    }
+    is_unlinked
+}
