@@ -1,0 +1,110 @@
+//! In a forked child, the parent's waiters are stalled for good and their stacks are reused.
+
+use std::ffi::c_void;
+use std::hint::black_box;
+use std::os::unix::process::ExitStatusExt;
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitStatus;
+use std::time::Duration;
+use std::{mem, ptr};
+
+use aqs::{RwLock, Wait};
+
+use crate::harness::*;
+use crate::support::{PATIENCE, Setup, each_setup, each_setup_of, eventually};
+
+/// Starts and joins a thread, which gets the stack of one that the fork left behind. std's threads
+/// would take locks that the parent may have held.
+fn overwrite_a_lost_stack() {
+    extern "C" fn scribble(_: *mut c_void) -> *mut c_void {
+        black_box(&mut [0xa5_u8; 64 << 10]);
+        ptr::null_mut()
+    }
+    // SAFETY: Zeroes are valid for both values, and the attributes are initialised before use.
+    unsafe {
+        let (mut thread, mut attributes) = (mem::zeroed(), mem::zeroed());
+        libc::pthread_attr_init(&mut attributes);
+        libc::pthread_attr_setstacksize(&mut attributes, 2 << 20);
+        let error = libc::pthread_create(&mut thread, &attributes, scribble, ptr::null_mut());
+        assert_eq!((error, libc::pthread_join(thread, ptr::null_mut())), (0, 0));
+    }
+}
+
+/// Forks while holding the write lock, with a reader or a writer queued, and releases in both
+/// processes. The child must then get through `use_lock`.
+fn assert_child_survives(setup: Setup, starts_a_thread: bool, use_lock: fn(&RwLock<u32>)) {
+    let visits: [fn(&RwLock<u32>); 2] = [|lock| drop(lock.read()), |lock| drop(lock.write())];
+    for visit in visits {
+        let lock = leak(setup.rwlock(0));
+        let guard = lock.write().unwrap();
+        let waiter = Actor::start(move || visit(lock)).queued(|id| lock.status().is_queued(id));
+        eventually(|| waiter.is_asleep());
+        // SAFETY: The child uses only the lock and libc, and ends without returning.
+        let child = unsafe { libc::fork() };
+        assert!(child >= 0);
+        if child == 0 {
+            end_child_after(move || {
+                if starts_a_thread {
+                    overwrite_a_lost_stack();
+                }
+                drop(guard);
+                use_lock(lock);
+            });
+        }
+        drop(guard);
+        waiter.outcome();
+        let mut status = 0;
+        // SAFETY: The kernel writes only `status`.
+        assert_eq!(unsafe { libc::waitpid(child, &mut status, 0) }, child);
+        let status = ExitStatus::from_raw(status);
+        assert!(status.success(), "the child ended with {status}");
+    }
+}
+
+/// A hang ends the process with `SIGALRM`, and a panic with status 1.
+fn end_child_after(body: impl FnOnce()) -> ! {
+    // SAFETY: Neither call touches the program's memory.
+    unsafe {
+        libc::alarm(PATIENCE.as_secs() as u32);
+        libc::_exit(panic::catch_unwind(AssertUnwindSafe(body)).is_err().into())
+    }
+}
+
+fn use_fully(lock: &RwLock<u32>) {
+    for round in 1..=200 {
+        *lock.write().unwrap() += 1;
+        assert_eq!(*lock.read().unwrap(), round);
+    }
+    eventually(|| lock.try_write().is_ok());
+    assert_eq!(lock.status().write_holds(), 0);
+}
+
+#[test]
+fn the_default_lock_works_in_a_forked_child() {
+    let _turn = alone();
+    each_setup_of(UNORDERED, |setup| {
+        assert_child_survives(setup, false, use_fully);
+    });
+}
+
+#[test]
+fn the_default_lock_works_in_a_forked_child_that_starts_a_thread() {
+    let _turn = alone();
+    each_setup_of(UNORDERED, |setup| {
+        assert_child_survives(setup, true, use_fully);
+    });
+}
+
+#[test]
+fn no_policy_crashes_a_forked_child_or_keeps_a_timeout_from_ending() {
+    let _turn = alone();
+    each_setup(|setup| {
+        assert_child_survives(setup, true, |lock| {
+            // A promised order may keep the lock for the lost waiter.
+            let wait = Wait::timeout(Duration::from_millis(2));
+            drop(lock.write_with(wait));
+            drop(lock.read_with(wait));
+            assert_eq!(lock.status().write_holds(), 0);
+        });
+    });
+}

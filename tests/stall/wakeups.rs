@@ -1,0 +1,141 @@
+//! A waiter is woken when it can go on, and no more often.
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::SeqCst;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use aqs::{AcquireError, CancelToken, Condition, CountDownLatch, RwLock, Semaphore};
+
+use crate::harness::*;
+use crate::support::{each_setup, eventually, watchdog};
+
+/// A page fault is a sleep too, and so is a wait that a slow machine makes long enough for the
+/// waiter to look around. The median leaves those out.
+fn median(mut counts: Vec<u32>) -> u32 {
+    counts.sort_unstable();
+    counts[counts.len() / 2]
+}
+
+#[test]
+fn a_waiter_sleeps_once_though_its_notifier_keeps_the_lock() {
+    let _turn = alone();
+    each_setup(|setup| {
+        let (lock, condition) = (leak(setup.rwlock(())), leak(Condition::new()));
+        for notify in [Condition::notify_one, Condition::notify_all] {
+            let sleeps_of_one_wait = |_| {
+                let waiter = Actor::start(|| {
+                    let guard = lock.write().unwrap();
+                    counting_sleeps(|| condition.wait(guard).unwrap()).1
+                });
+                eventually(|| !condition.waiters().is_empty() && waiter.is_asleep());
+                let guard = lock.write().unwrap();
+                notify(condition);
+                // Had the notification woken it, it would now go back to sleep.
+                eventually(|| waiter.is_asleep());
+                drop(guard);
+                waiter.outcome()
+            };
+            assert_eq!(median((0..9).map(sleeps_of_one_wait).collect()), 1);
+        }
+    });
+}
+
+#[test]
+fn a_ping_pong_on_one_core_sleeps_at_most_once_a_turn() {
+    const TURNS: u32 = 500;
+    let _turn = alone();
+    watchdog(|| {
+        keep_to_one_core();
+        let (ball, condition) = (leak(RwLock::new(0)), leak(Condition::new()));
+        let players = [0, 1].map(|side| {
+            let take_turn = move |_| {
+                let guard = ball.write().unwrap();
+                let mut guard = condition.wait_while(guard, |at| *at != side).unwrap();
+                *guard = 1 - side;
+                condition.notify_one();
+            };
+            Actor::start(move || counting_sleeps(|| (0..TURNS).for_each(take_turn)).1)
+        });
+        let sleeps: u32 = players.map(Actor::outcome).iter().sum();
+        // A player that is preempted with the lock can cost the other a second sleep.
+        assert!(sleeps <= 2 * TURNS * 5 / 4, "{sleeps} sleeps");
+    });
+}
+
+/// Stalls a writer at about its release, with one sleeper queued. Returns whether that was after
+/// the release and before the wake-up call.
+fn stall_a_releaser() -> bool {
+    let (lock, cue) = (leak(RwLock::new(())), leak(Semaphore::new(0)));
+    let releaser = Actor::start_with_brake(|brake| {
+        let guard = lock.write().unwrap();
+        cue.acquire().forget();
+        brake.set(Duration::from_nanos(fastrand::u64(..20_000)));
+        drop(guard);
+        cue.acquire().forget();
+    });
+    eventually(|| lock.status().write_holds() == 1);
+    let sleeper = Actor::start(|| drop(lock.write())).queued(|id| lock.status().is_queued(id));
+    eventually(|| sleeper.is_asleep());
+    cue.add_permits(1);
+    eventually(|| releaser.brake.is_set());
+    let stall = releaser.brake.confirm();
+    let is_left = stall.is_some() && sleeper.is_asleep() && lock.status().write_holds() == 0;
+    if is_left {
+        eventually(|| sleeper.is_done());
+    }
+    drop(stall);
+    cue.add_permits(1);
+    [releaser, sleeper].into_iter().for_each(Actor::outcome);
+    is_left
+}
+
+#[test]
+fn a_sleeper_finds_a_free_lock_that_its_stalled_releaser_never_announced() {
+    let _turn = alone();
+    // The gap is brief, and a run that never hits it has nothing to object to.
+    watchdog(|| (0..300).any(|_| stall_a_releaser()));
+}
+
+/// How often a waiter may wake by itself in `time`: after 50 ms, and then after 1 s, 2 s, 4 s…
+fn looks_around_in(time: Duration) -> u32 {
+    1 + (time.as_secs() + 1).ilog2()
+}
+
+#[test]
+fn ten_thousand_cancelled_waiters_start_returning_before_cancel_does() {
+    const WAITERS: usize = 10_000;
+    let _turn = alone();
+    watchdog(|| {
+        let (latch, token) = (leak(CountDownLatch::new(1)), leak(CancelToken::new()));
+        let returned = leak(AtomicUsize::new(0));
+        let wait = move || {
+            let start = Instant::now();
+            let (outcome, sleeps) = counting_sleeps(|| latch.wait_with(FOREVER.cancel_on(token)));
+            returned.fetch_add(1, SeqCst);
+            assert_eq!(outcome, Err(AcquireError::Cancelled));
+            sleeps.saturating_sub(looks_around_in(start.elapsed()))
+        };
+        let small = || thread::Builder::new().stack_size(64 << 10);
+        let waiters: Vec<_> = (0..WAITERS).map(|_| small().spawn(wait).unwrap()).collect();
+        eventually(|| latch.waiters().len() == WAITERS);
+
+        let finish = leak(CountDownLatch::new(1));
+        let canceller = Actor::start_with_brake(|brake| {
+            // One thread takes far longer than this to wake them all.
+            brake.set(Duration::from_millis(1));
+            token.cancel();
+            finish.wait();
+        });
+        eventually(|| canceller.brake.is_set());
+        let stall = canceller.brake.confirm().filter(|_| token.is_cancelled());
+        eventually(|| returned.load(SeqCst) > 0);
+        drop(stall);
+        finish.count_down();
+        canceller.outcome();
+
+        // The cost is linear if one wake-up is enough for each.
+        let sleeps = waiters.into_iter().map(|waiter| waiter.join().unwrap());
+        assert!(median(sleeps.collect()) <= 1);
+    });
+}
