@@ -167,12 +167,14 @@ impl Condition {
             (place.parker()).park(Sleep::Forever.limited_to(wait.deadline()));
         }
         drop(cancellation);
-        let outcome = match listener.leave() {
+        let notification = listener.leave();
+        let is_queued = place.confirm_transfer();
+        let outcome = match notification {
             Notification::Received => WaitOutcome::Notified,
             Notification::Missed if wait.check_cancelled().is_err() => WaitOutcome::Cancelled,
             Notification::Missed => WaitOutcome::TimedOut,
         };
-        if !place.confirm_transfer() {
+        if !is_queued {
             // A notifier may yet move the old node, or have stalled doing so.
             place = engine.place(claim);
             place.join();

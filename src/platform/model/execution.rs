@@ -32,6 +32,9 @@ pub(super) struct Execution {
     pub(super) clock: Clock,
     /// The lowest layer whose steps are explored.
     pub(super) layer: Layer,
+    /// A word that is not explored has just been acquired. That orders nothing, so to make up for
+    /// it the next load is not stale.
+    pub(super) has_just_acquired: bool,
     /// The pools' memory, which lasts only as long as the execution.
     allocations: Vec<(NonNull<u8>, Layout)>,
     stale_reads_left: usize,
@@ -59,6 +62,7 @@ pub(super) fn run<T>(bounds: Bounds, body: impl FnOnce() -> T) -> T {
     CURRENT.set(Some(Execution {
         words: Words::new(bounds.layer),
         ended: 0,
+        has_just_acquired: false,
         stopped: None,
         clock: Clock::default(),
         layer: bounds.layer,

@@ -13,8 +13,9 @@
 //! - Stale loads multiply the executions. Here each execution may make only a few.
 
 use std::cell::{Cell, RefCell};
+use std::mem;
 use std::rc::Rc;
-use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
 
 use loom::sync::Notify;
 use loom::sync::atomic::AtomicUsize;
@@ -97,6 +98,9 @@ impl Word {
     }
 
     pub(super) fn load(&self, order: Ordering) -> u64 {
+        if execution::with(|execution| mem::take(&mut execution.has_just_acquired)) {
+            return self.load_newest(order);
+        }
         (self.step()).map_or_else(Cell::get, |versions| versions.load(order))
     }
 
@@ -126,7 +130,10 @@ impl Word {
     ) -> Result<u64, u64> {
         match self.step() {
             Ok(versions) => versions.update(success, failure, change),
-            Err(plain) => (change(plain.get()).map(|new| plain.replace(new))).ok_or(plain.get()),
+            Err(plain) => {
+                execution::with(|execution| execution.has_just_acquired = success == Acquire);
+                (change(plain.get()).map(|new| plain.replace(new))).ok_or(plain.get())
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::claim::Lane;
 use super::front::Front;
 use super::list::List;
-use super::node::{Node, Time};
+use super::node::{Node, Rank, Time};
 use super::parker::Status;
 use super::summary::{Flags, Summary};
 use crate::platform::Layer;
@@ -62,8 +62,14 @@ impl Header {
     }
 
     pub(super) fn push(&self, node: &Ref<Node>) {
-        let draw_ticket = || self.tickets.fetch_add(1, Relaxed) + 1;
-        self.lane(node.claim.lane).push(node, draw_ticket);
+        // An upgrade takes the place of the first writer, and keeps it if that one gives up.
+        let is_upgrade = node.claim.lane == Lane::Upgrade;
+        let writer = is_upgrade
+            .then(|| self.walk(Lane::Exclusive).next())
+            .flatten();
+        let limit = writer.map_or(Rank::LAST, |(writer, _)| writer.rank());
+        let number = || node.number(self.tickets.fetch_add(1, Relaxed) + 1, limit);
+        self.lane(node.claim.lane).push(node, number);
     }
 
     /// Walks the waiters of `lane` that have come so far. However many more come, this ends.

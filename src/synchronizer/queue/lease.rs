@@ -119,7 +119,13 @@ impl Watch {
             return Some(self.backstop());
         };
         let is_alerted = signals.has(Status::ALERTED);
-        let length = match (lease.enforce(header, front), self.duty) {
+        // The core that the first waiter lacks may be ours, so a short lease begins with our sleep.
+        let enforced = if self.duty == Duty::Joined {
+            Lease::Long
+        } else {
+            lease
+        };
+        let length = match (enforced.enforce(header, front), self.duty) {
             (Finding::Revoked, _) => return None,
             (Finding::Running(left), Duty::None) if lease == Lease::Long => {
                 if let Some(other) = header.watcher(first).filter(|watcher| watcher != node) {
@@ -128,7 +134,7 @@ impl Watch {
                 }
                 left
             }
-            (Finding::Running(left), _) => left,
+            (Finding::Running(left), _) => left.min(lease.length()),
             (Finding::Parked, _) if is_alerted => Lease::Long.length(),
             (Finding::Parked, Duty::Joined) if lease == Lease::Long => Lease::Long.length(),
             (Finding::Parked, Duty::Joined | Duty::None) if may_acquire(first) => {

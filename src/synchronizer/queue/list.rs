@@ -33,15 +33,15 @@ impl List {
         }
     }
 
-    /// Appends `node`. Each number that `draw_ticket` returns must be higher than the last.
-    pub(super) fn push(&self, node: &Ref<Node>, draw_ticket: impl Fn() -> u64) {
+    /// Appends `node`. Each call of `number` must give it a higher ticket than any before.
+    pub(super) fn push(&self, node: &Ref<Node>, number: impl Fn()) {
         let mut prev = None;
         loop {
             let tail = self.tail.load();
             if let Some(tail) = &tail {
                 self.link_forward(tail);
             }
-            node.set_ticket(draw_ticket());
+            number();
             node.prev.replace(prev.as_ref(), tail.as_ref());
             if self.tail.replace(tail.as_ref(), Some(node)) {
                 return self.link_forward(node);

@@ -59,6 +59,8 @@ pub(super) struct Node {
     waiter: Waiter,
     /// Counts the arrivals at the queue. Set just before the node is linked.
     ticket: PlainU64,
+    /// A [`Rank`], set along with the ticket.
+    rank: PlainU64,
     /// The CLH link: the tail that this node replaced, until that links back.
     pub(super) prev: Link<Node>,
     pub(super) next: Link<Node>,
@@ -79,6 +81,7 @@ impl Node {
                 mode: claim.mode(),
             },
             ticket: PlainU64::new(0),
+            rank: PlainU64::new(Rank::LAST.0),
             prev: Link::null(),
             next: Link::null(),
             since_offer: Stopwatch::new(),
@@ -91,7 +94,10 @@ impl Node {
         self.waiter
     }
 
-    pub(super) fn set_ticket(&self, ticket: u64) {
+    /// Sets the ticket, and the rank that goes with it unless `limit` is earlier.
+    pub(super) fn number(&self, ticket: u64, limit: Rank) {
+        let rank = (self.claim.priority as u64) << Self::PRIORITY_SHIFT | ticket;
+        self.rank.store(rank.min(limit.0), Relaxed);
         self.ticket.store(ticket, Relaxed);
     }
 
@@ -100,7 +106,7 @@ impl Node {
     }
 
     pub(super) fn rank(&self) -> Rank {
-        Rank((self.claim.priority as u64) << Self::PRIORITY_SHIFT | self.ticket())
+        Rank(self.rank.load(Relaxed))
     }
 
     /// Whether it goes before an exclusive waiter of rank `barrier`.

@@ -49,7 +49,8 @@ impl<'a> Place<'a> {
         self.entry.header.push(&self.entry.node);
     }
 
-    /// Whether a notifier has joined the queue for us, as far as can be told.
+    /// Whether a notifier has joined the queue for us, as far as can be told. This also shows the
+    /// caller what came before any signal, such as a cancellation.
     pub(crate) fn confirm_transfer(&self) -> bool {
         let Entry { header, node, .. } = &self.entry;
         let status = node.parker.acquire_status();
