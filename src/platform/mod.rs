@@ -3,6 +3,7 @@
 //! `shim` is the only place that knows whether the crate runs on real threads or inside a loom
 //! model, so the algorithms above it carry no `cfg`.
 
+mod key;
 mod owner;
 pub(crate) mod pool;
 
@@ -10,8 +11,8 @@ pub(crate) mod pool;
 #[cfg_attr(aqs_loom, path = "model/mod.rs")]
 pub(crate) mod shim;
 
+pub(crate) use key::ThreadKey;
 pub use owner::Owner;
-pub(crate) use owner::ThreadKey;
 
 /// The layers of the queue, from the bottom. A model explores the steps of one layer and of those
 /// above it, and leaves the lower ones to their own models. Real threads ignore this.

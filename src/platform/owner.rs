@@ -1,58 +1,11 @@
-//! Thread identity in a form that fits an atomic.
+//! A record of one thread.
 
-use std::cell::Cell;
 use std::fmt;
-use std::mem;
-use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::ThreadId;
 
-use super::shim::{self, AtomicU64};
-
-// With no spare room and a niche for `None`, a `ThreadId` is the integer that std counts up.
-static_assertions::assert_eq_size!(ThreadId, Option<ThreadId>, u64);
-
-/// The bits of a [`ThreadId`]. Unlike an address, it is never reused after its thread exits.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct ThreadKey(NonZeroU64);
-
-shim::thread_local! {
-    // No destructor, so it stays usable inside the destructors of others.
-    static CURRENT: Cell<Option<ThreadKey>> = const { Cell::new(None) };
-}
-
-impl ThreadKey {
-    #[inline]
-    pub(crate) fn current() -> Self {
-        Self::cached().unwrap_or_else(Self::first_use)
-    }
-
-    /// The calling thread's key, if it has asked for it before. Fast paths make do with this.
-    #[inline]
-    pub(crate) fn cached() -> Option<Self> {
-        CURRENT.with(Cell::get)
-    }
-
-    #[cold]
-    fn first_use() -> Self {
-        // SAFETY: A `ThreadId` is eight initialised bytes, as asserted above.
-        let bits = unsafe { mem::transmute::<ThreadId, u64>(shim::thread_id()) };
-        let key = Self(NonZeroU64::new(bits).expect("std numbers its threads from one"));
-        CURRENT.with(|current| current.set(Some(key)));
-        key
-    }
-
-    /// A number under 2⁶³, unique to the thread. Threads started together have neighbouring ones.
-    #[inline]
-    pub(crate) fn number(self) -> u64 {
-        self.0.get()
-    }
-
-    pub(crate) fn id(self) -> ThreadId {
-        // SAFETY: Every key holds the bits of a real `ThreadId`, taken in `first_use`.
-        unsafe { mem::transmute::<u64, ThreadId>(self.number()) }
-    }
-}
+use super::ThreadKey;
+use super::shim::AtomicU64;
 
 /// Records which thread owns a synchronizer.
 ///
@@ -89,7 +42,13 @@ impl Owner {
     /// Returns whether the record names the calling thread.
     #[inline]
     pub fn is_current(&self) -> bool {
-        self.is(ThreadKey::current())
+        self.is_caller(ThreadKey::current())
+    }
+
+    /// Whether the record names the calling thread, as `caller` or by its stand-in.
+    #[inline]
+    pub(crate) fn is_caller(&self, caller: ThreadKey) -> bool {
+        self.is(caller) || ThreadKey::cached_stand_in().is_some_and(|other| self.is(other))
     }
 
     #[inline]
@@ -99,7 +58,7 @@ impl Owner {
 
     /// Returns the thread named at this moment, for monitoring.
     pub fn get(&self) -> Option<ThreadId> {
-        NonZeroU64::new(self.0.load(Relaxed)).map(|bits| ThreadKey(bits).id())
+        ThreadKey::from_number(self.0.load(Relaxed)).map(ThreadKey::id)
     }
 }
 

@@ -1,165 +1,147 @@
-//! Whether a lock is biased toward readers, and when it should be. The numbered invariants are in
-//! `lock::sharding`.
+//! Whether a lock's readers may publish their holds in slots. `lock::sharding` has the protocol.
 
-use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{self, Relaxed, Release, SeqCst};
 
-use crate::platform::shim::{self, AtomicU8};
+use crate::platform::shim::AtomicU16;
 
-/// How many reads in a row turn the bias on. Gathering costs far less than this many contended
-/// reads, so little is lost if the bias is revoked at once.
-const STREAK: u8 = shim::scaled(128, 1) as u8;
+/// Readers may publish.
+const ON: u16 = 1;
+/// They may not, but some may still have holds in slots.
+const DRAINING: u16 = 1 << 1;
+/// Reads count toward turning the bias on.
+const COUNTING: u16 = 1 << 2;
+/// A wrapping count of the revocations so far.
+const REVOCATIONS: u16 = 0b1111 * REVOCATION;
+const REVOCATION: u16 = 1 << 3;
+/// The remaining bits count the scans in progress.
+const SCAN: u16 = 1 << 7;
 
-/// How many turn it on again while the gatherer has yet to write. Being longer than the others,
-/// this streak also tells that write from the rest.
-const PENDING_STREAK: u8 = shim::scaled(255, 1) as u8;
+/// One value of a [`Bias`].
+#[derive(Clone, Copy)]
+pub(super) struct Phase(u16);
 
-/// The first write after a gather suggests that writes are rare, so the next read turns the bias on
-/// again. Biased reads are not counted, so once in 16 times this many have to confirm it. After
-/// any other write, the full streak applies.
-const CHECKING_STREAK: u8 = shim::scaled(16, 1) as u8;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Phase {
-    Off = 0,
-    On = 1,
-    Changing = 2,
-}
-
-/// A [`Phase`] in the low two bits, under a wrapping count of the changes so far.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Era(u8);
-
-impl Era {
-    const PHASE_BITS: u8 = 0b11;
-
+impl Phase {
     #[inline]
-    fn phase(self) -> Phase {
-        match self.0 & Self::PHASE_BITS {
-            0 => Phase::Off,
-            1 => Phase::On,
-            _ => Phase::Changing,
-        }
+    pub(super) fn is_on(self) -> bool {
+        self.0 & ON != 0
     }
 
     #[inline]
-    fn is_on(self) -> bool {
-        self.0 & Phase::On as u8 != 0
+    pub(super) fn is_draining(self) -> bool {
+        self.0 & DRAINING != 0
     }
 
-    /// True of four changes in 64, which make one trip from off to on and back.
-    fn is_due_for_check(self) -> bool {
-        self.0 >> Self::PHASE_BITS.count_ones() < 4
+    /// Whether it is neither on nor draining, so that all holds are in the state.
+    #[inline]
+    pub(super) fn is_off(self) -> bool {
+        self.0 & (ON | DRAINING) == 0
     }
 
-    fn next(self, phase: Phase) -> Self {
-        Self((self.0 | Self::PHASE_BITS).wrapping_add(1) | phase as u8)
+    #[inline]
+    pub(super) fn is_counting(self) -> bool {
+        self.0 & COUNTING != 0
+    }
+
+    /// Whether it is off, and not even counting.
+    #[inline]
+    pub(super) fn is_dormant(self) -> bool {
+        self.0 & (ON | DRAINING | COUNTING) == 0
+    }
+
+    /// True after one revocation in 16.
+    pub(super) fn is_due_for_review(self) -> bool {
+        self.0 & REVOCATIONS == 0
+    }
+
+    /// Whether the bias could come on.
+    pub(super) fn is_at_rest(self) -> bool {
+        !self.is_on() && self.0 < SCAN
+    }
+
+    fn revoked(self) -> Self {
+        let revocations = self.0.wrapping_add(REVOCATION) & REVOCATIONS;
+        Self(self.0 & !(ON | REVOCATIONS) | DRAINING | revocations)
     }
 }
 
-pub(super) struct Bias {
-    era: AtomicU8,
-    /// The reads that the streak still lacks. Racy, so it may miss some, and it wraps around.
-    lacking: AtomicU8,
-}
+pub(super) struct Bias(AtomicU16);
 
 impl Bias {
-    pub(super) const fn new() -> Self {
-        Self {
-            era: AtomicU8::new(Phase::Off as u8),
-            lacking: AtomicU8::new(STREAK),
+    pub(super) const fn dormant() -> Self {
+        Self(AtomicU16::new(0))
+    }
+
+    pub(super) const fn counting() -> Self {
+        Self(AtomicU16::new(COUNTING))
+    }
+
+    #[inline]
+    pub(super) fn phase(&self) -> Phase {
+        // SeqCst: pairs with the swap in `begin_scan` (invariant 2). It also acquires the last
+        // writer's data from the swap in `turn_on`.
+        Phase(self.0.load(SeqCst))
+    }
+
+    pub(super) fn start_counting(&self) {
+        self.0.fetch_or(COUNTING, Relaxed);
+    }
+
+    pub(super) fn stop_counting(&self) {
+        self.0.fetch_and(!COUNTING, Relaxed);
+    }
+
+    /// Turns the bias on, if the phase is still `from`, which is at rest.
+    pub(super) fn turn_on(&self, from: Phase) -> bool {
+        debug_assert!(from.is_at_rest());
+        let on = from.0 & !DRAINING | ON;
+        // Release: pairs with the load in `phase`.
+        self.0
+            .compare_exchange(from.0, on, Release, Relaxed)
+            .is_ok()
+    }
+
+    /// Revokes the bias if it is on, and keeps it from coming back during a scan of the slots.
+    ///
+    /// Returns `None` if it is off, or if 511 other threads are doing the same job.
+    pub(super) fn begin_scan(&self) -> Option<Scan<'_>> {
+        // SeqCst: pairs with the load in `phase` (invariant 2).
+        self.update(SeqCst, |phase| {
+            let phase = if phase.is_on() {
+                phase.revoked()
+            } else {
+                phase
+            };
+            phase.0.checked_add(SCAN).filter(|_| phase.is_draining())
+        })?;
+        Some(Scan(self))
+    }
+
+    /// Returns the phase that was replaced, or `None` if `change` declined.
+    fn update(&self, order: Ordering, change: impl Fn(Phase) -> Option<u16>) -> Option<Phase> {
+        let mut phase = self.phase();
+        while let Err(newer) = (self.0).compare_exchange(phase.0, change(phase)?, order, Relaxed) {
+            phase = Phase(newer);
         }
-    }
-
-    #[inline]
-    fn era(&self) -> Era {
-        // SeqCst: pairs with the swap in `begin_change` (invariant 2). It also acquires the last
-        // writer's data from the store in `Change::finish`.
-        Era(self.era.load(SeqCst))
-    }
-
-    #[inline]
-    pub(super) fn is_on(&self) -> bool {
-        self.era().is_on()
-    }
-
-    #[inline]
-    pub(super) fn is_changing(&self) -> bool {
-        self.era().phase() == Phase::Changing
-    }
-
-    #[inline]
-    pub(super) fn is_off(&self) -> bool {
-        self.era().phase() == Phase::Off
-    }
-
-    /// Whether the bias is on, changing, or off only for a write that is yet to come. A hint.
-    pub(super) fn is_expected(&self) -> bool {
-        !self.is_off() || self.is_write_pending()
-    }
-
-    fn is_write_pending(&self) -> bool {
-        self.lacking.load(Relaxed) > STREAK
-    }
-
-    /// Counts a write that did not have to gather or wait.
-    #[inline]
-    pub(super) fn note_write(&self) {
-        self.lacking.store(STREAK, Relaxed);
-    }
-
-    /// Counts a write that may have had to gather.
-    pub(super) fn note_slow_write(&self) {
-        let streak = if !self.is_write_pending() {
-            STREAK
-        } else if self.era().is_due_for_check() {
-            CHECKING_STREAK
-        } else {
-            1
-        };
-        self.lacking.store(streak, Relaxed);
-    }
-
-    /// Counts a read that went to the state, and returns whether the bias is now likely to pay.
-    #[inline]
-    pub(super) fn note_read(&self) -> bool {
-        let lacking = self.lacking.load(Relaxed).wrapping_sub(1);
-        self.lacking.store(lacking, Relaxed);
-        lacking == 0
-    }
-
-    /// Takes the sole right to change the phase, if it is `from`.
-    pub(super) fn begin_change(&self, from: Phase) -> Option<Change<'_>> {
-        let before = Some(self.era()).filter(|era| era.phase() == from)?;
-        let era = before.next(Phase::Changing);
-        // SeqCst: pairs with the load in `era` (invariant 2).
-        (self.era.compare_exchange(before.0, era.0, SeqCst, Relaxed)).ok()?;
-        self.lacking.store(PENDING_STREAK, Relaxed);
-        Some(Change { bias: self, era })
-    }
-
-    /// Runs `look` until the phase is settled throughout. This waits for a change in progress.
-    pub(super) fn observe<T>(&self, look: impl Fn() -> T) -> (Phase, T) {
-        loop {
-            let era = self.era();
-            let seen = look();
-            if era.phase() != Phase::Changing && self.era() == era {
-                return (era.phase(), seen);
-            }
-            shim::yield_now();
-        }
+        Some(phase)
     }
 }
 
-/// The duty to end [`Phase::Changing`] (invariant 3).
+/// While this lasts, no new hold becomes valid in a slot (invariant 3).
 #[must_use]
-pub(super) struct Change<'a> {
-    bias: &'a Bias,
-    era: Era,
-}
+pub(super) struct Scan<'a>(&'a Bias);
 
-impl Change<'_> {
-    pub(super) fn finish(self, phase: Phase) {
-        // Release: pairs with the load in `Bias::era`.
-        self.bias.era.store(self.era.next(phase).0, Release);
+impl Scan<'_> {
+    /// Ends a scan that found a reader.
+    pub(super) fn abandon(self) {
+        self.0.0.fetch_sub(SCAN, Relaxed);
+    }
+
+    /// Turns the bias off, and returns whether this scan was the first to do so.
+    #[must_use]
+    pub(super) fn turn_off(self) -> bool {
+        let before = self
+            .0
+            .update(Relaxed, |phase| Some((phase.0 - SCAN) & !DRAINING));
+        before.is_some_and(Phase::is_draining)
     }
 }

@@ -1,9 +1,12 @@
 //! The two counts that share the state word.
 
+use super::slots;
 use crate::synchronizer::State;
 
 /// The most read holds, and the most write holds, that one lock counts.
 pub const MAX_HOLDS: u32 = 65_535;
+
+const NEAR_LIMIT: u32 = MAX_HOLDS - slots::CAPACITY;
 
 /// Read holds in the high 16 bits and write holds in the low 16. There are no flags.
 ///
@@ -37,10 +40,15 @@ impl Counts {
         self.0 & MAX_HOLDS
     }
 
-    /// Whether there is no writer, and no room for another read.
     #[inline]
-    pub(super) fn is_full_of_readers(self) -> bool {
-        self == Self::new(MAX_HOLDS, 0)
+    pub(super) fn has_room_to_read(self) -> bool {
+        self.reads() < MAX_HOLDS
+    }
+
+    /// Whether holds in slots could be filling what room is left.
+    #[inline]
+    pub(super) fn is_near_read_limit(self) -> bool {
+        self.reads() >= NEAR_LIMIT
     }
 
     /// Adds `more` to `state` if it still holds these counts. The caller has checked the limits:
@@ -51,12 +59,12 @@ impl Counts {
         state.compare_and_set(self.0, self.0 + more.0)
     }
 
-    /// Adds a read hold to `state` if it still holds these counts, and they have room for it and no
-    /// writer. The rotation tests for both at once.
+    /// Adds a read hold to `state` if it still holds these counts, and they have no writer and are
+    /// not near the limit. The rotation tests for both at once.
     #[inline]
     #[must_use]
     pub(super) fn try_add_reader(self, state: &State) -> bool {
-        self.0.rotate_left(16) < MAX_HOLDS && self.try_add(Self::READ, state)
+        self.0.rotate_left(16) < NEAR_LIMIT && self.try_add(Self::READ, state)
     }
 
     /// Takes these counts off `state`, and returns what remains.

@@ -10,6 +10,7 @@
 //! | `table` | a thread's record of its read holds |
 //! | `slots` | where the readers of a biased lock publish their holds |
 //! | `bias` | whether they may |
+//! | `streak` | when they should |
 //! | `status` | a snapshot, for monitoring |
 
 mod bias;
@@ -19,6 +20,7 @@ mod lock;
 mod policy;
 mod slots;
 mod status;
+mod streak;
 mod table;
 
 pub use counts::MAX_HOLDS;

@@ -1,8 +1,8 @@
 //! Who goes first.
 
 use crate::synchronizer::{
-    AcquireError, Approach, Attempt, Claim, Engine, Flags, Lane, Mode, Priority, Rules, Serving,
-    Synchronizer, Turn, Wait,
+    AcquireError, Approach, Attempt, Claim, Engine, Flags, Lane, Mode, Priority, Serving, Turn,
+    Verdict, Wait,
 };
 
 /// Decides who gets a lock when several threads want it.
@@ -68,18 +68,18 @@ impl Policy {
     #[track_caller]
     pub(crate) fn acquire(
         self,
-        sync: &Synchronizer<impl Rules>,
+        engine: &Engine,
         request: Request,
-        amount: u32,
         wait: &Wait<'_>,
         is_state_live: impl FnOnce() -> bool,
+        rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Result<(), AcquireError> {
-        let (claim, engine) = (self.claim(request), sync.engine());
+        let claim = self.claim(request);
         let has_collided = || self.is_open_to(claim.mode(), engine) && is_state_live();
         if self.is_non_fair() && wait.is_untimed() && has_collided() {
             engine.traffic().give_way();
         }
-        sync.acquire(claim, self.approach(), amount, wait)?;
+        engine.acquire(claim, self.approach(), wait, rule)?;
         engine.traffic().note_grant();
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::thread::ThreadId;
 
 use super::queue::{Lease, Listeners, Notification, Sleep};
-use super::{Attempt, Claim, NotHeld, Rules, Synchronizer, Wait, Waitable, Waiter};
+use super::{Attempt, Claim, Engine, NotHeld, Rules, Wait, Waitable, Waiter};
 
 /// How a wait on a [`Condition`] ended. The lock is held again in every case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,7 +26,8 @@ impl WaitOutcome {
     }
 }
 
-/// A condition variable for this crate's mutexes and write locks, and for any [`Synchronizer`].
+/// A condition variable for this crate's mutexes and write locks, and for any
+/// [`Synchronizer`](super::Synchronizer).
 ///
 /// Waiting gives up all of the caller's holds and returns with the same counts, also after a
 /// timeout or cancellation. Waiters are notified in arrival order and never wake spuriously. One
@@ -146,14 +147,14 @@ impl Condition {
         Ok(WaitOutcome::Notified)
     }
 
-    /// Releases all that the caller holds of `sync`, waits, and queues as `claim` to take it back.
+    /// Releases all that the caller holds of `engine`, waits, and queues as `claim` to take it back.
     pub(crate) fn suspend<R: Rules>(
         &self,
-        sync: &Synchronizer<R>,
+        engine: &Engine,
+        rules: &R,
         claim: Claim,
         wait: &Wait<'_>,
     ) -> Result<WaitOutcome, NotHeld> {
-        let Synchronizer { engine, rules } = sync;
         let holds = rules.exclusive_holds(engine.state()).ok_or(NotHeld)?;
         if wait.check_cancelled().is_err() {
             return Ok(WaitOutcome::Cancelled);
@@ -161,7 +162,8 @@ impl Condition {
         let mut place = engine.place(claim);
         // Listening starts before the release, so whoever takes the lock next finds us.
         let listener = self.listeners.await_notification(&place);
-        sync.release_exclusive(holds)?;
+        let released = rules.try_release_exclusive(engine.state(), holds)?;
+        engine.after_release(|| released);
         let cancellation = wait.listen(&place);
         if wait.check_cancelled().is_ok() {
             (place.parker()).park(Sleep::Forever.limited_to(wait.deadline()));

@@ -138,6 +138,11 @@ impl<R: Rules> Suspend for &Synchronizer<R> {
         condition: &Condition,
         wait: &Wait<'_>,
     ) -> Result<WaitOutcome, WaitRefusal> {
-        Ok(condition.suspend(hold, Claim::plain(Mode::Exclusive), wait)?)
+        Ok(condition.suspend(
+            &hold.engine,
+            &hold.rules,
+            Claim::plain(Mode::Exclusive),
+            wait,
+        )?)
     }
 }

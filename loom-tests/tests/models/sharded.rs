@@ -1,18 +1,22 @@
-//! `Policy::ShardedReads`. In a model one read turns the bias on, and there are two rows of two
-//! slots: the first and third threads share one row.
+//! Sharded reads. In a model the third read in a row turns the bias on, or the first after a lone
+//! write. There are two rows of two slots: the first and third threads share one row.
 
-use aqs_model::harness::{scope, unexplored};
+use aqs_model::harness::{scope, thread_id, unexplored};
 use aqs_model::{CountDownLatch, Policy, ReentrantRwLock, Wait};
 
-use crate::support::{Lock, capped_model, deep_model, finish, lock, model, read, write};
+use crate::support::{Lock, bump, capped_model, deep_model, finish, lock, model, read, write};
 use crate::upgrade::upgrade;
 
-fn biased_lock() -> Lock {
+/// A lock whose next read turns the bias on.
+fn due_lock() -> Lock {
     let lock = lock(Policy::ShardedReads);
+    unexplored(|| (0..2).for_each(|_| _ = read(&lock)));
+    lock
+}
+
+fn biased_lock() -> Lock {
+    let lock = due_lock();
     unexplored(|| {
-        // A thread's first call takes the slow path, which does not count toward the bias.
-        read(&lock);
-        read(&lock);
         // A hold in a slot is never the lock's first reader.
         let _guard = lock.read().unwrap();
         assert_eq!(lock.status().first_reader(), None);
@@ -20,9 +24,9 @@ fn biased_lock() -> Lock {
     lock
 }
 
-/// The reader is gathered, retracts in time, retracts too late, or leaves as it is marked.
+/// The writer finds the reader's hold or just misses it, and the reader keeps it or retracts it.
 #[test]
-fn a_reader_publishes_as_a_writer_gathers() {
+fn a_reader_publishes_as_a_writer_revokes() {
     let seen = deep_model(|| {
         let lock = biased_lock();
         let seen = scope(|scope| {
@@ -50,7 +54,7 @@ fn a_writer_waits_for_a_reader_in_a_slot() {
 
 /// Retracting is then the reader's only release, so nothing else can wake the writer.
 #[test]
-fn a_reader_that_retracts_a_counted_hold_wakes_the_writer() {
+fn a_reader_that_retracts_its_hold_wakes_the_writer() {
     let has_entered = deep_model(|| {
         let lock = biased_lock();
         let has_entered = scope(|scope| {
@@ -66,7 +70,7 @@ fn a_reader_that_retracts_a_counted_hold_wakes_the_writer() {
 #[test]
 fn the_bias_comes_on_as_a_writer_parks() {
     deep_model(|| {
-        let lock = lock(Policy::ShardedReads);
+        let lock = due_lock();
         scope(|scope| {
             scope.spawn(|| _ = write(&lock));
             read(&lock);
@@ -78,7 +82,7 @@ fn the_bias_comes_on_as_a_writer_parks() {
 #[test]
 fn a_reader_in_a_slot_sees_the_write_before_the_bias() {
     model(|| {
-        let lock = lock(Policy::ShardedReads);
+        let lock = biased_lock();
         scope(|scope| {
             scope.spawn(|| _ = read(&lock));
             write(&lock);
@@ -91,7 +95,7 @@ fn a_reader_in_a_slot_sees_the_write_before_the_bias() {
 #[test]
 fn two_readers_turn_the_bias_on_as_a_writer_arrives() {
     capped_model(|| {
-        let lock = lock(Policy::ShardedReads);
+        let lock = due_lock();
         scope(|scope| {
             scope.spawn(|| _ = read(&lock));
             scope.spawn(|| _ = write(&lock));
@@ -102,7 +106,7 @@ fn two_readers_turn_the_bias_on_as_a_writer_arrives() {
 }
 
 #[test]
-fn a_nested_read_publishes_as_a_writer_gathers() {
+fn a_nested_read_publishes_as_a_writer_revokes() {
     model(|| {
         let lock = biased_lock();
         scope(|scope| {
@@ -117,7 +121,7 @@ fn a_nested_read_publishes_as_a_writer_gathers() {
 }
 
 #[test]
-fn two_writers_race_to_gather() {
+fn two_writers_race_to_revoke() {
     model(|| {
         let lock = biased_lock();
         scope(|scope| {
@@ -128,9 +132,9 @@ fn two_writers_race_to_gather() {
     });
 }
 
-/// The gatherer goes away without a release, so only its call can wake the other.
+/// The revoker goes away without a release, so only its call can wake the other.
 #[test]
-fn a_gatherer_that_gives_up_calls_the_writer_it_held_up() {
+fn a_revoker_that_gives_up_calls_the_writer_it_held_up() {
     deep_model(|| {
         let lock = biased_lock();
         scope(|scope| {
@@ -156,7 +160,7 @@ fn two_writers_wait_for_a_reader_in_a_slot() {
 }
 
 #[test]
-fn two_readers_share_a_slot_as_a_writer_gathers() {
+fn two_readers_share_a_slot_as_a_writer_revokes() {
     model(|| {
         let lock = biased_lock();
         scope(|scope| {
@@ -174,7 +178,7 @@ fn skip_a_row() {
 }
 
 #[test]
-fn a_reader_takes_a_slot_over_as_a_writer_gathers() {
+fn a_reader_takes_a_slot_over_as_a_writer_revokes() {
     deep_model(|| {
         let lock = biased_lock();
         skip_a_row();
@@ -186,7 +190,7 @@ fn a_reader_takes_a_slot_over_as_a_writer_gathers() {
     });
 }
 
-/// The slot checks for itself that each new tenant sees the last one.
+/// The slot checks for itself that each new owner sees the last one.
 #[test]
 fn a_slot_is_taken_over_and_taken_back() {
     deep_model(|| {
@@ -201,7 +205,7 @@ fn a_slot_is_taken_over_and_taken_back() {
 }
 
 #[test]
-fn a_slot_changes_hands_while_its_tenant_counts_its_own_holds() {
+fn a_slot_changes_hands_while_its_owner_counts_its_own_holds() {
     model(|| {
         let lock = biased_lock();
         skip_a_row();
@@ -233,7 +237,7 @@ fn an_upgrade_from_a_slot_waits_for_the_other_reader() {
 }
 
 #[test]
-fn an_upgrade_from_a_slot_goes_before_a_gathering_writer() {
+fn an_upgrade_from_a_slot_goes_before_a_revoking_writer() {
     model(|| {
         let lock = biased_lock();
         scope(|scope| {
@@ -245,9 +249,9 @@ fn an_upgrade_from_a_slot_goes_before_a_gathering_writer() {
     });
 }
 
-/// With every slot occupied, only the reserve's last hold keeps the count above the upgrader's own.
+/// Every slot is occupied, and the upgrader's own never drain.
 #[test]
-fn an_upgrade_waits_for_a_gather_to_end() {
+fn an_upgrade_waits_for_the_other_row_to_drain() {
     model(|| {
         let lock = ReentrantRwLock::with_policy((), Policy::ShardedReads);
         let gate = CountDownLatch::new(1);
@@ -265,7 +269,7 @@ fn an_upgrade_waits_for_a_gather_to_end() {
             });
             let writer = lock.write();
             drop(guards);
-            // A hold that was released before it was counted would still be in the state.
+            // A hold that was moved into the state twice would still be there.
             assert!(writer.try_borrow_mut().is_ok());
         });
         unexplored(|| {
@@ -278,7 +282,7 @@ fn an_upgrade_waits_for_a_gather_to_end() {
 }
 
 #[test]
-fn status_counts_a_hold_once_while_it_is_gathered() {
+fn status_counts_a_hold_once_while_the_bias_is_revoked() {
     deep_model(|| {
         let lock = biased_lock();
         let guard = lock.read().unwrap();
@@ -295,11 +299,49 @@ fn status_counts_a_hold_once_while_it_is_gathered() {
 #[test]
 fn status_never_counts_the_reserve() {
     let holds = deep_model(|| {
-        let lock = lock(Policy::ShardedReads);
+        let lock = due_lock();
         scope(|scope| {
             scope.spawn(|| _ = read(&lock));
             lock.status().read_holds()
         })
     });
     assert_eq!(holds, [0, 1]);
+}
+
+/// Otherwise the writer could end a later revocation on the strength of its earlier scan.
+#[test]
+fn the_bias_does_not_come_back_during_a_scan() {
+    model(|| {
+        let lock = biased_lock();
+        scope(|outer| {
+            outer.spawn(|| drop(lock.try_write().map(|guard| bump(&guard))));
+            drop(lock.try_write());
+            drop(lock.try_read());
+            if let Ok(guard) = lock.try_read() {
+                // This revokes the bias again, with a hold in a slot.
+                scope(|scope| _ = scope.spawn(|| assert!(lock.try_write().is_err())));
+                guard.get();
+            }
+        });
+        finish(&lock);
+    });
+}
+
+#[test]
+fn the_default_policy_is_biased_after_a_collision() {
+    model(|| {
+        let lock = lock(Policy::NonFair);
+        unexplored(|| {
+            let _guard = lock.read().unwrap();
+            scope(|scope| _ = scope.spawn(|| (0..2).for_each(|_| _ = read(&lock))));
+        });
+        scope(|scope| {
+            scope.spawn(|| _ = write(&lock));
+            let guard = lock.read().unwrap();
+            let first_reader = unexplored(|| lock.status().first_reader());
+            assert!(first_reader.is_none_or(|reader| reader == thread_id()));
+            guard.get();
+        });
+        assert_eq!(finish(&lock), 1);
+    });
 }

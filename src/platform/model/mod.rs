@@ -15,6 +15,7 @@ mod clock;
 mod execution;
 pub(crate) mod futex;
 pub mod harness;
+pub(crate) mod host;
 mod pooled;
 mod thread;
 mod word;
@@ -24,7 +25,6 @@ pub(crate) use clock::now;
 pub(crate) use execution::allocate;
 pub(crate) use loom::thread::yield_now;
 pub(crate) use std::sync::atomic::AtomicU64 as PlainU64;
-pub(crate) use thread::thread_id;
 
 use super::Layer;
 

@@ -1,12 +1,11 @@
 //! The shim for real threads.
 
 pub(crate) mod futex;
-mod identity;
+pub(crate) mod host;
 mod portable;
 #[cfg(not(target_has_atomic = "64"))]
 mod wide;
 
-pub(crate) use identity::thread_id;
 pub(crate) use std::hint::spin_loop;
 #[cfg(target_has_atomic = "64")]
 pub(crate) use std::sync::atomic::AtomicU64;

@@ -98,7 +98,8 @@ impl MutexCore {
         if self.is_held_by_caller() {
             return Err(AcquireError::WouldDeadlock);
         }
-        policy_in_force(self.engine()).acquire(&self.sync, Request::Write, LOCKED, wait, || true)
+        let rule = |attempt: &Attempt<'_>| self.sync.rules().try_acquire_exclusive(attempt, LOCKED);
+        policy_in_force(self.engine()).acquire(self.engine(), Request::Write, wait, || true, rule)
     }
 
     /// Locks if the mutex is free, whatever the policy says.
@@ -122,7 +123,8 @@ impl Poisonable for MutexCore {
 
     fn wait_on(&self, condition: &Condition, wait: &Wait<'_>) -> WaitOutcome {
         let claim = policy_in_force(self.engine()).claim(Request::Write);
-        (condition.suspend(&self.sync, claim, wait)).expect("the caller holds the mutex")
+        (condition.suspend(self.engine(), self.sync.rules(), claim, wait))
+            .expect("the caller holds the mutex")
     }
 }
 

@@ -167,7 +167,7 @@ impl RwLock {
     #[track_caller]
     pub unsafe fn upgrade(&self) {
         assert!(
-            self.core.own_holds().reads() == 1,
+            self.core.own_holds().reads() <= 1,
             "upgrade would deadlock: this thread holds a second read lock"
         );
         self.slot.commit(&self.core);

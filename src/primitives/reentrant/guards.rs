@@ -24,6 +24,7 @@ impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
     /// borrow.
     #[inline]
     pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>, receipt: Receipt) -> Self {
+        let receipt = receipt.upgradable();
         // SAFETY: The hold keeps other writers out, and makes `try_borrow_mut` refuse our own.
         // It also makes `suspend` refuse, so the receipt stays true.
         Self(unsafe { Shared::new(lock.data.get(), ReadHold::adopt(&lock.core, receipt)) })

@@ -1,22 +1,35 @@
-//! The lock that every public read-write type wraps. It composes the parts, a file for each path.
+//! The lock that every public read-write type wraps.
+//!
+//! | File | Has |
+//! |---|---|
+//! | `read`, `write`, `upgrade` | one kind of call each, from its fast path to its release |
+//! | `records` | which holds are the caller's |
+//! | `sharding` | how the bias comes and goes |
+//!
+//! Only the state and the slots decide whether a hold is granted. The records choose between
+//! waiting, passing the queue and reporting a self-deadlock, so wrong ones cannot break exclusion.
+//! [`Nesting::Reentrant`] alone has to trust them.
 
-mod holds;
 mod read;
 mod receipt;
-mod rules;
+mod records;
 mod sharding;
 mod upgrade;
 mod write;
 
-pub(crate) use receipt::Receipt;
-use rules::RwRules;
+use std::sync::atomic::Ordering::Relaxed;
 
+pub(crate) use receipt::Receipt;
+
+use super::bias::Bias;
 use super::counts::{Counts, MAX_HOLDS};
+use super::id::LazyId;
 use super::policy::{Policy, Request};
 use super::status::Status;
-use crate::platform::ThreadKey;
-use crate::platform::shim::AtomicU8;
-use crate::synchronizer::{AcquireError, Engine, Lane, Mode, State, Synchronizer, Wait};
+use super::streak::Streak;
+use crate::platform::shim::{AtomicU8, AtomicU16, host};
+use crate::platform::{Owner, ThreadKey};
+use crate::synchronizer::{AcquireError, Attempt, Engine, Lane, Mode, State, Verdict, Wait};
 
 /// Which holds a thread may add to those it has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,52 +42,101 @@ pub(crate) enum Nesting {
 
 /// A read-write lock with no data. It has no destructor and may move while held.
 pub(crate) struct RwCore {
-    sync: Synchronizer<RwRules>,
+    engine: Engine,
+    /// The writer or, until it leaves, the reader that found the lock free.
+    holder: Owner,
+    /// How many records the holder has after its first: it has one for each of its read holds in
+    /// the state, and one for all its write holds. Zero without a holder.
+    reentries: AtomicU16,
+    /// The read holds of the thread that waits to upgrade, or zero.
+    upgrader_reads: AtomicU16,
+    id: LazyId,
+    bias: Bias,
+    streak: Streak,
+    policy: Policy,
 }
 
 impl RwCore {
     pub(crate) const fn new(policy: Policy) -> Self {
         Self {
-            sync: Synchronizer::new(RwRules::new(policy), Counts::NONE.0),
+            engine: Engine::new(Counts::NONE.0),
+            holder: Owner::new(),
+            reentries: AtomicU16::new(0),
+            upgrader_reads: AtomicU16::new(0),
+            id: LazyId::new(),
+            bias: match policy {
+                Policy::ShardedReads => Bias::counting(),
+                _ => Bias::dormant(),
+            },
+            streak: Streak::new(),
+            policy,
         }
     }
 
     #[inline]
-    fn rules(&self) -> &RwRules {
-        self.sync.rules()
-    }
-
-    #[inline]
-    pub(crate) fn engine(&self) -> &Engine {
-        self.sync.engine()
-    }
-
-    #[inline]
-    fn state(&self) -> &State {
-        self.engine().state()
-    }
-
-    #[inline]
     pub(crate) const fn policy(&self) -> Policy {
-        self.sync.rules().policy
+        self.policy
     }
 
     /// A byte for the wrapping type, which costs it no space.
     #[inline]
     pub(crate) fn spare(&self) -> &AtomicU8 {
-        self.engine().spare()
+        self.engine.spare()
     }
 
-    /// The calling thread's holds.
-    #[inline]
-    pub(crate) fn own_holds(&self) -> Counts {
-        self.rules().own_holds(self.state())
+    pub(crate) fn status(&self) -> Status {
+        self.status_listing(|_| true)
+    }
+
+    /// The status, with only the waiters in the lanes that `is_listed` accepts.
+    pub(crate) fn status_listing(&self, is_listed: impl Fn(Lane) -> bool) -> Status {
+        let waiters = self.engine.queue().waiters(is_listed);
+        let holder = || self.holder.get().or_else(|| self.sole_biased_reader());
+        let (first_seen, all, own) = (holder(), self.counts(), self.own_holds());
+        Status {
+            policy: self.policy,
+            all: Counts::new(all.reads().max(own.reads()), all.writes()),
+            own,
+            holder: first_seen.filter(|_| holder() == first_seen),
+            waiters,
+        }
     }
 
     /// The holds of a caller that knows it is the writer.
     #[inline]
     pub(crate) fn writers_holds(&self) -> Counts {
         Counts::of(self.state())
+    }
+
+    #[inline]
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    #[inline]
+    fn state(&self) -> &State {
+        self.engine.state()
+    }
+
+    /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
+    #[inline]
+    fn is_open_to(&self, mode: Mode) -> bool {
+        self.policy.is_open_to(mode, &self.engine)
+    }
+
+    fn upgrader_reads(&self) -> u32 {
+        self.upgrader_reads.load(Relaxed).into()
+    }
+
+    /// Takes `hold` if the lock is free.
+    #[inline(always)]
+    fn try_first_hold(&self, caller: ThreadKey, hold: Counts) -> bool {
+        let is_granted = Counts::NONE.try_add(hold, self.state());
+        if is_granted {
+            self.engine.traffic().note_grant();
+            self.holder.set(caller);
+        }
+        is_granted
     }
 
     /// Adds `one` hold to a half that counts `held`. Only the writer changes the state.
@@ -87,49 +149,57 @@ impl RwCore {
         Ok(())
     }
 
-    /// Gets a first hold after the fast path has failed.
+    /// Gets a first hold by `rule`, after the fast path has failed.
     #[inline]
-    fn acquire(&self, request: Request, one: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        let is_unbiased = || self.rules().bias.is_off();
-        (self.policy()).acquire(&self.sync, request, one.0, wait, is_unbiased)
+    #[track_caller]
+    fn acquire(
+        &self,
+        request: Request,
+        wait: &Wait<'_>,
+        rule: impl Fn(&Attempt<'_>) -> Verdict,
+    ) -> Result<(), AcquireError> {
+        let is_unbiased = || self.bias.phase().is_off();
+        (self.policy).acquire(&self.engine, request, wait, is_unbiased, rule)
     }
+}
 
-    /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
+/// A call that has left the fast path.
+#[derive(Clone, Copy)]
+struct Call<'a> {
+    caller: ThreadKey,
+    nesting: Nesting,
+    wait: &'a Wait<'a>,
+}
+
+impl<'a> Call<'a> {
     #[inline]
-    fn is_open_to(&self, mode: Mode) -> bool {
-        self.policy().is_open_to(mode, self.engine())
-    }
-
-    #[inline(always)]
-    fn try_first_hold(&self, caller: ThreadKey, hold: Counts) -> bool {
-        let is_granted = Counts::NONE.try_add(hold, self.state());
-        if is_granted {
-            self.engine().traffic().note_grant();
-            self.rules().holder.set(caller);
-        }
-        is_granted
-    }
-
-    pub(crate) fn status(&self) -> Status {
-        self.status_listing(|_| true)
-    }
-
-    /// The status, with only the waiters in the lanes that `is_listed` accepts.
-    pub(crate) fn status_listing(&self, is_listed: impl Fn(Lane) -> bool) -> Status {
-        let waiters = self.engine().queue().waiters(is_listed);
-        let holder = self.rules().holder.get();
-        let all = self.counts();
-        Status {
-            policy: self.policy(),
-            all,
-            own: self.own_holds(),
-            holder: holder.filter(|_| self.rules().holder.get() == holder),
-            waiters,
+    fn new(nesting: Nesting, wait: &'a Wait<'a>) -> Self {
+        let caller = ThreadKey::cached().unwrap_or_else(|| Self::identify(nesting, wait));
+        Self {
+            caller,
+            nesting,
+            wait,
         }
     }
 
-    /// The holds of all threads.
-    pub(crate) fn counts(&self) -> Counts {
-        self.rules().true_counts(self.state())
+    #[cold]
+    fn identify(nesting: Nesting, wait: &Wait<'_>) -> ThreadKey {
+        if may_be_in_signal_handler(nesting, wait) {
+            ThreadKey::stand_in()
+        } else {
+            ThreadKey::current()
+        }
     }
+
+    fn may_allocate(self) -> bool {
+        !may_be_in_signal_handler(self.nesting, self.wait)
+    }
+}
+
+/// Asking takes a system call, so only the calls that a handler is allowed do.
+#[cold]
+fn may_be_in_signal_handler(nesting: Nesting, wait: &Wait<'_>) -> bool {
+    nesting == Nesting::ReadsOnly
+        && wait.check_expired().is_err()
+        && host::may_be_in_signal_handler()
 }

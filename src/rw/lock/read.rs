@@ -3,146 +3,247 @@
 //! The fast path is inlined into the user's code, and never waits or retries. Around a short
 //! section each taken branch shows, so `cold_path` keeps the usual case straight.
 
+use std::cell::Cell;
 use std::hint::cold_path;
 
-use super::{Nesting, Receipt, RwCore};
-use crate::platform::ThreadKey;
+use super::{Call, Nesting, Receipt, RwCore};
+use crate::platform::{ThreadKey, shim};
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
-use crate::synchronizer::{AcquireError, Mode, NotHeld, Rules, Turn, Wait};
+use crate::synchronizer::{AcquireError, Attempt, Mode, NotHeld, Released, Verdict, Wait};
+
+/// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
+const BIAS_PAUSES: usize = shim::scaled(16, 0);
+const BIAS_YIELDS: usize = shim::scaled(8, 0);
+
+type Outcome = Result<Receipt, AcquireError>;
 
 impl RwCore {
     #[inline(always)]
-    pub(crate) fn lock_read(
-        &self,
-        nesting: Nesting,
-        wait: &Wait<'_>,
-    ) -> Result<Receipt, AcquireError> {
+    #[track_caller]
+    pub(crate) fn lock_read(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
         wait.check_cancelled()?;
-        if let Some(receipt) = self.try_read_fast() {
-            return Ok(receipt);
+        match self.try_read_fast() {
+            Some(receipt) => Ok(receipt),
+            None => self.read_slow(nesting, wait),
         }
-        self.read_contended(nesting, wait)
     }
 
     /// Reads as soon as no other thread writes, whatever the policy says.
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock_read_past_writers(&self, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
+    pub(crate) fn lock_read_past_writers(&self, wait: &Wait<'_>) -> Outcome {
         match self.try_read_fast() {
             Some(receipt) => Ok(receipt),
-            None => self.read_contended_past_writers(wait),
+            None => self.read_slow_past_writers(wait),
         }
     }
 
     /// Reads if that needs no wait, whatever the policy says.
     pub(crate) fn barge_read(&self, nesting: Nesting) -> Option<Receipt> {
-        match self.own_holds() {
-            Counts::NONE => {
-                (self.sync.try_acquire_shared(Counts::READ.0)).then_some(Receipt::UNSLOTTED)
-            }
-            _ => self.lock_read(nesting, Wait::NOT_AT_ALL).ok(),
-        }
+        let call = Call::new(nesting, Wait::NOT_AT_ALL);
+        self.try_read(call).or_else(|| {
+            let nested = self.read_nested(call);
+            nested.or_else(|| self.add_read(call, || false))?.ok()
+        })
     }
 
+    /// Serves a reader that has its slot to itself, or finds the lock free.
     #[inline(always)]
-    pub(super) fn try_read_fast(&self) -> Option<Receipt> {
-        if !self.is_open_to(Mode::Shared) {
-            return None;
-        }
-        if let Some(receipt) = self.try_read_in_slot() {
-            return Some(receipt);
-        }
-        let receipt = self.try_read_in_state()?;
-        if self.rules().is_sharded() {
-            self.note_unbiased_read();
-        }
-        Some(receipt)
-    }
-
-    #[inline(always)]
-    fn try_read_in_state(&self) -> Option<Receipt> {
+    fn try_read_fast(&self) -> Option<Receipt> {
         let caller = ThreadKey::cached()?;
-        let counts = Counts::of(self.state());
-        if counts == Counts::NONE {
-            return (self.try_first_hold(caller, Counts::READ)).then_some(Receipt::STAKE);
+        let phase = self.bias.phase();
+        if !phase.is_dormant() {
+            if phase.is_on() {
+                return self.confirm_slot(self.id.get()?.slots().reoccupy(caller)?);
+            }
+            if Counts::of(self.state()) != Counts::NONE || !self.streak.extend() {
+                return None;
+            }
         }
-        cold_path();
-        if self.rules().holder.is(caller) {
-            counts.try_add_reader(self.state()).then(|| {
-                self.rules().add_stake();
-                Receipt::STAKE
-            })
-        } else {
-            (self.try_join_readers(counts)).then_some(Receipt::UNSLOTTED)
-        }
-    }
-
-    /// Leaves the state to a thread that is changing the bias.
-    #[inline(never)]
-    fn try_join_readers(&self, counts: Counts) -> bool {
-        let is_granted = !self.rules().bias.is_changing() && counts.try_add_reader(self.state());
-        if is_granted {
-            self.engine().traffic().note_grant();
-            self.rules().record_in_table();
-        }
-        is_granted
+        let is_free = self.is_open_to(Mode::Shared) && Counts::of(self.state()) == Counts::NONE;
+        (is_free && self.try_first_hold(caller, Counts::READ)).then_some(Receipt::HOLDER)
     }
 
     #[cold]
-    fn read_contended(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
-        let own = self.own_holds();
-        if own == Counts::NONE {
-            if let Some(receipt) = self.ride_out_gather(wait) {
-                return Ok(receipt);
-            }
-            self.acquire(Request::Read, Counts::READ, wait)?;
-        } else if own.writes() == 0 {
-            let verdict = self.rules().add_read(self.engine(), |_| false);
-            verdict.outcome().expect("nothing blocks a nested read")?;
-        } else if nesting == Nesting::ReadsOnly {
-            return Err(AcquireError::WouldDeadlock);
-        } else {
-            self.add_as_writer(own.reads(), Counts::READ)?;
-            self.rules().add_stake();
+    #[inline(never)]
+    #[track_caller]
+    fn read_slow(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
+        let call = Call::new(nesting, wait);
+        match self.try_read(call) {
+            Some(receipt) => Ok(receipt),
+            None => self.read_contended(call),
         }
-        Ok(Receipt::UNSLOTTED)
+    }
+
+    /// Makes one attempt that passes nobody.
+    #[inline]
+    fn try_read(&self, call: Call<'_>) -> Option<Receipt> {
+        if !self.is_open_to(Mode::Shared) {
+            return None;
+        }
+        if !self.bias.phase().is_dormant() {
+            if let Some(receipt) = self.try_read_biased(call.caller) {
+                return Some(receipt);
+            }
+            // A hold in the state would delay the writer.
+            if self.bias.phase().is_draining() {
+                return None;
+            }
+        }
+        let counts = Counts::of(self.state());
+        if !counts.try_add_reader(self.state()) {
+            return None;
+        }
+        self.engine.traffic().note_grant();
+        self.count_read();
+        Some(self.record_read(counts, call))
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn read_contended(&self, call: Call<'_>) -> Outcome {
+        if let Some(outcome) = self.read_nested(call) {
+            return outcome;
+        }
+        if let Some(receipt) = self.await_bias(call) {
+            return Ok(receipt);
+        }
+        self.drain();
+        if Counts::of(self.state()).writes() == 0 {
+            self.note_collision();
+        }
+        let holds_back = |attempt: &Attempt<'_>| self.policy.holds_back(Mode::Shared, attempt);
+        let receipt = Cell::new(Receipt::UNKNOWN);
+        self.acquire(Request::Read, call.wait, |attempt| {
+            verdict(self.add_read(call, || holds_back(attempt)), &receipt)
+        })?;
+        Ok(receipt.get())
     }
 
     #[cold]
     #[track_caller]
-    fn read_contended_past_writers(&self, wait: &Wait<'_>) -> Result<Receipt, AcquireError> {
-        if self.own_holds() != Counts::NONE {
-            return self.read_contended(Nesting::ReadsOnly, wait);
+    fn read_slow_past_writers(&self, wait: &Wait<'_>) -> Outcome {
+        let call = Call::new(Nesting::ReadsOnly, wait);
+        if let Some(outcome) = (self.try_read(call).map(Ok)).or_else(|| self.read_nested(call)) {
+            return outcome;
         }
         // It queues ahead of the writers too, or a reader that came later could wait for it.
-        let claim = self.policy().claim(Request::RecursiveRead);
-        let barging = self.engine().attempt(Turn::Barging);
-        (self.engine()).acquire(claim, self.policy().approach(), wait, |_| {
-            self.rules().try_acquire_shared(&barging, Counts::READ.0)
+        let claim = self.policy.claim(Request::RecursiveRead);
+        let receipt = Cell::new(Receipt::UNKNOWN);
+        (self.engine).acquire(claim, self.policy.approach(), wait, |_| {
+            verdict(self.add_read(call, || false), &receipt)
         })?;
-        Ok(Receipt::UNSLOTTED)
+        Ok(receipt.get())
+    }
+
+    /// Adds a read to the caller's holds, whoever is queued. Returns `None` if it has none, or if
+    /// the state shows its records to be wrong.
+    fn read_nested(&self, call: Call<'_>) -> Option<Outcome> {
+        match self.holds_of(call.caller) {
+            Counts::NONE => None,
+            own if own.writes() == 0 => self.add_read(call, || false),
+            _ if call.nesting == Nesting::ReadsOnly => Some(Err(AcquireError::WouldDeadlock)),
+            own => Some(self.add_as_writer(own.reads(), Counts::READ).map(|()| {
+                self.record_reentry();
+                Receipt::HOLDER
+            })),
+        }
+    }
+
+    /// Keeps trying for a moment while a write interrupts the bias.
+    ///
+    /// If that writer has had to queue, a reader that it waits for may lack a core, so the caller
+    /// yields.
+    fn await_bias(&self, call: Call<'_>) -> Option<Receipt> {
+        let (mut pauses, mut yields) = (BIAS_PAUSES, BIAS_YIELDS);
+        while call.wait.is_untimed() && self.expects_bias() {
+            call.wait.check_cancelled().ok()?;
+            if self.is_open_to(Mode::Shared) {
+                pauses = pauses.checked_sub(1)?;
+                shim::spin_loop();
+            } else {
+                yields = yields.checked_sub(1)?;
+                shim::yield_now();
+            }
+            if let Some(receipt) = self.try_read(call) {
+                return Some(receipt);
+            }
+        }
+        None
+    }
+
+    /// Adds a read hold to the state. Returns `None` if there is a writer, or if `must_wait`.
+    #[inline]
+    fn add_read(&self, call: Call<'_>, must_wait: impl Fn() -> bool) -> Option<Outcome> {
+        loop {
+            let counts = Counts::of(self.state());
+            if counts.writes() > 0 {
+                return None;
+            } else if counts.is_near_read_limit() && self.is_full_of_readers(counts) {
+                return Some(Err(AcquireError::TooManyHolds));
+            } else if must_wait() {
+                return None;
+            } else if counts.has_room_to_read() && counts.try_add(Counts::READ, self.state()) {
+                return Some(Ok(self.record_read(counts, call)));
+            }
+        }
     }
 
     /// Keep this small: a guard's drop glue is inlined only if the compiler finds it cheap.
     #[inline(always)]
     pub(crate) fn release_read(&self, receipt: Receipt) {
         if let Some(slot) = receipt.slot() {
-            return self.leave_slot(slot);
-        }
-        if receipt == Receipt::STAKE {
-            self.rules().drop_stake();
+            self.leave_slot(slot);
+        } else if receipt == Receipt::HOLDER {
+            self.erase_from_holder();
+            self.uncount_read();
         } else {
-            cold_path();
-            self.rules().erase_read();
+            self.release_later_read(receipt);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn release_later_read(&self, receipt: Receipt) {
+        match receipt {
+            Receipt::UNKNOWN => return self.release_located_read(),
+            Receipt::TABLE => self.erase_from_table(1),
+            _ => {}
         }
         self.uncount_read();
     }
 
     /// Releases a read hold of a caller that keeps no receipts.
-    #[inline]
+    ///
+    /// Whatever the records say, the hold is in the state unless a slot names the caller.
+    #[inline(always)]
     pub(crate) fn release_any_read(&self) {
-        self.release_read(self.rules().locate_read());
+        if let Some(caller) = ThreadKey::cached() {
+            if self.holder.is(caller) {
+                return self.release_read(Receipt::HOLDER);
+            }
+            if let Some(slot) = self.own_slot(caller) {
+                return self.leave_slot(slot);
+            }
+        }
+        self.release_located_read();
+    }
+
+    /// Looks in the slots first, so that [`Receipt::HOLDER`] stays true of the caller's other holds.
+    #[cold]
+    #[inline(never)]
+    fn release_located_read(&self) {
+        let caller = ThreadKey::current();
+        if let Some(slot) = self.own_slot(caller) {
+            return self.leave_slot(slot);
+        }
+        if self.holder.is_caller(caller) {
+            self.erase_from_holder();
+        } else {
+            self.erase_from_table(1);
+        }
+        self.uncount_read();
     }
 
     #[inline]
@@ -152,18 +253,36 @@ impl RwCore {
             .ok_or(NotHeld)
     }
 
-    /// Takes a read hold that is no longer recorded off the state.
+    /// Takes a read hold that is not recorded off the state.
     #[inline]
     pub(super) fn uncount_read(&self) {
         let rest = Counts::READ.take_from(self.state());
-        if !self.engine().queue().is_idle() {
+        if !self.engine.queue().is_idle() {
             cold_path();
             self.wake_after_read(rest);
         }
     }
 
+    /// Unless the bias is off, the reserve keeps the count up until a waiter is called to revoke it.
     #[inline(never)]
     fn wake_after_read(&self, rest: Counts) {
-        (self.engine()).after_release(|| self.rules().after_read(rest));
+        self.engine.after_release(|| {
+            let is_last = rest.reads() <= self.upgrader_reads();
+            if rest.writes() == 0 && (is_last || !self.bias.phase().is_off()) {
+                Released::Available
+            } else {
+                Released::StillHeld
+            }
+        });
+    }
+}
+
+/// Turns an attempt's outcome into the engine's terms, and keeps its receipt.
+#[inline]
+fn verdict(outcome: Option<Outcome>, receipt: &Cell<Receipt>) -> Verdict {
+    match outcome.map(|outcome| outcome.map(|granted| receipt.set(granted))) {
+        Some(Ok(())) => Verdict::Granted,
+        Some(Err(error)) => Verdict::Refused(error),
+        None => Verdict::Blocked,
     }
 }

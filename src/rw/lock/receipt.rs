@@ -4,11 +4,11 @@ use std::ptr;
 
 use crate::rw::slots::Slot;
 
-/// Where a read hold is recorded: a slot's address, or one of two numbers too low to be one. An
-/// enum would take a second register.
+/// Where a read hold is recorded: a slot's address, or a number too low to be one. An enum would
+/// take a second register.
 ///
 /// It stays true for as long as its hold lasts, if the thread releases its other holds on the lock
-/// by their receipts too, and does not wait on a condition.
+/// by their receipts too, and neither upgrades nor waits on a condition.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Receipt(*const Slot);
 
@@ -16,10 +16,14 @@ pub(crate) struct Receipt(*const Slot);
 unsafe impl Sync for Receipt {}
 
 impl Receipt {
-    /// The hold is one of the holder's stakes.
-    pub(super) const STAKE: Self = Self(ptr::without_provenance(0));
-    /// The hold is a stake or in the thread's table. An upgrade turns the latter into the former.
-    pub(super) const UNSLOTTED: Self = Self(ptr::without_provenance(1));
+    /// In the lock, whose holder the thread is.
+    pub(super) const HOLDER: Self = Self(ptr::without_provenance(0));
+    /// In the thread's table.
+    pub(super) const TABLE: Self = Self(ptr::without_provenance(1));
+    /// Nowhere, because a signal handler could not use the table.
+    pub(super) const UNRECORDED: Self = Self(ptr::without_provenance(2));
+    /// Wherever the release finds it.
+    pub(super) const UNKNOWN: Self = Self(ptr::without_provenance(3));
 
     #[inline]
     pub(super) fn for_slot(slot: &'static Slot) -> Self {
@@ -28,7 +32,17 @@ impl Receipt {
 
     #[inline]
     pub(super) fn slot(self) -> Option<&'static Slot> {
-        // SAFETY: Any pointer above the two constants comes from `for_slot`.
-        (self.0 > Self::UNSLOTTED.0).then(|| unsafe { &*self.0 })
+        // SAFETY: Any pointer above the constants comes from `for_slot`.
+        (self.0 > Self::UNKNOWN.0).then(|| unsafe { &*self.0 })
+    }
+
+    /// One that stays true through an upgrade, which moves all records into the lock.
+    #[inline]
+    pub(crate) fn upgradable(self) -> Self {
+        if self == Self::HOLDER {
+            self
+        } else {
+            Self::UNKNOWN
+        }
     }
 }

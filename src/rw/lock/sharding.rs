@@ -1,58 +1,68 @@
-//! [`Policy::ShardedReads`]: while the lock is *biased*, readers leave the state word alone.
+//! Sharded reads: while the lock is *biased*, readers leave the state word alone.
 //!
 //! A biased reader publishes the lock's id in a slot of its own, as in Dice and Kogan's BRAVO. A
-//! writer *gathers* the slots: it marks each occupied one as counted and moves its hold into the
-//! state, as folly's `SharedMutex` does. It then waits for the count like any other writer.
+//! writer *revokes* the bias, and is blocked until the slots have drained.
 //!
 //! ```text
-//!          a streak of reads: add the reserve
-//!    Off ───────────────▶ Changing ───────────────▶ On
-//!        ◀─────────────── Changing ◀───────────────
-//!          a writer: mark the slots, return the rest of the reserve
+//!         a streak of reads            a writer
+//!    Off ──────────────────▶ On ──────────────────▶ Draining
+//!     ▲                       ◀──────────────────      │
+//!     │                        a streak of reads       │
+//!     └────────────────────────────────────────────────┘
+//!                 anyone who finds the slots empty
 //! ```
+//!
+//! Each arrow is one compare-and-swap, and no change belongs to a thread. So nobody waits for one
+//! that stalls, is interrupted by a signal or vanishes in a `fork`, except as for any reader.
 //!
 //! # Invariants
 //!
-//! 1. Until a gather ends, the state counts a *reserve*: one read hold for each slot that could
-//!    name the lock, and one more. So it exceeds the true count, even as marked readers leave. No
-//!    writer or upgrader can take its own holds for the only ones, and the limit cannot be passed.
-//! 2. A reader publishes and then checks the phase; a gatherer changes the phase and then checks
+//! 1. Unless the bias is off, the state counts the *reserve*: one read hold that stands for all
+//!    those in slots. The reader that turns the bias on gives its own hold for this, and whoever
+//!    turns it off gets that hold. So a writer needs to trust only the state.
+//! 2. A reader changes its slot and then checks the phase; a writer changes the phase and then scans
 //!    the slots. All four steps are `SeqCst`, so one of the two sees the other.
-//! 3. Only the thread that set `Changing` ends it. A writer that it held up is called afterwards:
-//!    by the gatherer, or by the release of the reader that turned the bias on.
+//! 3. The bias goes off only after a scan that found no other thread's hold, and it cannot come on
+//!    during a scan. So while it is off, all holds are in the state.
 //! 4. The lock's id is drawn before the bias first comes on.
 
-use super::rules::RwRules;
+use std::thread::ThreadId;
+
 use super::{Receipt, RwCore};
-use crate::platform::shim;
+use crate::platform::ThreadKey;
 use crate::rw::bias::Phase;
 use crate::rw::counts::{Counts, MAX_HOLDS};
+use crate::rw::id::LockId;
 use crate::rw::policy::Policy;
-use crate::rw::slots::{self, Label, Slot, Vacated};
-use crate::synchronizer::{Engine, Mode, Released, State, Wait};
+use crate::rw::slots::{Slot, Slots};
+use crate::rw::streak::Length;
+use crate::synchronizer::Released;
 
-const RESERVE: u32 = slots::CAPACITY as u32 + 1;
-
-/// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
-const RIDING_PAUSES: usize = shim::scaled(16, 0);
-const RIDING_YIELDS: usize = shim::scaled(8, 0);
-
+/// Readers.
 impl RwCore {
-    #[inline(always)]
-    pub(super) fn try_read_in_slot(&self) -> Option<Receipt> {
-        let rules = self.rules();
-        if !rules.bias.is_on() {
+    /// Reads in a slot if the bias is on, or is due to come on.
+    pub(super) fn try_read_biased(&self, caller: ThreadKey) -> Option<Receipt> {
+        let phase = self.bias.phase();
+        let is_due = || phase.is_counting() && self.streak.is_complete();
+        if !(phase.is_on() || is_due() && self.turn_bias_on(phase)) {
             return None;
         }
-        let slot = slots::occupy(rules.label())?;
-        if rules.bias.is_on() {
+        // A release looks for its slot under the thread's lasting key, never under a stand-in.
+        let caller = ThreadKey::cached().filter(|&key| key == caller)?;
+        self.confirm_slot(self.id.get()?.slots().occupy(caller)?)
+    }
+
+    /// Keeps the hold that the caller has just published in `slot`, unless that came too late.
+    #[inline(always)]
+    pub(super) fn confirm_slot(&self, slot: &'static Slot) -> Option<Receipt> {
+        if self.bias.phase().is_on() {
             return Some(Receipt::for_slot(slot));
         }
         self.retract(slot);
         None
     }
 
-    /// Leaves a slot that was occupied too late. A gatherer may have counted it even so.
+    /// A writer may have seen the hold, and be waiting for it.
     #[cold]
     fn retract(&self, slot: &Slot) {
         self.leave_slot(slot);
@@ -61,137 +71,213 @@ impl RwCore {
     /// Releases the caller's hold in `slot`.
     #[inline(always)]
     pub(super) fn leave_slot(&self, slot: &Slot) {
-        if slot.vacate() == Vacated::Counted {
-            self.uncount_gathered_read();
+        slot.vacate();
+        if !self.bias.phase().is_on() {
+            self.wake_after_slot();
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn uncount_gathered_read(&self) {
-        self.uncount_read();
-    }
-
-    /// Repeats the fast path for a moment while a write interrupts the bias.
-    ///
-    /// That keeps the caller out of the state during the gather, where it would delay the writer.
-    /// If that one has had to queue, a reader it counted may lack a core, so the caller yields.
-    pub(super) fn ride_out_gather(&self, wait: &Wait<'_>) -> Option<Receipt> {
-        if !self.rules().is_sharded() || !wait.is_untimed() {
-            return None;
+    fn wake_after_slot(&self) {
+        // A waiter touches the state too. So it sees the vacant slot, or we see it in the queue.
+        self.state().touch();
+        if self.upgrader_reads() > 0 {
+            // Its own holds may be in slots, which then never drain.
+            self.engine.after_release(|| Released::Available);
         }
-        let (mut pauses, mut yields) = (RIDING_PAUSES, RIDING_YIELDS);
-        while self.rules().bias.is_expected() && wait.check_cancelled().is_ok() {
-            if self.is_open_to(Mode::Shared) {
-                pauses = pauses.checked_sub(1)?;
-                shim::spin_loop();
-            } else {
-                yields = yields.checked_sub(1)?;
-                shim::yield_now();
-            }
-            if let Some(receipt) = self.try_read_fast() {
-                return Some(receipt);
-            }
-        }
-        None
-    }
-
-    /// The caller has just added a read hold to a state with no write hold.
-    #[inline]
-    pub(super) fn note_unbiased_read(&self) {
-        if self.rules().bias.note_read() {
-            self.rules().turn_bias_on(self.state());
+        if !self.engine.queue().is_idle() {
+            self.drain();
         }
     }
 }
 
-impl RwRules {
-    #[inline]
-    pub(super) fn is_sharded(&self) -> bool {
-        self.policy == Policy::ShardedReads
+/// Changes of phase.
+impl RwCore {
+    #[cold]
+    fn turn_bias_on(&self, from: Phase) -> bool {
+        self.id.get_or_assign();
+        let counts = Counts::of(self.state());
+        // Near the limit, the bias would only be revoked again.
+        if !from.is_at_rest() || counts.writes() > 0 || counts.reads() > MAX_HOLDS / 2 {
+            return false;
+        }
+        if from.is_off() && !counts.try_add(Counts::READ, self.state()) {
+            return false;
+        }
+        let is_on = self.bias.turn_on(from);
+        if is_on {
+            // A writer may have gone to sleep meanwhile, and only it will revoke the bias.
+            self.state().touch();
+            self.engine.after_release(|| Released::Available);
+        } else if from.is_off() {
+            self.uncount_read();
+        }
+        is_on
     }
 
+    /// Revokes the bias. Returns whether that turned it off, and the caller now has the reserve.
+    fn revoke(&self) -> bool {
+        let phase = self.bias.phase();
+        let Some(slots) = self.slots_during(phase) else {
+            return false;
+        };
+        if phase.is_on() {
+            self.streak.restart(Length::Pending);
+        } else if !slots.is_empty() {
+            return false;
+        }
+        let Some(scan) = self.bias.begin_scan() else {
+            return false;
+        };
+        if slots.is_empty() {
+            return scan.turn_off();
+        }
+        scan.abandon();
+        false
+    }
+
+    /// Ends a revocation whose readers have all left.
+    pub(super) fn drain(&self) {
+        if self.bias.phase().is_draining() && self.revoke() {
+            self.uncount_read();
+        }
+    }
+
+    /// As `try_claim`, when the bias was not off.
+    #[cold]
+    pub(super) fn try_claim_biased(&self, own: Counts, more: Counts) -> bool {
+        if self.revoke() {
+            let with_reserve = own.0.wrapping_add(Counts::READ.0);
+            if self.state().compare_and_set(with_reserve, own.0 + more.0) {
+                return true;
+            }
+            self.uncount_read();
+        }
+        // Until the bias is off, the reserve could pass for the caller's own hold.
+        self.bias.phase().is_off() && own.try_add(more, self.state())
+    }
+
+    /// Adds a write hold to the caller's `own` read holds if there are no others, and moves those
+    /// `in_slots` into the state. They keep the reserve in place until then.
+    #[cold]
+    pub(super) fn try_upgrade_from_slots(&self, own: Counts, in_slots: u32) -> bool {
+        let (caller, slots) = (ThreadKey::current(), self.id.get_or_assign().slots());
+        self.streak.restart(Length::Pending);
+        let Some(scan) = self.bias.begin_scan() else {
+            return false;
+        };
+        let with_reserve = Counts::new(own.reads().saturating_sub(in_slots) + 1, 0);
+        let is_granted = slots.readers().all(|reader| reader == caller)
+            && (self.state()).compare_and_set(with_reserve.0, own.0 + Counts::WRITE.0);
+        if !is_granted {
+            scan.abandon();
+            return false;
+        }
+        let had_reserve = scan.turn_off();
+        debug_assert!(had_reserve, "other scans find the caller's holds");
+        slots.held_by(caller).for_each(Slot::vacate);
+        self.note_slow_write();
+        true
+    }
+
+    /// Whether real holds fill the read count, given the state's `counts`, which are near that. It
+    /// revokes the bias, so that no more come by way of the slots.
+    #[cold]
+    pub(super) fn is_full_of_readers(&self, counts: Counts) -> bool {
+        if self.revoke() {
+            self.uncount_read();
+            return false;
+        }
+        !counts.has_room_to_read() || self.counts().reads() == MAX_HOLDS
+    }
+}
+
+/// When to be biased.
+impl RwCore {
+    /// Follows a read that met another. The default policy counts reads only from then on.
     #[inline]
-    fn label(&self) -> Label {
-        Label::of(&self.id)
+    pub(super) fn note_collision(&self) {
+        if self.policy == Policy::NonFair && !self.bias.phase().is_counting() {
+            self.bias.start_counting();
+        }
+    }
+
+    /// Follows a read that went to the state.
+    #[inline]
+    pub(super) fn count_read(&self) {
+        if self.bias.phase().is_counting() {
+            self.streak.extend();
+        }
+    }
+
+    /// Follows a write that may have had to revoke the bias.
+    pub(super) fn note_slow_write(&self) {
+        if !self.streak.is_write_pending() {
+            return self.streak.restart(Length::Full);
+        }
+        if !self.bias.phase().is_due_for_review() {
+            return self.streak.restart(Length::Brief);
+        }
+        self.streak.restart(Length::Review);
+        if self.policy == Policy::NonFair {
+            // Biased readers never meet, so they have to show again that they would.
+            self.bias.stop_counting();
+        }
+    }
+
+    /// Whether the bias is not off, or off only for a write that is yet to come. A hint.
+    pub(super) fn expects_bias(&self) -> bool {
+        !self.bias.phase().is_off() || self.streak.is_write_pending()
+    }
+}
+
+/// What the slots hold.
+impl RwCore {
+    #[inline]
+    fn slots_during(&self, phase: Phase) -> Option<Slots> {
+        if phase.is_off() {
+            return None;
+        }
+        self.id.get().map(LockId::slots)
     }
 
     /// A slot in which the caller has a read hold.
     #[inline]
-    pub(super) fn own_slot(&self) -> Option<&'static Slot> {
-        (self.is_sharded().then(|| slots::own(self.label()).next())).flatten()
+    pub(super) fn own_slot(&self, caller: ThreadKey) -> Option<&'static Slot> {
+        self.slots_during(self.bias.phase())?.held_by(caller).next()
     }
 
-    /// How many of the caller's read holds are in slots.
     #[inline]
-    pub(super) fn own_reads_in_slots(&self) -> u32 {
-        if !self.is_sharded() {
-            return 0;
-        }
-        slots::own(self.label()).count() as u32
+    pub(super) fn reads_in_slots(&self, caller: ThreadKey) -> u32 {
+        let slots = self.slots_during(self.bias.phase());
+        slots.map_or(0, |slots| slots.held_by(caller).count() as u32)
     }
 
-    /// Empties the slots that the writer upgraded from. Those holds remain in the state.
-    pub(super) fn erase_slots(&self) {
-        while let Some(slot) = self.own_slot() {
-            let vacated = slot.vacate();
-            debug_assert!(vacated == Vacated::Counted, "writers gather first");
-        }
-    }
-
-    /// The caller has a read hold in the state and no write hold, so there is no writer.
-    #[cold]
-    fn turn_bias_on(&self, state: &State) {
-        let Some(change) = self.bias.begin_change(Phase::Off) else {
-            return;
-        };
-        self.id.get_or_assign();
-        // Near the limit, the bias would only be gathered again.
-        let reserved = state.update(|counts| {
-            (Counts(counts).reads() < MAX_HOLDS / 2).then(|| counts + Counts::new(RESERVE, 0).0)
-        });
-        change.finish(reserved.map_or(Phase::Off, |_| Phase::On));
-    }
-
-    /// Turns the bias off and moves the slots' holds into the state. Returns `false` if it was
-    /// not on. Never waits.
-    #[inline]
-    pub(super) fn gather(&self, engine: &Engine) -> bool {
-        self.bias.is_on() && self.gather_slots(engine)
-    }
-
-    #[cold]
-    fn gather_slots(&self, engine: &Engine) -> bool {
-        let Some(change) = self.bias.begin_change(Phase::On) else {
-            return false;
-        };
-        let label = self.label();
-        let counted = slots::published(label).filter(|slot| slot.mark_counted(label));
-        Counts::new(RESERVE - counted.count() as u32, 0).take_from(engine.state());
-        change.finish(Phase::Off);
-        engine.after_release(|| Released::Available);
-        true
-    }
-
-    /// Whether real holds, and no reserve, fill the read count. If not, the caller tries again.
-    #[cold]
-    pub(super) fn is_truly_full(&self, engine: &Engine) -> bool {
-        self.gather(engine);
-        let (phase, counts) = self.bias.observe(|| Counts::of(engine.state()));
-        phase == Phase::Off && counts.is_full_of_readers()
-    }
-
-    /// The counts with the reserve replaced by the holds it stands for.
-    pub(super) fn true_counts(&self, state: &State) -> Counts {
-        if !self.is_sharded() {
-            return Counts::of(state);
-        }
-        let in_slots = || slots::published(self.label()).count() as u32;
-        match self.bias.observe(|| (Counts::of(state), in_slots())) {
-            (Phase::On, (counts, in_slots)) => {
-                Counts::new(counts.reads().saturating_sub(RESERVE) + in_slots, 0)
+    /// The holds of all threads: those in the state, with the slots' in place of the reserve.
+    pub(crate) fn counts(&self) -> Counts {
+        loop {
+            let (phase, counts) = (self.bias.phase(), Counts::of(self.state()));
+            let in_slots = (self.slots_during(phase)).map(|slots| slots.readers().count() as u32);
+            if self.bias.phase().is_off() != phase.is_off() {
+                continue;
             }
-            (_, (counts, _)) => counts,
+            return match in_slots {
+                Some(in_slots) if counts.writes() == 0 => {
+                    let reads = counts.reads().saturating_sub(1) + in_slots;
+                    Counts::new(reads.min(MAX_HOLDS), 0)
+                }
+                _ => counts,
+            };
         }
+    }
+
+    /// Under the default policy, the thread that has all the holds, if they are in slots. Without
+    /// the bias it would be the holder.
+    pub(super) fn sole_biased_reader(&self) -> Option<ThreadId> {
+        let mut readers = self.slots_during(self.bias.phase())?.readers();
+        let first = readers.next().filter(|_| self.policy == Policy::NonFair)?;
+        let is_sole = Counts::of(self.state()) == Counts::READ && readers.all(|it| it == first);
+        is_sole.then(|| first.id())
     }
 }

@@ -5,7 +5,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::RwCore;
+use super::{Receipt, RwCore};
+use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
 use crate::synchronizer::{AcquireError, Approach, Verdict, Wait};
@@ -14,11 +15,12 @@ impl RwCore {
     /// Turns the caller's read hold into a write hold, which must then be its only hold.
     pub(crate) fn upgrade_sole_read(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        if self.own_holds() != Counts::READ {
+        let own = self.own_holds();
+        if own.reads() > 1 || own.writes() > 0 {
             return Err(AcquireError::WouldDeadlock);
         }
         self.add_write_to_reads(Counts::READ, wait)?;
-        self.release_any_read();
+        self.release_read(Receipt::HOLDER);
         Ok(())
     }
 
@@ -37,15 +39,20 @@ impl RwCore {
 
     /// Upgrades if the caller's `own` read holds are the only holds, whoever is queued.
     pub(super) fn try_upgrade(&self, own: Counts) -> bool {
-        let is_granted = self.rules().try_claim(self.engine(), own, Counts::WRITE);
+        let caller = ThreadKey::current();
+        let is_granted = match self.reads_in_slots(caller) {
+            0 => self.try_claim(own, Counts::WRITE),
+            in_slots => self.try_upgrade_from_slots(own, in_slots),
+        };
         if is_granted {
-            self.rules().record_upgrade(own.reads());
+            self.erase_from_table(own.reads());
+            self.record_writer(caller, own.reads());
         }
         is_granted
     }
 
     fn await_upgrade(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        let upgrader = &self.rules().upgrader_reads;
+        let upgrader = &self.upgrader_reads;
         if upgrader.load(Relaxed) != 0 {
             return Err(AcquireError::WouldDeadlock);
         }

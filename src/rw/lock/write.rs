@@ -1,20 +1,28 @@
 //! A write: its fast path, its slow path and its release.
 
-use super::{Nesting, Receipt, RwCore};
+use super::{Call, Nesting, Receipt, RwCore};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
-use crate::synchronizer::{AcquireError, Condition, Mode, NotHeld, Released, Wait, WaitOutcome};
+use crate::rw::streak::Length;
+use crate::synchronizer::{
+    AcquireError, Attempt, Condition, Mode, NotHeld, Released, Rules, State, Verdict, Wait,
+    WaitOutcome,
+};
 
 impl RwCore {
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn lock_write(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        if nesting == Nesting::Reentrant && self.rules().is_holder() {
-            return self.write_nested(wait);
-        }
-        if self.try_write_fast() {
-            return Ok(());
+        if let Some(caller) = ThreadKey::cached() {
+            if nesting == Nesting::Reentrant && self.holder.is(caller) {
+                return self.write_nested(wait);
+            }
+            if self.is_open_to(Mode::Exclusive) && self.try_first_hold(caller, Counts::WRITE) {
+                self.streak.restart(Length::Full);
+                return Ok(());
+            }
         }
         self.write_contended(nesting, wait)
     }
@@ -22,35 +30,27 @@ impl RwCore {
     /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
     pub(crate) fn barge_write(&self) -> bool {
         match self.own_holds() {
-            Counts::NONE => self.sync.try_acquire_exclusive(Counts::WRITE.0),
+            Counts::NONE => self.try_write(ThreadKey::current(), Counts::WRITE),
             own if own.writes() == 0 => self.try_upgrade(own),
             own => self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
         }
     }
 
-    #[inline(always)]
-    pub(super) fn try_write_fast(&self) -> bool {
-        let Some(caller) = ThreadKey::cached() else {
-            return false;
-        };
-        let is_granted =
-            self.is_open_to(Mode::Exclusive) && self.try_first_hold(caller, Counts::WRITE);
-        if is_granted {
-            self.rules().bias.note_write();
-        }
-        is_granted
-    }
-
     #[cold]
+    #[track_caller]
     fn write_contended(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        match (self.own_holds(), nesting) {
-            (Counts::NONE, _) => self.acquire(Request::Write, Counts::WRITE, wait),
+        let caller = Call::new(nesting, wait).caller;
+        match (self.holds_of(caller), nesting) {
+            (Counts::NONE, _) => self.acquire(Request::Write, wait, |attempt| {
+                self.attempt_write(attempt, caller, Counts::WRITE)
+            }),
             (_, Nesting::ReadsOnly) => Err(AcquireError::WouldDeadlock),
             (_, Nesting::Reentrant) => self.write_nested(wait),
         }
     }
 
     #[inline(never)]
+    #[track_caller]
     fn write_nested(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
         let own = self.own_holds();
         match own.writes() {
@@ -59,12 +59,46 @@ impl RwCore {
         }
     }
 
+    #[inline]
+    fn attempt_write(&self, attempt: &Attempt<'_>, caller: ThreadKey, holds: Counts) -> Verdict {
+        if !self.policy.holds_back(Mode::Exclusive, attempt) && self.try_write(caller, holds) {
+            Verdict::Granted
+        } else {
+            Verdict::Blocked
+        }
+    }
+
+    /// Gives `holds`, of which at least one is a write hold, to a caller that has none.
+    #[inline]
+    fn try_write(&self, caller: ThreadKey, holds: Counts) -> bool {
+        let is_granted = self.try_claim(Counts::NONE, holds);
+        if is_granted {
+            self.record_writer(caller, holds.reads());
+        }
+        is_granted
+    }
+
+    /// Adds `more` to the state if its `own` holds are the only ones there, and the slots have none.
+    #[inline]
+    pub(super) fn try_claim(&self, own: Counts, more: Counts) -> bool {
+        let state = self.state();
+        let is_granted = if self.bias.phase().is_off() {
+            Counts::of(state) == own && own.try_add(more, state)
+        } else {
+            self.try_claim_biased(own, more)
+        };
+        if is_granted {
+            self.note_slow_write();
+        }
+        is_granted
+    }
+
     /// Releases a write hold that is the caller's only hold.
     #[inline]
     pub(crate) fn release_sole_write(&self) {
-        self.rules().holder.clear();
+        self.holder.clear();
         Counts::WRITE.take_from(self.state());
-        self.engine().after_release(|| Released::Available);
+        self.engine.after_release(|| Released::Available);
     }
 
     /// Releases one of the caller's write holds, and runs `before_last` first if it is the last.
@@ -75,9 +109,9 @@ impl RwCore {
             return;
         }
         before_last();
-        self.rules().drop_stake();
+        self.erase_from_holder();
         Counts::WRITE.take_from(self.state());
-        self.engine().after_release(|| Released::Available);
+        self.engine.after_release(|| Released::Available);
     }
 
     #[inline]
@@ -91,16 +125,36 @@ impl RwCore {
     #[inline]
     pub(crate) fn downgrade_sole_write(&self) -> Receipt {
         self.state().set(Counts::READ.0);
-        self.engine().after_release(|| Released::Available);
-        Receipt::STAKE
+        self.engine.after_release(|| Released::Available);
+        Receipt::HOLDER
     }
 
     /// Gives up all of the writer's holds, waits on `condition` and takes them back.
+    #[track_caller]
     pub(crate) fn suspend(
         &self,
         condition: &Condition,
         wait: &Wait<'_>,
     ) -> Result<WaitOutcome, NotHeld> {
-        condition.suspend(&self.sync, self.policy().claim(Request::Write), wait)
+        condition.suspend(&self.engine, self, self.policy.claim(Request::Write), wait)
+    }
+}
+
+/// How a condition gives up all that the writer holds, and takes it back. An amount is a [`Counts`].
+impl Rules for RwCore {
+    fn exclusive_holds(&self, _: &State) -> Option<u32> {
+        let own = self.own_holds();
+        (own.writes() > 0).then_some(own.0)
+    }
+
+    fn try_release_exclusive(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
+        debug_assert_eq!(self.exclusive_holds(state), Some(amount));
+        self.erase_writer();
+        Counts(amount).take_from(state);
+        Ok(Released::Available)
+    }
+
+    fn try_acquire_exclusive(&self, attempt: &Attempt<'_>, amount: u32) -> Verdict {
+        self.attempt_write(attempt, ThreadKey::current(), Counts(amount))
     }
 }

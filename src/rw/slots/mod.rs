@@ -1,107 +1,86 @@
-//! The table of slots that all locks share, and where each thread sits in it.
+//! The table in which the readers of biased locks publish their holds.
 //!
 //! A thread keeps to one row, whose cache lines are its own unless two threads collide. A lock
-//! keeps to one column, and to its neighbour for a thread that has a hold in the first, as in a
-//! nested read. So a gatherer reads one line of each row. A reader that finds no slot free uses the
-//! state word instead.
+//! keeps to one column, and to its neighbour when the first is taken, as in a nested read. So a
+//! scan reads one line of each row. Both follow from identity alone, so nothing has to remember
+//! where a hold is.
 
 mod slot;
 
-use std::cell::Cell;
+pub(super) use slot::{Label, Slot};
 
-use crossbeam_utils::CachePadded;
-use slot::Tenant;
-pub(super) use slot::{Label, Slot, Vacated};
-
-use crate::platform::{ThreadKey, shim};
+use crate::platform::ThreadKey;
+use crate::platform::shim::{self, host};
 
 const ROWS: usize = shim::scaled(64, 2);
 /// Even, so that columns pair up.
 const COLUMNS: usize = shim::scaled(16, 2);
 
 /// The most holds that one lock can have in the table.
-pub(super) const CAPACITY: usize = 2 * ROWS;
+pub(super) const CAPACITY: u32 = 2 * ROWS as u32;
 
-type Row = CachePadded<[Slot; COLUMNS]>;
+#[repr(align(4096))]
+pub(super) struct SlotTable([[Slot; COLUMNS]; ROWS]);
 
-static SLOTS: [Row; ROWS] = [const { CachePadded::new([const { Slot::new() }; COLUMNS]) }; ROWS];
-
-shim::thread_local! {
-    // No destructor, so it stays usable inside the destructors of others.
-    static SEAT: Seat = const {
-        Seat {
-            tenant: Cell::new(Tenant::NOBODY),
-            row: Cell::new(&SLOTS[0]),
-            moves: Cell::new(0),
-        }
-    };
-}
-
-/// A thread's place in the table. It starts as nobody in the first row, so that its first read
-/// fails over to the slow path with no check of its own.
-struct Seat {
-    tenant: Cell<Tenant>,
-    row: Cell<&'static Row>,
-    moves: Cell<u64>,
-}
-
-impl Seat {
-    fn sit_down(&self) {
-        let thread = ThreadKey::current();
-        self.tenant.set(Tenant::of(thread));
-        (self.row).set(&SLOTS[(thread.number() + self.moves.get()) as usize % ROWS]);
+impl SlotTable {
+    /// Makes a table that is never freed.
+    pub(super) fn new() -> &'static Self {
+        static BLANK: SlotTable = SlotTable([const { [const { Slot::new() }; COLUMNS] }; ROWS]);
+        // SAFETY: It is plain atomics, which nothing else refers to, and aligned to 4,096 bytes.
+        unsafe { host::immortal_copy(&BLANK) }
     }
 
-    /// Publishes a hold in the second slot if we have one in the first, and else takes the first
-    /// over. Failing that, we try the next row from now on, unless we have holds in this one.
-    #[cold]
-    fn move_in(&self, lock: Label) -> Option<&'static Slot> {
-        if self.tenant.get() == Tenant::NOBODY {
-            self.sit_down();
-        }
-        let (row, tenant) = (self.row.get(), self.tenant.get());
-        let is_ours = |slot: &Slot| slot.held_by(tenant).is_some();
-        let [first, second] = slots_of(lock, row);
-        let slot = if is_ours(first) { second } else { first };
-        if slot.take_over(tenant, lock) {
-            return Some(slot);
-        }
-        if !is_ours(first) && !row.iter().any(is_ours) {
-            self.moves.update(|moves| moves + 1);
-            self.sit_down();
-        }
-        None
+    #[inline]
+    pub(super) fn slots_of(&'static self, lock: Label) -> Slots {
+        Slots { table: self, lock }
     }
 }
 
-#[inline]
-fn slots_of(lock: Label, row: &Row) -> [&Slot; 2] {
-    let column = lock.number() as usize % COLUMNS;
-    [&row[column], &row[column ^ 1]]
+/// The two columns of one lock.
+#[derive(Clone, Copy)]
+pub(super) struct Slots {
+    table: &'static SlotTable,
+    lock: Label,
 }
 
-/// Publishes a hold on `lock`, if the caller has a slot free for it.
-#[inline(always)]
-pub(super) fn occupy(lock: Label) -> Option<&'static Slot> {
-    SEAT.with(|seat| {
-        let [slot, _] = slots_of(lock, seat.row.get());
-        if slot.occupy(seat.tenant.get(), lock) {
-            Some(slot)
-        } else {
-            seat.move_in(lock)
-        }
-    })
-}
+impl Slots {
+    #[inline]
+    fn in_row(self, row: usize) -> [&'static Slot; 2] {
+        let (row, column) = (&self.table.0[row], self.lock.number() as usize % COLUMNS);
+        [&row[column], &row[column ^ 1]]
+    }
 
-/// The slots in which the caller has a hold on `lock`.
-#[inline]
-pub(super) fn own(lock: Label) -> impl Iterator<Item = &'static Slot> {
-    let (row, tenant) = SEAT.with(|seat| (seat.row.get(), seat.tenant.get()));
-    (slots_of(lock, row).into_iter()).filter(move |slot| slot.held_by(tenant) == Some(lock))
-}
+    #[inline]
+    fn open_to(self, thread: ThreadKey) -> [&'static Slot; 2] {
+        self.in_row(thread.number() as usize % ROWS)
+    }
 
-/// The slots with a hold on `lock` that is not yet counted.
-pub(super) fn published(lock: Label) -> impl Iterator<Item = &'static Slot> {
-    let slots = SLOTS.iter().flat_map(move |row| slots_of(lock, row));
-    slots.filter(move |slot| slot.publishes(lock))
+    /// Publishes a hold, if `caller` was the last to use its first slot.
+    #[inline]
+    pub(super) fn reoccupy(self, caller: ThreadKey) -> Option<&'static Slot> {
+        let [first, _] = self.open_to(caller);
+        first.reoccupy(caller, self.lock).then_some(first)
+    }
+
+    /// Publishes a hold, if either of the caller's slots is vacant.
+    #[inline]
+    pub(super) fn occupy(self, caller: ThreadKey) -> Option<&'static Slot> {
+        (self.open_to(caller).into_iter()).find(|slot| slot.occupy(caller, self.lock))
+    }
+
+    /// The slots in which `thread` has a hold.
+    #[inline]
+    pub(super) fn held_by(self, thread: ThreadKey) -> impl Iterator<Item = &'static Slot> {
+        (self.open_to(thread).into_iter()).filter(move |slot| slot.is_held_by(thread, self.lock))
+    }
+
+    /// The thread of each published hold. One that leaves meanwhile may show as its successor.
+    pub(super) fn readers(self) -> impl Iterator<Item = ThreadKey> {
+        let slots = (0..ROWS).flat_map(move |row| self.in_row(row));
+        slots.filter_map(move |slot| slot.reader_of(self.lock))
+    }
+
+    pub(super) fn is_empty(self) -> bool {
+        (0..ROWS).all(|row| !self.in_row(row).iter().any(|slot| slot.has(self.lock)))
+    }
 }

@@ -1,144 +1,114 @@
-//! One slot, in which one biased reader at a time publishes a hold. The numbered invariants are in
-//! `lock::sharding`.
+//! One slot, in which one biased reader at a time publishes a hold.
 //!
 //! A thread must be able to tell its own hold from another's on the same lock. To spare each read
-//! the stores that would record this, a slot is let to a *tenant*, and stays so while it is vacant.
-//! Any thread may take a vacant slot over.
+//! the stores that would record this, a slot keeps its *owner* while it is vacant. Any thread may
+//! take a vacant slot over, so one that exits has nothing to clean up.
 //!
 //! | Word | Means |
 //! |---|---|
-//! | a [`Tenant`], which is odd, or `UNUSED` | vacant |
-//! | `CHANGING_HANDS` | a new tenant is moving in |
-//! | a [`Label`] | the tenant has a read hold on that lock |
-//! | a [`Label`] and `COUNTED` | a gatherer has moved that hold into the state |
+//! | odd | vacant, and the other bits are the owner's key |
+//! | `CHANGING_OWNER` | a thread is taking the slot over |
+//! | a [`Label`] | the owner has a read hold on that lock |
+//!
+//! Whatever publishes, takes back or looks for a hold is `SeqCst`. It pairs with the accesses to
+//! the lock's bias: see invariant 2 of `lock::sharding`.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use crate::platform::ThreadKey;
 use crate::platform::shim::AtomicU64;
-use crate::rw::id::{LazyId, LockId};
 
-const UNUSED: u64 = 0;
-const VACANT: u64 = 0b001;
-const COUNTED: u64 = 0b010;
-const CHANGING_HANDS: u64 = 0b100;
-
-static_assertions::const_assert!(VACANT + COUNTED + CHANGING_HANDS < LockId::STRIDE);
-
-/// A thread, as the word of a vacant slot names it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::rw) struct Tenant(u64);
-
-impl Tenant {
-    /// Has no slot, as threads are numbered from one.
-    pub(in crate::rw) const NOBODY: Self = Self(VACANT);
-
-    pub(in crate::rw) fn of(thread: ThreadKey) -> Self {
-        Self(thread.number() << 1 | VACANT)
-    }
-}
+const VACANT: u64 = 1;
+const CHANGING_OWNER: u64 = 0;
 
 /// A lock, as the word of an occupied slot names it.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(in crate::rw) struct Label(u64);
 
 impl Label {
-    /// Has a meaning once the bias has been on (invariant 4). Until then it matches unused slots.
+    /// A label is a multiple of this, and not zero.
+    pub(in crate::rw) const STRIDE: u64 = 2;
+
     #[inline]
-    pub(in crate::rw) fn of(lock: &LazyId) -> Self {
-        Self(lock.bits())
+    pub(in crate::rw) fn new(bits: u64) -> Self {
+        debug_assert!(bits & VACANT == 0 && bits != CHANGING_OWNER);
+        Self(bits)
     }
 
-    /// Locks that were first used together have neighbouring numbers.
     #[inline]
-    pub(in crate::rw) fn number(self) -> u64 {
-        self.0 / LockId::STRIDE
+    pub(super) fn number(self) -> u64 {
+        self.0 / Self::STRIDE
     }
 }
 
-/// What had become of a hold by the time its slot was vacated.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::rw) enum Vacated {
-    /// It was only in the slot, so it is released.
-    Uncounted,
-    /// A gatherer had moved it into the state, where it remains.
-    Counted,
+#[inline]
+fn vacated_by(thread: ThreadKey) -> u64 {
+    thread.number() << 1 | VACANT
 }
 
 pub(in crate::rw) struct Slot {
-    /// Every change is a read-modify-write, so whoever sees one sees what earlier ones released.
+    /// Whoever changes it has acquired the value before, so it passes on all earlier releases.
     word: AtomicU64,
-    /// Changes only while the word is `CHANGING_HANDS`.
-    tenant: AtomicU64,
+    /// What the word is while vacant. Changes only while that is `CHANGING_OWNER`.
+    owner: AtomicU64,
 }
 
 impl Slot {
-    pub(in crate::rw) const fn new() -> Self {
+    pub(super) const fn new() -> Self {
         Self {
-            word: AtomicU64::new(UNUSED),
-            tenant: AtomicU64::new(UNUSED),
+            word: AtomicU64::new(VACANT),
+            owner: AtomicU64::new(VACANT),
         }
     }
 
-    /// Publishes a hold on `lock`, if the slot is vacant and let to `caller`.
+    /// Publishes a hold on `lock`, if the slot is vacant and `caller` owns it.
     #[inline]
-    pub(in crate::rw) fn occupy(&self, caller: Tenant, lock: Label) -> bool {
-        let word = &self.word;
-        // SeqCst: pairs with the load in `publishes` (invariant 2).
-        (word.compare_exchange(caller.0, lock.0, SeqCst, Relaxed)).is_ok()
+    pub(super) fn reoccupy(&self, caller: ThreadKey, lock: Label) -> bool {
+        let vacant = vacated_by(caller);
+        (self.word.compare_exchange(vacant, lock.0, SeqCst, Relaxed)).is_ok()
     }
 
-    /// Lets the slot to `caller` and publishes a hold on `lock`, if the slot is vacant.
-    pub(in crate::rw) fn take_over(&self, caller: Tenant, lock: Label) -> bool {
-        let (word, found) = (&self.word, self.word.load(Relaxed));
-        if found == caller.0 {
-            return self.occupy(caller, lock);
+    /// Publishes a hold on `lock`, if the slot is vacant.
+    #[inline]
+    pub(super) fn occupy(&self, caller: ThreadKey, lock: Label) -> bool {
+        match self.word.load(Relaxed) {
+            found if found == vacated_by(caller) => self.reoccupy(caller, lock),
+            found => found & VACANT != 0 && self.take_over(found, caller, lock),
         }
-        let is_vacant = found == UNUSED || found & VACANT != 0;
-        // Acquire: pairs with the swap in `vacate`, so that tenants are recorded in order.
-        let is_taken =
-            is_vacant && (word.compare_exchange(found, CHANGING_HANDS, Acquire, Relaxed)).is_ok();
-        if is_taken {
-            debug_assert_eq!(self.tenant.load(Relaxed), found);
-            self.tenant.store(caller.0, Relaxed);
-            // SeqCst: as in `occupy`. It also releases the tenant to the load in `held_by`.
-            word.swap(lock.0, SeqCst);
+    }
+
+    #[cold]
+    fn take_over(&self, found: u64, caller: ThreadKey, lock: Label) -> bool {
+        // Acquire: pairs with the store in `vacate`, so that owners are recorded in order.
+        let taken = (self.word).compare_exchange(found, CHANGING_OWNER, Acquire, Relaxed);
+        if taken.is_ok() {
+            debug_assert_eq!(self.owner.load(Relaxed), found);
+            self.owner.store(vacated_by(caller), Relaxed);
+            // This also releases the owner to the load in `has`.
+            self.word.store(lock.0, SeqCst);
         }
-        is_taken
+        taken.is_ok()
     }
 
     /// Takes back the hold, which must be the caller's.
     #[inline]
-    pub(in crate::rw) fn vacate(&self) -> Vacated {
-        // Release: pairs with the load in `publishes` and the failed swap in `mark_counted`.
-        match self.word.swap(self.tenant.load(Relaxed), Release) & COUNTED {
-            0 => Vacated::Uncounted,
-            _ => Vacated::Counted,
-        }
+    pub(in crate::rw) fn vacate(&self) {
+        self.word.store(self.owner.load(Relaxed), SeqCst);
     }
 
-    /// The lock on which `caller` has published a hold here.
+    /// Whether there is a hold on `lock`. If so, the owner is that hold's or a later one.
     #[inline]
-    pub(in crate::rw) fn held_by(&self, caller: Tenant) -> Option<Label> {
-        // Acquire: pairs with the swap in `take_over`, so the tenant is this hold's or a later one.
-        let lock = self.word.load(Acquire) & !COUNTED;
-        let is_hold = lock != UNUSED && lock.is_multiple_of(LockId::STRIDE);
-        (is_hold && self.tenant.load(Relaxed) == caller.0).then_some(Label(lock))
-    }
-
-    /// Whether the slot has a hold on `lock` that is not yet counted.
-    #[inline]
-    pub(in crate::rw) fn publishes(&self, lock: Label) -> bool {
-        // SeqCst: pairs with the swaps in `occupy` (invariant 2) and `vacate`.
+    pub(super) fn has(&self, lock: Label) -> bool {
         self.word.load(SeqCst) == lock.0
     }
 
-    /// Marks a hold on `lock` as counted, and returns whether it was still there.
-    pub(in crate::rw) fn mark_counted(&self, lock: Label) -> bool {
-        // Acquire: pairs with the swap in `vacate`, if the reader got there first.
-        (self
-            .word
-            .compare_exchange(lock.0, lock.0 | COUNTED, Relaxed, Acquire))
-        .is_ok()
+    #[inline]
+    pub(super) fn is_held_by(&self, thread: ThreadKey, lock: Label) -> bool {
+        self.has(lock) && self.owner.load(Relaxed) == vacated_by(thread)
+    }
+
+    pub(super) fn reader_of(&self, lock: Label) -> Option<ThreadKey> {
+        let owner = self.has(lock).then(|| self.owner.load(Relaxed))?;
+        ThreadKey::from_number(owner >> 1)
     }
 }

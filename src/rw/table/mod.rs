@@ -1,183 +1,154 @@
-//! A thread's read holds on the locks of which it is not the holder.
+//! A thread's read holds on the locks that do not record it themselves.
 //!
-//! The last-used counter is cached in front of a hash table with linear probing. The table has no
-//! destructor, so it stays usable inside the destructors of other thread-locals; it gives its
-//! memory back whenever it empties instead.
+//! The last-used counter is cached in front of a hash table. The table has no destructor, so it
+//! stays usable inside the destructors of other thread-locals; it gives its memory back as it
+//! empties instead.
+//!
+//! A signal handler that interrupts a use of the table finds it empty, and can record nothing. One
+//! that releases only what it took never makes it shrink, since the table ends as it began.
 
+mod buckets;
+mod cell;
 mod spill;
 
-use std::cell::Cell;
+use std::mem;
 
+use buckets::{Buckets, Counter};
+use cell::SignalCell;
 use spill::Spill;
 
 use super::id::LockId;
-use crate::platform::shim;
+use crate::platform::shim::host;
 
 /// Buckets kept in the thread-local itself. A power of two.
 const INLINE: usize = 16;
 
-shim::thread_local! {
-    static TABLE: Table = const {
-        Table {
-            cached: Cell::new(Counter::VACANT),
-            len: Cell::new(0),
-            inline: [const { Cell::new(Counter::VACANT) }; INLINE],
-            spill: Spill::new(),
-        }
+/// The table grows when it is half full, and shrinks at this many buckets to a counter.
+const SPARSE: usize = 32;
+
+host::lasting_local! {
+    static TABLE: SignalCell<Table> = const {
+        SignalCell::new(Table {
+            cached: Counter::VACANT,
+            len: 0,
+            inline: [Counter::VACANT; INLINE],
+            spill: None,
+        })
     };
+}
+
+#[inline]
+fn with_table<T>(f: impl FnOnce(&mut Table) -> T) -> Option<T> {
+    TABLE.with(|table| table.try_with(f))
 }
 
 /// The caller's read holds on `lock`.
 #[inline]
 pub(super) fn count(lock: LockId) -> u32 {
-    TABLE.with(|table| match table.cached.get() {
+    let holds = with_table(|table| match table.cached {
         cached if cached.lock == Some(lock) => cached.holds,
-        _ if table.len.get() == 0 => 0,
-        _ => table.look_up(lock),
-    })
+        _ if table.len == 0 => 0,
+        _ => table.buckets().holds(lock),
+    });
+    holds.unwrap_or(0)
 }
 
+/// Records a read hold on `lock`, and returns whether it could. It asks before it allocates.
 #[inline]
-pub(super) fn add(lock: LockId) {
-    TABLE.with(|table| table.update(lock, |holds| holds + 1));
+pub(super) fn add(lock: LockId, may_allocate: impl FnOnce() -> bool) -> bool {
+    let added = with_table(|table| {
+        if table.cached.lock != Some(lock) {
+            if table.len >= INLINE / 2 && !table.make_room(may_allocate) {
+                return false;
+            }
+            table.cache(lock);
+        }
+        table.cached.holds += 1;
+        true
+    });
+    added == Some(true)
 }
 
 /// Removes up to `holds` of the caller's read holds on `lock`.
 #[inline]
 pub(super) fn remove(lock: LockId, holds: u32) {
-    TABLE.with(|table| table.update(lock, |held| held.saturating_sub(holds)));
-}
-
-#[derive(Clone, Copy)]
-struct Counter {
-    lock: Option<LockId>,
-    holds: u32,
-}
-
-impl Counter {
-    const VACANT: Self = Self {
-        lock: None,
-        holds: 0,
-    };
+    with_table(|table| {
+        if table.cached.lock != Some(lock) && !table.cache_existing(lock) {
+            return;
+        }
+        table.cached.holds = table.cached.holds.saturating_sub(holds);
+        if table.spill.is_some() && table.cached.holds == 0 {
+            table.shrink();
+        }
+    });
 }
 
 struct Table {
     /// The last-used counter, which is then not among the buckets. Only this one may be zero.
-    cached: Cell<Counter>,
-    /// How many buckets are in use: at most half.
-    len: Cell<usize>,
-    inline: [Cell<Counter>; INLINE],
-    /// The buckets, once they have outgrown `inline`.
-    spill: Spill<Cell<Counter>>,
+    cached: Counter,
+    /// How many buckets are in use.
+    len: usize,
+    inline: [Counter; INLINE],
+    /// The buckets, while they have outgrown `inline`.
+    spill: Option<Spill<Counter>>,
 }
 
 impl Table {
-    #[inline]
-    fn update(&self, lock: LockId, change: impl FnOnce(u32) -> u32) {
-        if self.cached.get().lock != Some(lock) {
+    fn buckets(&mut self) -> Buckets<'_> {
+        Buckets((self.spill.as_mut()).map_or(&mut self.inline, Spill::as_mut_slice))
+    }
+
+    /// Swaps the cached counter for that of `lock`. If there is none, a bucket must be to spare.
+    #[inline(never)]
+    fn cache(&mut self, lock: LockId) {
+        let holds = match self.len {
+            0 => 0,
+            _ => self.buckets().take(lock),
+        };
+        self.len -= usize::from(holds > 0);
+        let lock = Some(lock);
+        let evicted = mem::replace(&mut self.cached, Counter { lock, holds });
+        if evicted.holds > 0 {
+            self.len += 1;
+            self.buckets().put(evicted);
+        }
+    }
+
+    #[inline(never)]
+    fn cache_existing(&mut self, lock: LockId) -> bool {
+        let exists = self.buckets().holds(lock) > 0;
+        if exists {
             self.cache(lock);
         }
-        self.cached.update(|cached| Counter {
-            holds: change(cached.holds),
-            ..cached
-        });
+        exists
     }
 
-    #[inline(never)]
-    fn look_up(&self, lock: LockId) -> u32 {
-        self.with_buckets(|buckets| buckets.find(lock).get().holds)
+    /// Returns whether a bucket is to spare. Without memory, the table fills beyond its half.
+    #[cold]
+    fn make_room(&mut self, may_allocate: impl FnOnce() -> bool) -> bool {
+        let capacity = self.buckets().0.len();
+        if 2 * self.len >= capacity && may_allocate() {
+            self.resize(4 * capacity);
+            return true;
+        }
+        self.len + 1 < capacity
     }
 
-    /// Swaps the cached counter for that of `lock`.
-    #[inline(never)]
-    fn cache(&self, lock: LockId) {
-        let holds = self.take(lock);
-        let lock = Some(lock);
-        let evicted = self.cached.replace(Counter { lock, holds });
-        if evicted.holds > 0 {
-            self.insert(evicted);
+    #[cold]
+    fn shrink(&mut self) {
+        if SPARSE * self.len <= self.buckets().0.len() {
+            self.resize((SPARSE / 4 * self.len).next_power_of_two());
         }
     }
 
-    fn take(&self, lock: LockId) -> u32 {
-        if self.len.get() == 0 {
-            return 0;
-        }
-        let holds = self.with_buckets(|buckets| buckets.take(lock));
-        self.len.update(|len| len - usize::from(holds > 0));
-        if self.len.get() == 0 {
-            self.spill.free();
-        }
-        holds
-    }
-
-    fn insert(&self, counter: Counter) {
-        self.len.update(|len| len + 1);
-        let capacity = self.with_buckets(|buckets| buckets.0.len());
-        if 2 * self.len.get() > capacity {
-            let vacant = || Cell::new(Counter::VACANT);
-            self.spill.regrow(4 * capacity, vacant, |old, new| {
-                for bucket in old.unwrap_or(&self.inline) {
-                    Buckets(new).put(bucket.replace(Counter::VACANT));
-                }
-            });
-        }
-        self.with_buckets(|buckets| buckets.put(counter));
-    }
-
-    fn with_buckets<T>(&self, f: impl FnOnce(Buckets<'_>) -> T) -> T {
-        self.spill
-            .with(|spilled| f(Buckets(spilled.unwrap_or(&self.inline))))
-    }
-}
-
-/// A power of two of buckets, at least one of them vacant.
-#[derive(Clone, Copy)]
-struct Buckets<'a>(&'a [Cell<Counter>]);
-
-impl<'a> Buckets<'a> {
-    /// Fibonacci hashing, which spreads ids that were drawn in a row or at a stride.
-    fn home(self, lock: LockId) -> usize {
-        let hash = lock.number().wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        (hash >> (u64::BITS - self.0.len().ilog2())) as usize
-    }
-
-    fn wrap(self, index: usize) -> usize {
-        index & (self.0.len() - 1)
-    }
-
-    /// Where the counter of `lock` is, or else where it belongs.
-    fn position(self, lock: LockId) -> usize {
-        let mut index = self.home(lock);
-        while self.0[index].get().lock.is_some_and(|other| other != lock) {
-            index = self.wrap(index + 1);
-        }
-        index
-    }
-
-    fn find(self, lock: LockId) -> &'a Cell<Counter> {
-        &self.0[self.position(lock)]
-    }
-
-    fn put(self, counter: Counter) {
-        if let Some(lock) = counter.lock {
-            self.find(lock).set(counter);
-        }
-    }
-
-    /// Removes the counter of `lock`, and closes the gap so that no tombstone is left.
-    fn take(self, lock: LockId) -> u32 {
-        let mut gap = self.position(lock);
-        let taken = self.0[gap].replace(Counter::VACANT);
-        let mut index = self.wrap(gap + 1);
-        while let (Some(_), Some(other)) = (taken.lock, self.0[index].get().lock) {
-            let distance_from = |start: usize| self.wrap(index.wrapping_sub(start));
-            if distance_from(self.home(other)) >= distance_from(gap) {
-                self.0[gap].swap(&self.0[index]);
-                gap = index;
+    fn resize(&mut self, capacity: usize) {
+        let new = (capacity > INLINE).then(|| Spill::filled(capacity, Counter::VACANT));
+        match (mem::replace(&mut self.spill, new), &mut self.spill) {
+            (Some(mut old), _) => Buckets(old.as_mut_slice()).move_to(&mut self.buckets()),
+            (None, Some(new)) => {
+                Buckets(&mut self.inline).move_to(&mut Buckets(new.as_mut_slice()))
             }
-            index = self.wrap(index + 1);
+            (None, None) => {}
         }
-        taken.holds
     }
 }

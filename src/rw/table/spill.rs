@@ -1,38 +1,13 @@
-//! An array from the system allocator, because the global one may be the lock's own user.
+//! A boxed slice from the system allocator, because the global one may be the lock's own user.
 
 use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
-use std::cell::Cell;
 use std::ptr::NonNull;
 
-/// An optional array that is freed only on request. Its elements are never dropped.
-pub(super) struct Spill<T> {
-    /// Owns an initialised array from `System`. Empty while the array is lent, so that nothing
-    /// the borrower does can free it.
-    array: Cell<Option<NonNull<[T]>>>,
-}
+/// Owns an initialised array from `System`.
+pub(super) struct Spill<T: Copy>(NonNull<[T]>);
 
-impl<T> Spill<T> {
-    pub(super) const fn new() -> Self {
-        Self {
-            array: Cell::new(None),
-        }
-    }
-
-    pub(super) fn with<U>(&self, f: impl FnOnce(Option<&[T]>) -> U) -> U {
-        let array = self.array.take();
-        // SAFETY: The array is initialised, and ours alone until we put it back.
-        let result = f(array.map(|array| unsafe { array.as_ref() }));
-        self.array.set(array);
-        result
-    }
-
-    /// Replaces the array with `len` blanks, to which `migrate` moves what the old one held.
-    pub(super) fn regrow(
-        &self,
-        len: usize,
-        blank: impl Fn() -> T,
-        migrate: impl FnOnce(Option<&[T]>, &[T]),
-    ) {
+impl<T: Copy> Spill<T> {
+    pub(super) fn filled(len: usize, value: T) -> Self {
         let layout = Layout::array::<T>(len).expect("the array fits the address space");
         assert!(layout.size() > 0);
         // SAFETY: The layout is not empty.
@@ -40,19 +15,22 @@ impl<T> Spill<T> {
             .unwrap_or_else(|| handle_alloc_error(layout));
         for index in 0..len {
             // SAFETY: The allocation has room for `len` elements.
-            unsafe { start.add(index).write(blank()) };
+            unsafe { start.add(index).write(value) };
         }
-        let new = NonNull::slice_from_raw_parts(start, len);
-        // SAFETY: Every element was just initialised.
-        self.with(|old| migrate(old, unsafe { new.as_ref() }));
-        self.free();
-        self.array.set(Some(new));
+        Self(NonNull::slice_from_raw_parts(start, len))
     }
 
-    pub(super) fn free(&self) {
-        if let Some(array) = self.array.take() {
-            // SAFETY: `regrow` allocated the array with this layout, and it is not lent.
-            unsafe { System.dealloc(array.as_ptr().cast(), Layout::for_value(array.as_ref())) };
-        }
+    #[inline]
+    pub(super) fn as_mut_slice(&mut self) -> &mut [T] {
+        // SAFETY: The array is initialised, and ours alone.
+        unsafe { self.0.as_mut() }
+    }
+}
+
+impl<T: Copy> Drop for Spill<T> {
+    fn drop(&mut self) {
+        let layout = Layout::for_value(self.as_mut_slice());
+        // SAFETY: `filled` allocated the array with this layout.
+        unsafe { System.dealloc(self.0.as_ptr().cast(), layout) };
     }
 }

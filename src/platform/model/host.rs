@@ -1,0 +1,24 @@
+//! A model's process has no signals and one copy of the crate.
+
+use std::thread::ThreadId;
+
+pub(crate) use super::thread_local as lasting_local;
+
+pub(crate) const ADDRESS_BITS: u32 = 48;
+
+pub(crate) fn thread_id() -> Option<ThreadId> {
+    Some(super::thread::thread_id())
+}
+
+pub(crate) fn copy_number() -> u32 {
+    0
+}
+
+pub(crate) fn may_be_in_signal_handler() -> bool {
+    false
+}
+
+/// A static starts every execution afresh, so it can be its own copy.
+pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
+    blank
+}

@@ -1,0 +1,97 @@
+//! Linux, Android, the BSDs and Apple's systems. All but `stay_loaded` may run in a signal handler.
+
+use std::alloc::Layout;
+use std::ffi::c_int;
+use std::{mem, ptr};
+
+const LAST_SIGNAL: c_int = if cfg!(any(target_os = "linux", target_os = "android")) {
+    64
+} else {
+    31
+};
+
+/// Whether a signal that has a handler is blocked, as it is while that handler runs.
+///
+/// Faults are left out. std handles them in every program, so each thread that blocks all signals
+/// would be suspect.
+#[cold]
+pub(crate) fn may_be_in_signal_handler() -> bool {
+    // SAFETY: Zeros are a signal set, and with no new mask the call only fills that in.
+    let blocked = unsafe {
+        let mut blocked = mem::zeroed();
+        libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut blocked);
+        blocked
+    };
+    (1..=LAST_SIGNAL)
+        .filter(|signal| ![libc::SIGSEGV, libc::SIGBUS].contains(signal))
+        // SAFETY: The set is initialised.
+        .filter(|&signal| unsafe { libc::sigismember(&blocked, signal) } == 1)
+        .any(has_handler)
+}
+
+fn has_handler(signal: c_int) -> bool {
+    // SAFETY: Zeros are an action, and with no new action the call only fills that in.
+    let action = unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action);
+        action
+    };
+    ![libc::SIG_DFL, libc::SIG_IGN].contains(&action.sa_sigaction)
+}
+
+/// If this code is in a shared library, opens that library once more and never closes it.
+///
+/// A thread-local with a destructor would not do. glibc lets go of the library after running that,
+/// and before it runs the destructors of keys.
+pub(super) fn stay_loaded() {
+    // The loaders of musl and Apple never unload a library that has thread-locals.
+    #[cfg(all(
+        any(target_env = "gnu", target_os = "android"),
+        not(target_feature = "crt-static")
+    ))]
+    {
+        let image_at = |address| {
+            // SAFETY: Zeros are a `Dl_info`, and the call only looks the address up.
+            unsafe {
+                let mut image: libc::Dl_info = mem::zeroed();
+                (libc::dladdr(address, &mut image) != 0).then_some(image)
+            }
+        };
+        // SAFETY: It has no preconditions.
+        let entry = unsafe { libc::getauxval(libc::AT_ENTRY) };
+        let program = image_at(ptr::without_provenance(entry as usize)).map(|it| it.dli_fbase);
+        let own = image_at(stay_loaded as *const libc::c_void);
+        if let Some(library) = own.filter(|own| Some(own.dli_fbase) != program) {
+            // SAFETY: The name is the loader's own, and `RTLD_NOLOAD` runs no code.
+            unsafe { libc::dlopen(library.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
+        }
+    }
+}
+
+#[allow(clippy::unnecessary_cast, reason = "the type of a key varies")]
+pub(super) fn create_key() -> u32 {
+    let mut key = 0;
+    // SAFETY: `key` is writable.
+    let error = unsafe { libc::pthread_key_create(&mut key, None) };
+    assert_eq!(error, 0, "out of thread-local keys");
+    key as u32
+}
+
+/// # Safety
+///
+/// `key` must come from [`create_key`], and not be used again.
+pub(super) unsafe fn delete_key(key: u32) {
+    // SAFETY: The caller vouches for the key.
+    unsafe { libc::pthread_key_delete(key as libc::pthread_key_t) };
+}
+
+/// Maps whole pages, because `malloc` may be what a signal handler has interrupted.
+pub(super) fn allocate(layout: Layout) -> *mut u8 {
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    let kind = libc::MAP_PRIVATE | libc::MAP_ANON;
+    // SAFETY: A new anonymous mapping touches no other memory.
+    match unsafe { libc::mmap(ptr::null_mut(), layout.size(), access, kind, -1, 0) } {
+        libc::MAP_FAILED => ptr::null_mut(),
+        pages => pages.cast(),
+    }
+}
