@@ -1,0 +1,32 @@
+//! A timed sleep on Linux and Android.
+
+use std::ffi::c_long;
+use std::sync::atomic::AtomicU32;
+use std::time::Duration;
+
+/// `futex_time64`. On some 32-bit targets, such as riscv32 and m68k, libc's `SYS_futex` is this.
+pub(super) const FUTEX_TIME64: c_long = 422;
+
+pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Duration) {
+    wait_by(libc::SYS_futex as c_long, word, expected, timeout);
+}
+
+/// Sleeps by the system call numbered `call`. That number decides how wide the timeout's two fields
+/// are. `libc::timespec` follows the C library's `time_t`, which may differ in either direction.
+pub(super) fn wait_by(call: c_long, word: &AtomicU32, expected: u32, timeout: Duration) {
+    let seconds = i32::try_from(timeout.as_secs()).unwrap_or(i32::MAX);
+    let narrow = [seconds, timeout.subsec_nanos() as i32];
+    let wide = narrow.map(i64::from);
+    // x32 has a short `long` and a 64-bit kernel interface.
+    let is_wide = size_of::<c_long>() == 8 || cfg!(target_arch = "x86_64") || call == FUTEX_TIME64;
+    let timeout: *const () = if is_wide {
+        wide.as_ptr().cast()
+    } else {
+        narrow.as_ptr().cast()
+    };
+    // `FUTEX_WAIT` measures its relative timeout on the monotonic clock.
+    let operation = libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG;
+    // SAFETY: The kernel only reads `word` and `timeout`, and both outlive the call. Every error
+    // (`EAGAIN`, `EINTR`, `ETIMEDOUT`) is an early return, which callers allow for.
+    unsafe { libc::syscall(call, word.as_ptr(), operation, expected, timeout) };
+}
