@@ -1,12 +1,14 @@
 //! The mutexes, the condition variable and the recursive lock of `nonpoison`.
 
 use std::cell::Cell;
+use std::ops::DerefMut;
 use std::thread::{self, Scope};
 use std::time::{Duration, Instant};
 
 use aqs::Status;
 use aqs::nonpoison::{
-    Condvar, Mutex, RawMutex, RawRwLockRecursive, RecursiveRwLock, ReentrantMutex,
+    Condvar, Mutex, MutexGuard, RawMutex, RawRwLockRecursive, RecursiveRwLock,
+    RecursiveRwLockWriteGuard, ReentrantMutex,
 };
 
 use crate::harness::*;
@@ -132,7 +134,7 @@ fn a_job_that_a_reader_waits_for_reads_past_a_queued_writer() {
 }
 
 #[test]
-fn a_recursive_read_that_had_to_queue_goes_before_the_writers() {
+fn a_recursive_read_that_had_to_queue_is_not_left_behind_a_waiting_writer() {
     each_setup(|setup| {
         let lock = recursive(setup);
         thread::scope(|scope| {
@@ -140,9 +142,55 @@ fn a_recursive_read_that_had_to_queue_goes_before_the_writers() {
             assert!(panic_of(|| lock.read()).is_at_caller);
             scope.spawn(|| *lock.write() = 1);
             eventually(|| status(&lock).queued_writers() == 1);
-            scope.spawn(|| assert_eq!(*lock.read(), 0));
+            let job = scope.spawn(|| *lock.read());
             eventually(|| status(&lock).queued_readers() == 1);
-            drop(guard);
+            let _guard = RecursiveRwLockWriteGuard::downgrade(guard);
+            assert_eq!(job.join().unwrap(), 0);
         });
+    });
+}
+
+/// Starts a thread that waits to set the value, and has `yield_lock` let it. That thread goes next
+/// unless it lacks a core for its whole lease.
+fn assert_waiter_goes_next<G: DerefMut<Target = u8>>(
+    lock: impl Fn() -> G + Sync,
+    status: impl Fn() -> Status,
+    yield_lock: impl Fn(G) -> G,
+) {
+    for round in 1..=20 {
+        thread::scope(|scope| {
+            let guard = lock();
+            scope.spawn(|| *lock() = round);
+            eventually(|| status().queued_writers() == 1);
+            let start = Instant::now();
+            let guard = yield_lock(guard);
+            assert!(*guard == round || start.elapsed() >= Duration::from_millis(50));
+        });
+    }
+}
+
+#[test]
+fn a_fair_unlock_or_a_bump_lets_the_first_waiter_go_next() {
+    watchdog(|| {
+        let mutex = Mutex::new(0);
+        // SAFETY: The raw mutex is only inspected.
+        let queue = || unsafe { mutex.raw() }.status();
+        assert_waiter_goes_next(
+            || mutex.lock(),
+            queue,
+            |guard| {
+                MutexGuard::unlock_fair(guard);
+                mutex.lock()
+            },
+        );
+        let lock = RecursiveRwLock::new(0);
+        assert_waiter_goes_next(
+            || lock.write(),
+            || status(&lock),
+            |mut guard| {
+                RecursiveRwLockWriteGuard::bump(&mut guard);
+                guard
+            },
+        );
     });
 }

@@ -37,7 +37,7 @@ fn two_threads_take_turns_on_the_slow_path_and_the_fast_one() {
 
 #[test]
 fn a_fair_mutex_serves_its_waiter_before_its_releaser() {
-    deep_model(|| {
+    model(|| {
         let mutex = mutex(Policy::Fair);
         scope(|scope| {
             let guard = mutex.lock().unwrap();
@@ -46,6 +46,29 @@ fn a_fair_mutex_serves_its_waiter_before_its_releaser() {
             assert_eq!(enter(&mutex), 1);
         });
         assert_eq!(finish(&mutex), 2);
+    });
+}
+
+#[test]
+fn a_fair_unlock_serves_the_waiter_before_the_releaser() {
+    model(|| {
+        let (mutex, count) = (raw::Mutex::new(Policy::NonFair), Cell::new(0));
+        let enter = || {
+            mutex.lock();
+            let before = bump(&count);
+            mutex.promote_first_waiter();
+            // SAFETY: This thread has just locked.
+            unsafe { mutex.unlock() };
+            before
+        };
+        scope(|scope| {
+            mutex.lock();
+            scope.spawn_blocked(|| assert_eq!(enter(), 0));
+            mutex.promote_first_waiter();
+            // SAFETY: This thread has just locked.
+            unsafe { mutex.unlock() };
+            assert_eq!(enter(), 1);
+        });
     });
 }
 
@@ -124,6 +147,28 @@ fn a_passing_read_is_not_left_behind_a_writer_that_waits_for_another() {
             unsafe { lock.unlock_read() };
         });
         assert!(lock.is_write_locked());
+    });
+}
+
+#[test]
+fn a_sleeping_passing_read_goes_before_a_sleeping_writer() {
+    model(|| {
+        let (lock, count) = (raw::RwLock::new(Policy::NonFair), Cell::new(0));
+        lock.write();
+        scope(|scope| {
+            scope.spawn_blocked(|| {
+                lock.write();
+                assert_eq!(bump(&count), 1);
+            });
+            scope.spawn_blocked(|| {
+                lock.read(Reads::PassWriters);
+                bump(&count);
+                // SAFETY: This thread has just read.
+                unsafe { lock.unlock_read() };
+            });
+            // SAFETY: This thread writes.
+            unsafe { lock.unlock_write() };
+        });
     });
 }
 

@@ -32,7 +32,7 @@ impl MutexCore {
     }
 
     #[inline]
-    fn engine(&self) -> &Engine {
+    pub(crate) fn engine(&self) -> &Engine {
         self.sync.engine()
     }
 

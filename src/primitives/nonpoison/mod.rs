@@ -1,7 +1,8 @@
 //! parking_lot's locks on this crate's: no poisoning, timed tries and upgradable reads.
 //!
 //! The types are [`lock_api`]'s. As with [`crate::RwLock`] and [`crate::Mutex`], a recursive read
-//! never deadlocks, and a call that would wait for its own thread panics.
+//! never deadlocks, and a call that would wait for its own thread panics. `unlock_fair` and `bump`
+//! let the first waiter go next, unless it then fails to run for 50 ms.
 //!
 //! ```
 //! use aqs::Policy;

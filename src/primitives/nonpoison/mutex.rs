@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
-use lock_api::{GetThreadId, GuardNoSend, RawCondvarTimed, RawMutexTimed};
+use lock_api::{GetThreadId, GuardNoSend, RawCondvarTimed, RawMutexFair, RawMutexTimed};
 
 use super::granted;
 use crate::primitives::raw;
@@ -69,6 +69,16 @@ unsafe impl lock_api::RawMutex for RawMutex {
     #[inline]
     fn is_locked(&self) -> bool {
         self.0.is_locked()
+    }
+}
+
+// SAFETY: This is the plain unlock, after a change to the queue alone.
+unsafe impl RawMutexFair for RawMutex {
+    #[inline]
+    unsafe fn unlock_fair(&self, _: GuardNoSend) {
+        self.0.promote_first_waiter();
+        // SAFETY: The caller has the hold.
+        unsafe { self.0.unlock() };
     }
 }
 

@@ -4,8 +4,8 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use lock_api::{
-    GuardNoSend, RawRwLockDowngrade, RawRwLockTimed, RawRwLockUpgrade, RawRwLockUpgradeDowngrade,
-    RawRwLockUpgradeTimed,
+    GuardNoSend, RawRwLockDowngrade, RawRwLockFair, RawRwLockTimed, RawRwLockUpgrade,
+    RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed,
 };
 
 use super::granted;
@@ -118,6 +118,30 @@ macro_rules! implement_lock_api {
 
             fn is_locked_exclusive(&self) -> bool {
                 self.0.is_write_locked()
+            }
+        }
+
+        // SAFETY: These are the plain unlocks, after a change to the queue alone.
+        unsafe impl RawRwLockFair for $raw {
+            unsafe fn unlock_shared_fair(&self, guard: Self::SharedGuard) {
+                self.0.promote_first_waiter();
+                // SAFETY: The caller has a read hold.
+                unsafe { lock_api::RawRwLock::unlock_shared(self, guard) };
+            }
+
+            unsafe fn unlock_exclusive_fair(&self, guard: Self::ExclusiveGuard) {
+                self.0.promote_first_waiter();
+                // SAFETY: The caller has the write hold.
+                unsafe { lock_api::RawRwLock::unlock_exclusive(self, guard) };
+            }
+        }
+
+        // SAFETY: As for the other fair unlocks.
+        unsafe impl RawRwLockUpgradeFair for $raw {
+            unsafe fn unlock_upgradable_fair(&self, guard: Self::UpgradableGuard) {
+                self.0.promote_first_waiter();
+                // SAFETY: The caller has the upgradable hold.
+                unsafe { self.unlock_upgradable(guard) };
             }
         }
 

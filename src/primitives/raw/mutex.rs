@@ -48,6 +48,12 @@ impl Mutex {
         within(wait, self.0.lock(&wait))
     }
 
+    /// Makes the unlock that follows a fair one: the first waiter goes next.
+    #[inline]
+    pub fn promote_first_waiter(&self) {
+        self.0.engine().queue().promote_first();
+    }
+
     #[inline]
     pub unsafe fn unlock(&self) {
         self.0.release();

@@ -48,6 +48,12 @@ impl RwLock {
         self.core.counts().writes() > 0
     }
 
+    /// Makes the unlock that follows a fair one: the first waiter goes next.
+    #[inline]
+    pub fn promote_first_waiter(&self) {
+        self.core.engine().queue().promote_first();
+    }
+
     #[inline]
     #[track_caller]
     fn or_panic(&self, mode: Mode, outcome: Outcome) {

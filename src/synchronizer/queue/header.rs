@@ -164,6 +164,13 @@ impl Ref<Header> {
         }
     }
 
+    pub(super) fn promote_first(&self) {
+        if let Some((first, _)) = self.refresh().first {
+            first.parker.mark(Status::OVERDUE | Status::PROMOTED);
+            self.refresh();
+        }
+    }
+
     /// Wakes the front. `ARMED` stays set until the end, so if we stall, the next release calls.
     pub(super) fn call(&self, front: &Front) {
         if let Some((first, _)) = &front.first {

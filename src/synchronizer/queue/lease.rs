@@ -57,7 +57,9 @@ impl Lease {
         else {
             return Finding::Parked;
         };
-        let left = (self.length()).saturating_sub(first.note_delay(*status, header.now()));
+        let is_promoted = status.has(Status::PROMOTED);
+        let lease = if is_promoted { Self::Long } else { self };
+        let left = (lease.length()).saturating_sub(first.note_delay(*status, header.now()));
         if !left.is_zero() {
             return Finding::Running(left);
         }

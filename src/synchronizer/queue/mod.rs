@@ -114,6 +114,14 @@ impl Queue {
         }
     }
 
+    /// Has the first waiter go next, if there is one. The caller is about to release.
+    #[inline]
+    pub(crate) fn promote_first(&self) {
+        if let Some(header) = self.header.load() {
+            header.promote_first();
+        }
+    }
+
     /// Brings the flags up to date for a call that they may hold back, and that will not queue.
     pub(super) fn enforce_lease(&self) {
         if let Some(header) = self.header.load() {

@@ -35,6 +35,8 @@ impl Status {
     const NAPPING: Self = Self(1 << 8);
     const ASLEEP_TIMED: Self = Self(1 << 9);
     const ASLEEP_UNTIMED: Self = Self(1 << 10);
+    /// A fair unlock has made it overdue, and its lease is the long one.
+    pub(super) const PROMOTED: Self = Self(1 << 11);
     const ROUND: u32 = 1 << 12;
 
     const SIGNALS: Self = Self(0b1111);

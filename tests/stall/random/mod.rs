@@ -7,13 +7,14 @@
 //! To cover another primitive, implement that trait in `primitives` and add a scene here.
 //! `AQS_STALLS` sets the number of stalls in each scene.
 
+mod mutexes;
 mod player;
 mod primitives;
 mod scene;
 
 use std::thread::ThreadId;
 
-use aqs::{CountDownLatch, RwLock, Semaphore, Synchronizer};
+use aqs::{CountDownLatch, Policy, RwLock, Semaphore, Synchronizer};
 
 use crate::support::Setup;
 use player::{Player, Series};
@@ -67,6 +68,15 @@ fn every_primitive_goes_on_past_a_stalled_thread() {
         OwnMutex::Fair,
     ] {
         scenes.add(format!("own rules, {rules:?}"), Synchronizer::new(rules, 0));
+    }
+    scenes.run();
+}
+
+#[test]
+fn every_mutex_goes_on_past_a_stalled_thread() {
+    let mut scenes = Scenes::new();
+    for policy in [Policy::NonFair, Policy::Fair] {
+        mutexes::add_scenes(&mut scenes, policy);
     }
     scenes.run();
 }

@@ -13,14 +13,14 @@ use super::player::{Player, Series, Step};
 use crate::harness::{A_MOMENT, UNORDERED};
 use crate::support::Setup;
 
-fn lock_holds_that_may_be(status: &Status, thread: ThreadId) -> u32 {
+pub fn lock_holds_that_may_be(status: &Status, thread: ThreadId) -> u32 {
     match status.owner() {
         Some(owner) if owner != thread => 0,
         _ => status.read_holds() + status.write_holds(),
     }
 }
 
-fn notify(condition: &Condition) {
+pub fn notify(condition: &Condition) {
     match fastrand::u8(..3) {
         0 => condition.notify_one(),
         1 => condition.notify_all(),
