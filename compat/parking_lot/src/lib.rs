@@ -1,0 +1,123 @@
+//! The API of parking_lot 0.12 on the locks of [`aqs`]. Rename the dependency, and edit no source:
+//!
+//! ```toml
+//! parking_lot = { package = "aqs-parking-lot", version = "0.1" }
+//! ```
+//!
+//! ```
+//! # use aqs_parking_lot as parking_lot;
+//! let lock = parking_lot::RwLock::new(1);
+//! let outer = lock.read();
+//! let inner = lock.read(); // enters even if a writer is waiting
+//! assert_eq!(*outer + *inner, 2);
+//! ```
+//!
+//! The types are [`lock_api`]'s, as parking_lot's are. These things differ:
+//!
+//! | | parking_lot | here |
+//! |---|---|---|
+//! | A reader reads again while a writer waits | deadlocks | enters |
+//! | A thread would wait for itself | hangs | panics, or aborts in `unlocked` and `bump` |
+//! | Read holds on one lock | no practical limit | 65,535, and one more panics |
+//! | A hold is released by another thread | works | is not supported |
+//!
+//! # Features
+//!
+//! All of parking_lot's are accepted. `arc_lock`, `serde`, `owning_ref` and `nightly` go to
+//! `lock_api`, and `hardware-lock-elision` does nothing. `send_guard` is a compile error.
+
+#![deny(missing_docs)]
+#![warn(missing_debug_implementations, unreachable_pub)]
+
+#[cfg(all(feature = "send_guard", not(feature = "__all_features")))]
+compile_error!(
+    "aqs-parking-lot cannot support `send_guard`: each hold is recorded under the thread that took \
+     it, which is how reads re-enter and deadlocks are found, so a guard must stay on that thread. \
+     Find who asks for it with `cargo tree -e features -i aqs-parking-lot`, and leave that crate \
+     on parking_lot."
+);
+
+mod blocking;
+mod condvar;
+mod mutex;
+mod once;
+mod rwlock;
+
+pub use lock_api;
+#[cfg(feature = "arc_lock")]
+pub use lock_api::{
+    ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
+    ArcRwLockWriteGuard,
+};
+
+pub use condvar::{Condvar, WaitTimeoutResult};
+pub use mutex::{RawFairMutex, RawMutex, RawThreadId};
+pub use once::{Once, OnceState};
+pub use rwlock::RawRwLock;
+
+/// A mutex. An arrival may pass the queue, for about a millisecond at most.
+pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
+
+/// The hold on a [`Mutex`], released on drop.
+pub type MutexGuard<'a, T> = lock_api::MutexGuard<'a, RawMutex, T>;
+
+/// A hold on a [`Mutex`] that exposes a part of the data.
+pub type MappedMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawMutex, T>;
+
+/// A mutex that serves its waiters in arrival order.
+pub type FairMutex<T> = lock_api::Mutex<RawFairMutex, T>;
+
+/// The hold on a [`FairMutex`], released on drop.
+pub type FairMutexGuard<'a, T> = lock_api::MutexGuard<'a, RawFairMutex, T>;
+
+/// A hold on a [`FairMutex`] that exposes a part of the data.
+pub type MappedFairMutexGuard<'a, T> = lock_api::MappedMutexGuard<'a, RawFairMutex, T>;
+
+/// A mutex that its owner can lock again, and whose guards therefore give only `&T`.
+pub type ReentrantMutex<T> = lock_api::ReentrantMutex<RawMutex, RawThreadId, T>;
+
+/// A hold on a [`ReentrantMutex`], released on drop.
+pub type ReentrantMutexGuard<'a, T> = lock_api::ReentrantMutexGuard<'a, RawMutex, RawThreadId, T>;
+
+/// A hold on a [`ReentrantMutex`] that exposes a part of the data.
+pub type MappedReentrantMutexGuard<'a, T> =
+    lock_api::MappedReentrantMutexGuard<'a, RawMutex, RawThreadId, T>;
+
+/// A read-write lock. A thread's first `read` yields to waiting writers, and `read_recursive`
+/// passes them.
+pub type RwLock<T> = lock_api::RwLock<RawRwLock, T>;
+
+/// A read hold, released on drop.
+pub type RwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLock, T>;
+
+/// The write hold, released on drop.
+pub type RwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLock, T>;
+
+/// The one read hold that may be upgraded, released on drop.
+pub type RwLockUpgradableReadGuard<'a, T> = lock_api::RwLockUpgradableReadGuard<'a, RawRwLock, T>;
+
+/// A read hold that exposes a part of the data.
+pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, RawRwLock, T>;
+
+/// A write hold that exposes a part of the data.
+pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, RawRwLock, T>;
+
+/// The same as [`Mutex::new`](lock_api::Mutex::new).
+pub const fn const_mutex<T>(value: T) -> Mutex<T> {
+    Mutex::new(value)
+}
+
+/// The same as [`FairMutex::new`](lock_api::Mutex::new).
+pub const fn const_fair_mutex<T>(value: T) -> FairMutex<T> {
+    FairMutex::new(value)
+}
+
+/// The same as [`ReentrantMutex::new`](lock_api::ReentrantMutex::new).
+pub const fn const_reentrant_mutex<T>(value: T) -> ReentrantMutex<T> {
+    ReentrantMutex::new(value)
+}
+
+/// The same as [`RwLock::new`](lock_api::RwLock::new).
+pub const fn const_rwlock<T>(value: T) -> RwLock<T> {
+    RwLock::new(value)
+}

@@ -1,0 +1,205 @@
+//! `lock_api`'s read-write traits, on the read-write lock of `aqs`.
+
+use std::time::{Duration, Instant};
+
+use aqs::__raw::{self as raw, Reads};
+use aqs::{Policy, Wait};
+use lock_api::{
+    GuardNoSend, RawRwLockDowngrade, RawRwLockFair, RawRwLockRecursive, RawRwLockRecursiveTimed,
+    RawRwLockTimed, RawRwLockUpgrade, RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair,
+    RawRwLockUpgradeTimed,
+};
+
+use crate::blocking::lock_or_refuse;
+
+/// The lock under [`RwLock`](crate::RwLock).
+#[derive(Debug)]
+pub struct RawRwLock(raw::RwLock);
+
+/// Defines a trait's `$for` and `$until` methods by one raw call that takes a [`Wait`].
+macro_rules! timed {
+    ($for:ident, $until:ident => $within:ident($($reads:expr)?)) => {
+        #[inline]
+        #[track_caller]
+        fn $for(&self, timeout: Duration) -> bool {
+            self.0.$within($($reads,)? Wait::timeout(timeout))
+        }
+
+        #[inline]
+        #[track_caller]
+        fn $until(&self, deadline: Instant) -> bool {
+            self.0.$within($($reads,)? Wait::until(deadline))
+        }
+    };
+}
+
+// SAFETY: `raw::RwLock` admits readers or one writer, and `GuardNoSend` keeps each hold on the
+// thread whose records count it.
+unsafe impl lock_api::RawRwLock for RawRwLock {
+    const INIT: Self = Self(raw::RwLock::new(Policy::NonFair));
+
+    type GuardMarker = GuardNoSend;
+
+    #[inline]
+    #[track_caller]
+    fn lock_shared(&self) {
+        lock_or_refuse!(self.0.read(Reads::FollowPolicy));
+    }
+
+    #[inline]
+    fn try_lock_shared(&self) -> bool {
+        self.0.try_read(Reads::FollowPolicy)
+    }
+
+    #[inline]
+    unsafe fn unlock_shared(&self) {
+        // SAFETY: The caller has a read hold.
+        unsafe { self.0.unlock_read() };
+    }
+
+    #[inline]
+    #[track_caller]
+    fn lock_exclusive(&self) {
+        lock_or_refuse!(self.0.write());
+    }
+
+    #[inline]
+    fn try_lock_exclusive(&self) -> bool {
+        self.0.try_write()
+    }
+
+    #[inline]
+    unsafe fn unlock_exclusive(&self) {
+        // SAFETY: The caller has the write hold.
+        unsafe { self.0.unlock_write() };
+    }
+
+    fn is_locked(&self) -> bool {
+        self.0.is_locked()
+    }
+
+    fn is_locked_exclusive(&self) -> bool {
+        self.0.is_write_locked()
+    }
+}
+
+// SAFETY: These are the plain unlocks, after a change to the queue alone.
+unsafe impl RawRwLockFair for RawRwLock {
+    unsafe fn unlock_shared_fair(&self) {
+        self.0.promote_first_waiter();
+        // SAFETY: The caller has a read hold.
+        unsafe { self.0.unlock_read() };
+    }
+
+    unsafe fn unlock_exclusive_fair(&self) {
+        self.0.promote_first_waiter();
+        // SAFETY: The caller has the write hold.
+        unsafe { self.0.unlock_write() };
+    }
+}
+
+// SAFETY: The mode changes in one step, which releases.
+unsafe impl RawRwLockDowngrade for RawRwLock {
+    #[inline]
+    unsafe fn downgrade(&self) {
+        // SAFETY: The caller has the write hold.
+        unsafe { self.0.downgrade() };
+    }
+}
+
+// SAFETY: These are the untimed calls with a limit.
+unsafe impl RawRwLockTimed for RawRwLock {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    timed!(try_lock_shared_for, try_lock_shared_until => try_read_within(Reads::FollowPolicy));
+    timed!(try_lock_exclusive_for, try_lock_exclusive_until => try_write_within());
+}
+
+// SAFETY: Such a read differs from another only in its place in the queue.
+unsafe impl RawRwLockRecursive for RawRwLock {
+    #[inline]
+    #[track_caller]
+    fn lock_shared_recursive(&self) {
+        lock_or_refuse!(self.0.read(Reads::PassWriters));
+    }
+
+    #[inline]
+    fn try_lock_shared_recursive(&self) -> bool {
+        self.0.try_read(Reads::PassWriters)
+    }
+}
+
+// SAFETY: As for the untimed call.
+unsafe impl RawRwLockRecursiveTimed for RawRwLock {
+    timed!(try_lock_shared_recursive_for, try_lock_shared_recursive_until
+        => try_read_within(Reads::PassWriters));
+}
+
+// SAFETY: The lock admits one upgradable hold, and upgrades it once it is the only hold. An upgrade
+// that panics keeps the hold, which the guard then releases.
+unsafe impl RawRwLockUpgrade for RawRwLock {
+    #[track_caller]
+    fn lock_upgradable(&self) {
+        lock_or_refuse!(self.0.upgradable_read());
+    }
+
+    fn try_lock_upgradable(&self) -> bool {
+        self.0.try_upgradable_read()
+    }
+
+    unsafe fn unlock_upgradable(&self) {
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.unlock_upgradable() };
+    }
+
+    #[track_caller]
+    unsafe fn upgrade(&self) {
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.upgrade() };
+    }
+
+    unsafe fn try_upgrade(&self) -> bool {
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.try_upgrade() }
+    }
+}
+
+// SAFETY: As for the other fair unlocks.
+unsafe impl RawRwLockUpgradeFair for RawRwLock {
+    unsafe fn unlock_upgradable_fair(&self) {
+        self.0.promote_first_waiter();
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.unlock_upgradable() };
+    }
+}
+
+// SAFETY: Neither change lets a writer in, and the second releases.
+unsafe impl RawRwLockUpgradeDowngrade for RawRwLock {
+    unsafe fn downgrade_upgradable(&self) {
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.downgrade_upgradable() };
+    }
+
+    unsafe fn downgrade_to_upgradable(&self) {
+        // SAFETY: The caller has the write hold.
+        unsafe { self.0.downgrade_to_upgradable() };
+    }
+}
+
+// SAFETY: As for the untimed calls.
+unsafe impl RawRwLockUpgradeTimed for RawRwLock {
+    timed!(try_lock_upgradable_for, try_lock_upgradable_until => try_upgradable_read_within());
+
+    #[track_caller]
+    unsafe fn try_upgrade_for(&self, timeout: Duration) -> bool {
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.try_upgrade_within(Wait::timeout(timeout)) }
+    }
+
+    #[track_caller]
+    unsafe fn try_upgrade_until(&self, deadline: Instant) -> bool {
+        // SAFETY: The caller has the upgradable hold.
+        unsafe { self.0.try_upgrade_within(Wait::until(deadline)) }
+    }
+}

@@ -1,0 +1,20 @@
+//! What the adapter adds to the locks of `aqs`, whose own behaviour is tested there.
+
+mod parity;
+#[cfg(not(feature = "deadlock_detection"))]
+mod refusals;
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::thread;
+use std::time::Duration;
+
+/// Runs `test` on a thread of its own, and fails if it hangs.
+fn watchdog<T: Send + 'static>(test: impl FnOnce() -> T + Send + 'static) -> T {
+    let (sender, result) = channel();
+    thread::spawn(move || sender.send(test()));
+    match result.recv_timeout(Duration::from_secs(40)) {
+        Ok(result) => result,
+        Err(RecvTimeoutError::Timeout) => panic!("the test hangs"),
+        Err(RecvTimeoutError::Disconnected) => panic!("the test failed"),
+    }
+}

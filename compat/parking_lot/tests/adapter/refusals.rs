@@ -1,0 +1,67 @@
+//! A call that would wait for its own thread.
+
+use std::env;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::Command;
+
+use aqs_parking_lot::{FairMutex, Mutex, MutexGuard, RwLock, RwLockUpgradableReadGuard};
+
+use crate::watchdog;
+
+#[track_caller]
+fn assert_refused<T>(call: impl FnOnce() -> T) {
+    let panic = catch_unwind(AssertUnwindSafe(|| drop(call()))).unwrap_err();
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(panic.downcast_ref().copied()).unwrap();
+    assert!(text.contains("would deadlock"), "{text}");
+}
+
+#[test]
+fn it_panics_and_leaves_the_lock_working() {
+    watchdog(|| {
+        let (mutex, fair, lock) = (Mutex::new(()), FairMutex::new(()), RwLock::new(()));
+        let guards = (mutex.lock(), fair.lock(), lock.write());
+        assert_refused(|| mutex.lock());
+        assert_refused(|| fair.lock());
+        assert_refused(|| lock.read());
+        assert_refused(|| lock.read_recursive());
+        assert_refused(|| lock.upgradable_read());
+        assert_refused(|| lock.write());
+        drop(guards);
+        assert!(!(mutex.is_locked() || fair.is_locked() || lock.is_locked()));
+    });
+}
+
+#[test]
+fn a_refused_upgrade_releases_its_hold_once() {
+    watchdog(|| {
+        let lock = RwLock::new(());
+        let (second, mut guard) = (lock.read(), lock.upgradable_read());
+        assert_refused(|| guard.with_upgraded(|()| ()));
+        assert_refused(|| RwLockUpgradableReadGuard::upgrade(guard));
+        assert!(lock.try_upgradable_read().is_some() && lock.is_locked());
+        drop(second);
+        assert!(lock.try_write().is_some());
+    });
+}
+
+#[test]
+fn it_aborts_rather_than_leave_a_guard_without_its_hold() {
+    const IS_CHILD: &str = "AQS_RELOCK_CHILD";
+    if env::var_os(IS_CHILD).is_some() {
+        let mutex = Mutex::new(());
+        let (mut first, mut second) = (mutex.lock(), None);
+        return assert_refused(|| MutexGuard::unlocked(&mut first, || second = Some(mutex.lock())));
+    }
+    let child = Command::new(env::current_exe().unwrap())
+        .args(["--nocapture", "it_aborts"])
+        .env(IS_CHILD, "1")
+        .output()
+        .unwrap();
+    let stderr = String::from_utf8_lossy(&child.stderr);
+    assert!(!child.status.success());
+    assert!(
+        stderr.contains("would deadlock") && stderr.contains("aborting"),
+        "{stderr}"
+    );
+}
