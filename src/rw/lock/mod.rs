@@ -14,6 +14,8 @@ mod read;
 mod receipt;
 mod records;
 mod sharding;
+#[cfg(test)]
+mod tests;
 mod upgrade;
 mod write;
 

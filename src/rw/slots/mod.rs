@@ -81,6 +81,12 @@ impl Slots {
     }
 
     pub(super) fn is_empty(self) -> bool {
-        (0..ROWS).all(|row| !self.in_row(row).iter().any(|slot| slot.has(self.lock)))
+        for row in 0..ROWS {
+            let [first, second] = self.in_row(row);
+            if first.has(self.lock) || second.has(self.lock) {
+                return false;
+            }
+        }
+        true
     }
 }

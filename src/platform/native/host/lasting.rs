@@ -31,10 +31,10 @@ impl<T> Lasting<T> {
     #[cold]
     fn create(&self) -> &T {
         let layout = Layout::new::<T>();
-        let value = system::allocate(layout).cast::<T>();
+        let value = system::allocate(layout).cast::<T>().as_ptr();
         // SAFETY: The key is ours, and the memory is new and fits a `T`.
         unsafe {
-            if value.is_null() || TlsSetValue(self.key.get(), value.cast()) == 0 {
+            if TlsSetValue(self.key.get(), value.cast()) == 0 {
                 handle_alloc_error(layout);
             }
             value.write((self.init)());

@@ -99,8 +99,8 @@ impl LazyKey {
 /// `blank` must never change, own nothing, and be aligned to at most 4,096 bytes.
 pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
     let layout = Layout::new::<T>();
-    let copy = system::allocate(layout).cast::<T>();
-    if copy.is_null() || (copy.addr() as u64) >> ADDRESS_BITS != 0 {
+    let copy = system::allocate(layout).cast::<T>().as_ptr();
+    if (copy.addr() as u64) >> ADDRESS_BITS != 0 {
         handle_alloc_error(layout);
     }
     // SAFETY: The memory is new and fits a `T`, and the caller vouches for a bitwise copy.

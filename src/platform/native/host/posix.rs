@@ -1,7 +1,8 @@
 //! Linux, Android, the BSDs and Apple's systems. All but `stay_loaded` may run in a signal handler.
 
-use std::alloc::Layout;
+use std::alloc::{Layout, handle_alloc_error};
 use std::ffi::c_int;
+use std::ptr::NonNull;
 use std::{mem, ptr};
 
 const LAST_SIGNAL: c_int = if cfg!(any(target_os = "linux", target_os = "android")) {
@@ -86,12 +87,11 @@ pub(super) unsafe fn delete_key(key: u32) {
 }
 
 /// Maps whole pages, because `malloc` may be what a signal handler has interrupted.
-pub(super) fn allocate(layout: Layout) -> *mut u8 {
+pub(super) fn allocate(layout: Layout) -> NonNull<u8> {
     let access = libc::PROT_READ | libc::PROT_WRITE;
     let kind = libc::MAP_PRIVATE | libc::MAP_ANON;
     // SAFETY: A new anonymous mapping touches no other memory.
-    match unsafe { libc::mmap(ptr::null_mut(), layout.size(), access, kind, -1, 0) } {
-        libc::MAP_FAILED => ptr::null_mut(),
-        pages => pages.cast(),
-    }
+    let pages = unsafe { libc::mmap(ptr::null_mut(), layout.size(), access, kind, -1, 0) };
+    (NonNull::new(pages.cast()).filter(|_| pages != libc::MAP_FAILED))
+        .unwrap_or_else(|| handle_alloc_error(layout))
 }

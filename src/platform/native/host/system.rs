@@ -1,6 +1,6 @@
 //! A system of which nothing is known. It is taken to have no signals and one copy of the crate.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+pub(super) use crate::platform::shim::allocate;
 
 pub(crate) fn may_be_in_signal_handler() -> bool {
     false
@@ -13,9 +13,3 @@ pub(super) fn create_key() -> u32 {
 }
 
 pub(super) unsafe fn delete_key(_: u32) {}
-
-pub(super) fn allocate(layout: Layout) -> *mut u8 {
-    assert!(layout.size() > 0);
-    // SAFETY: The layout is not empty.
-    unsafe { System.alloc(layout) }
-}

@@ -1,7 +1,6 @@
 //! Windows, which has no signals, and runs no destructor of a library that is gone.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-
+pub(super) use crate::platform::shim::allocate;
 use windows_sys::Win32::System::Threading::{TLS_OUT_OF_INDEXES, TlsAlloc, TlsFree};
 
 pub(crate) fn may_be_in_signal_handler() -> bool {
@@ -23,10 +22,4 @@ pub(super) fn create_key() -> u32 {
 pub(super) unsafe fn delete_key(key: u32) {
     // SAFETY: The caller vouches for the key.
     unsafe { TlsFree(key) };
-}
-
-pub(super) fn allocate(layout: Layout) -> *mut u8 {
-    assert!(layout.size() > 0);
-    // SAFETY: The layout is not empty.
-    unsafe { System.alloc(layout) }
 }

@@ -1,0 +1,12 @@
+//! The locks in other surroundings than a plain program's running threads.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod memory;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod plugins;
+#[cfg(target_os = "linux")]
+mod signals;
+mod thread_exit;
