@@ -106,3 +106,48 @@ fn a_mutex_that_is_held_by_the_caller_or_poisoned_fails_to_serialize() {
     });
     assert_eq!(error(), to_string(&theirs).unwrap_err().to_string());
 }
+
+/// What version 0.1.0 wrote for one of each of its serializable types.
+#[cfg(feature = "lock_api")]
+mod stored {
+    use aqs::Policy::{Fair, NonFair, ReaderPreferred, ShardedReads, WriterPreferred};
+    use aqs::{Policy, ReentrantRwLock, RwLock, nonpoison};
+
+    type Stored = (
+        [Policy; 5],
+        RwLock<u32>,
+        ReentrantRwLock<String>,
+        nonpoison::RwLock<Option<i8>>,
+    );
+
+    const JSON: &str =
+        r#"[["NonFair","Fair","WriterPreferred","ReaderPreferred","ShardedReads"],300,"text",-2]"#;
+    const POSTCARD: [u8; 14] = [0, 1, 2, 3, 4, 172, 2, 4, 116, 101, 120, 116, 1, 254];
+
+    fn check(stored: Stored) {
+        assert_eq!(serde_json::to_string(&stored).unwrap(), JSON);
+        assert_eq!(postcard::to_allocvec(&stored).unwrap(), POSTCARD);
+        let (policies, plain, reentrant, nonpoison) = stored;
+        let released = [
+            NonFair,
+            Fair,
+            WriterPreferred,
+            ReaderPreferred,
+            ShardedReads,
+        ];
+        assert_eq!(policies, released);
+        assert_eq!(plain.into_inner().unwrap(), 300);
+        assert_eq!(reentrant.into_inner(), "text");
+        assert_eq!(nonpoison.into_inner(), Some(-2));
+    }
+
+    #[test]
+    fn values_open_from_a_format_that_names_variants() {
+        check(serde_json::from_str(JSON).unwrap());
+    }
+
+    #[test]
+    fn values_open_from_a_format_that_numbers_variants() {
+        check(postcard::from_bytes(&POSTCARD).unwrap());
+    }
+}

@@ -1,14 +1,14 @@
-//! `ShardedReads` where holds sit in slots. The other modules run on a biased lock too.
+//! Locks whose read holds sit in slots. The other modules run on a biased lock too.
 
 use std::fmt::Debug;
 use std::{mem, thread};
 
 use aqs::AcquireError::{TimedOut, WouldDeadlock};
-use aqs::Policy::ShardedReads;
+use aqs::Policy::{NonFair, ShardedReads};
 use aqs::{Condition, NotHeld, RwLock};
 
 use crate::harness::*;
-use crate::support::{Setup, each_setup_of, watchdog};
+use crate::support::{Setup, each_policy, each_setup_of, watchdog};
 
 /// More than the slot table has rows, and more than it has columns.
 const MANY: usize = 80;
@@ -88,7 +88,7 @@ fn a_thread_never_takes_the_hold_of_the_next_in_its_slot_for_its_own() {
     });
 }
 
-/// Two reads are in slots, the third is in the table until the upgrade, and the last is a stake.
+/// Two reads are in slots, the third is in the table until the upgrade, and the last is in the lock.
 #[test]
 fn holds_around_an_upgrade_from_a_slot_are_released_in_any_order() {
     each_setup_of(&[ShardedReads], |setup| {
@@ -191,4 +191,94 @@ fn a_guard_forgotten_in_a_slot_blocks_no_later_lock() {
             assert!(lock.upgrade(guard, NOW).is_ok());
         }
     });
+}
+
+/// The default policy, which shards its reads only once they have collided.
+mod by_default {
+    use super::*;
+
+    /// Whether the caller's read would be in a slot. There a lock names a reader only while it is
+    /// alone, whereas it names its first reader whoever joins.
+    fn is_biased(lock: &RwLock<()>) -> bool {
+        let _first = lock.read().unwrap();
+        elsewhere(|| {
+            let _second = lock.read().unwrap();
+            lock.status().first_reader().is_none()
+        })
+    }
+
+    fn read_a_streak(lock: &RwLock<()>) {
+        Setup::BIASED.warm_up(|| drop(lock.read()));
+    }
+
+    fn collide(lock: &RwLock<()>) {
+        let _first = lock.read().unwrap();
+        elsewhere(|| drop(lock.read()));
+    }
+
+    fn biased_lock() -> RwLock<()> {
+        let lock = RwLock::new(());
+        collide(&lock);
+        read_a_streak(&lock);
+        lock
+    }
+
+    #[test]
+    fn readers_that_never_meet_leave_the_lock_unbiased() {
+        watchdog(|| {
+            let lock = RwLock::new(());
+            let outer = lock.read().unwrap();
+            read_a_streak(&lock);
+            drop(outer);
+            elsewhere(|| read_a_streak(&lock));
+            assert!(!is_biased(&lock));
+        });
+    }
+
+    #[test]
+    fn a_collision_and_a_streak_of_reads_bias_it_and_no_ordered_policy() {
+        each_policy(|policy| {
+            let lock = RwLock::with_policy((), policy);
+            collide(&lock);
+            read_a_streak(&lock);
+            assert_eq!(is_biased(&lock), [NonFair, ShardedReads].contains(&policy));
+        });
+    }
+
+    #[test]
+    fn it_stops_being_biased_once_its_readers_stop_meeting() {
+        watchdog(|| {
+            let lock = biased_lock();
+            for _ in 0..16 {
+                drop(lock.write());
+                read_a_streak(&lock);
+            }
+            assert!(!is_biased(&lock));
+        });
+    }
+
+    #[test]
+    fn status_names_a_sole_reader_in_a_slot() {
+        watchdog(|| {
+            let lock = biased_lock();
+            assert!(is_biased(&lock));
+            let _guards = [lock.read(), lock.read()];
+            let status = elsewhere(|| lock.status());
+            assert_eq!(status.first_reader(), Some(thread::current().id()));
+            assert_eq!((status.read_holds(), status.own_read_holds()), (2, 0));
+        });
+    }
+
+    #[test]
+    fn status_names_a_sole_reader_after_a_writer_gave_up_on_the_slots() {
+        watchdog(|| {
+            let lock = biased_lock();
+            let guard = lock.read().unwrap();
+            assert!(elsewhere(|| lock.try_write().is_err()));
+            assert_eq!(lock.status().first_reader(), Some(thread::current().id()));
+            drop(guard);
+            let _guard = lock.read().unwrap();
+            assert_eq!(lock.status().first_reader(), Some(thread::current().id()));
+        });
+    }
 }
