@@ -75,6 +75,8 @@ pub use synchronizer::{
     AcquireError, CancelToken, Condition, Mode, NotHeld, Synchronizer, Wait, WaitError,
     WaitOutcome, WaitRefusal, Waitable, Waiter,
 };
+#[cfg(aqs_loom)]
+pub use synchronizer::{BareList, Member};
 
 /// What it takes to give a [`Synchronizer`] rules of your own.
 pub mod rules {

@@ -295,6 +295,7 @@ impl<T: Pooled> Link<T> {
     /// Leaves the link frozen with no target, and returns the one it had.
     pub(crate) fn cut(&self) -> Option<Ref<T>> {
         // Acquire: pairs with the swap in `replace`.
-        Ref::from_word(self.word.swap(FROZEN, Acquire))
+        // Release: pairs with the loads in `Block::protect`, so that they see why it was cut.
+        Ref::from_word(self.word.swap(FROZEN, AcqRel))
     }
 }

@@ -18,6 +18,8 @@ pub use cancel::CancelToken;
 pub use condition::{Condition, WaitOutcome};
 pub(crate) use engine::{Approach, Engine};
 pub use error::{AcquireError, NotHeld};
+#[cfg(aqs_loom)]
+pub use queue::model::{BareList, Member};
 pub(crate) use queue::{Claim, Flags, Lane, Priority, Serving, Turn};
 pub use queue::{Mode, Waiter};
 pub use rules::{Attempt, Released, Rules, Verdict};

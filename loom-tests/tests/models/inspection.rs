@@ -26,7 +26,7 @@ fn status_lists_an_arrival_behind_those_already_queued() {
 }
 
 #[test]
-fn a_listing_steward_passes_a_release_on() {
+fn a_listing_races_a_release() {
     let queued = model(|| {
         let lock = lock(Policy::NonFair);
         let queued = Cell::new(0);

@@ -10,9 +10,13 @@ mod fairness;
 mod handshake;
 mod inspection;
 mod leaving;
+mod list;
 mod mutexes;
+mod pool;
+mod progress;
 mod readers;
 mod sharded;
+mod stall;
 mod support;
 mod synchronizers;
 #[cfg(feature = "lock_api")]

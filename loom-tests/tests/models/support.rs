@@ -44,6 +44,22 @@ pub fn capped_model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static
     harness::explore(CAPPED, scenario)
 }
 
+/// For the layers under the queue, which all other models take to work.
+pub fn layer_model<T: Outcome>(
+    layer: Layer,
+    scenario: impl Fn() -> T + Send + Sync + 'static,
+) -> Vec<T> {
+    let stale_reads = if layer == Layer::Pool { 2 } else { 1 };
+    harness::explore(
+        Bounds {
+            layer,
+            stale_reads,
+            ..USUAL
+        },
+        scenario,
+    )
+}
+
 /// Longer than a first waiter's patience.
 const TICK: Duration = Duration::from_millis(10);
 

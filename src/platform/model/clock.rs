@@ -1,6 +1,5 @@
 //! A clock that stands still until a thread of the model advances it. Reading it orders nothing.
 
-use std::cell::Cell;
 use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -11,13 +10,10 @@ static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 /// Makes loom see that reading the clock races with advancing it.
 static TICKS: AtomicBool = AtomicBool::new(false);
 
-super::thread_local! {
-    static LAST_READING: Cell<Option<Instant>> = const { Cell::new(None) };
-}
-
 #[derive(Default)]
 pub(super) struct Clock {
     elapsed: Duration,
+    last_reading: Option<Instant>,
     /// Until the model itself uses the clock, the library's readings race with nothing.
     is_in_use: bool,
 }
@@ -30,7 +26,7 @@ pub fn start_clock() -> Instant {
 
 pub(crate) fn now() -> Instant {
     let now = peek();
-    LAST_READING.with(|last| last.set(Some(now)));
+    execution::with(|execution| execution.clock.last_reading = Some(now));
     now
 }
 
@@ -58,8 +54,8 @@ pub fn read() -> Instant {
     *START + execution::with(|execution| execution.clock.elapsed)
 }
 
-/// When a timeout that the caller has just worked out ends. Counting from the present instead
+/// When a timeout that the caller has just worked out ends, with no step since. Counting from the present instead
 /// could put that beyond the clock's last step, which a real clock does not have.
 pub(super) fn deadline_after(timeout: Duration) -> Instant {
-    LAST_READING.with(Cell::get).unwrap_or_else(read) + timeout
+    execution::with(|execution| execution.clock.last_reading).unwrap_or_else(read) + timeout
 }

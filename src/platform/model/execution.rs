@@ -25,6 +25,8 @@ pub(super) struct Execution {
     pub(super) threads: u64,
     /// How many have ended.
     pub(super) ended: u64,
+    /// Whether a thread may have to be stopped.
+    pub(super) counts_steps: bool,
     /// The thread that is stopped, if one is.
     pub(super) stopped: Option<Thread>,
     /// The thread that waits until no other can run.
@@ -33,7 +35,7 @@ pub(super) struct Execution {
     /// The lowest layer whose steps are explored.
     pub(super) layer: Layer,
     /// A word that is not explored has just been acquired. That orders nothing, so to make up for
-    /// it the next load is not stale.
+    /// it the next load, which checks a link again, is part of the last step and not stale.
     pub(super) has_just_acquired: bool,
     /// The pools' memory, which lasts only as long as the execution.
     allocations: Vec<(NonNull<u8>, Layout)>,
@@ -44,6 +46,10 @@ pub(super) struct Execution {
 impl Execution {
     pub(super) fn allows_stale_read(&self) -> bool {
         self.is_exploring && self.stale_reads_left > 0
+    }
+
+    pub(super) fn is_counting_steps(&self) -> bool {
+        self.counts_steps && self.is_exploring
     }
 
     /// Whether every thread but one has ended, is stopped or sleeps.
@@ -62,6 +68,7 @@ pub(super) fn run<T>(bounds: Bounds, body: impl FnOnce() -> T) -> T {
     CURRENT.set(Some(Execution {
         words: Words::new(bounds.layer),
         ended: 0,
+        counts_steps: false,
         has_just_acquired: false,
         stopped: None,
         clock: Clock::default(),
@@ -98,11 +105,6 @@ pub fn blocks_allocated() -> usize {
 /// Lends the execution to `f`, which must not let loom switch threads.
 pub(super) fn with<T>(f: impl FnOnce(&mut Execution) -> T) -> T {
     CURRENT.with_borrow_mut(|current| f(current.as_mut().expect("no model is running")))
-}
-
-/// Whether the calling thread is outside [`unexplored`].
-pub(super) fn is_exploring() -> bool {
-    with(|execution| execution.is_exploring)
 }
 
 /// Runs `body` with no preemption and no stale read. If something in it races with another thread,

@@ -128,6 +128,7 @@ pub fn let_time_pass(time: Duration) {
 /// Runs `body`, but stops the thread after `steps` atomic operations and system calls, until
 /// [`resume_stopped`].
 pub fn stop_after<T>(steps: usize, body: impl FnOnce() -> T) -> T {
+    execution::with(|execution| execution.counts_steps = true);
     STEPS_LEFT.with(|left| left.set(Some(steps)));
     let result = body();
     STEPS_LEFT.with(|left| left.set(None));
@@ -148,7 +149,7 @@ pub fn resume_stopped() {
 
 /// Comes before each step of the calling thread.
 pub(super) fn count_step() {
-    if execution::is_exploring()
+    if execution::with(|execution| execution.is_counting_steps())
         && STEPS_LEFT.with(|left| left.replace(left.get()?.checked_sub(1))) == Some(0)
     {
         execution::with(|execution| execution.stopped = Some(thread::current()));

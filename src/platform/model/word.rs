@@ -99,7 +99,10 @@ impl Word {
 
     pub(super) fn load(&self, order: Ordering) -> u64 {
         if execution::with(|execution| mem::take(&mut execution.has_just_acquired)) {
-            return self.load_newest(order);
+            return match self {
+                Self::Explored(versions) => unexplored(|| versions.load_newest(order)),
+                Self::Plain(value) => value.get(),
+            };
         }
         (self.step()).map_or_else(Cell::get, |versions| versions.load(order))
     }

@@ -25,6 +25,8 @@ pub(crate) struct Front {
     pub(super) first: Option<(Ref<Node>, Status)>,
     /// The rank of the earliest present waiter that wants exclusive mode.
     barrier: Rank,
+    /// For each lane, the rank of the oldest present waiter.
+    present: [Rank; Lane::ALL.len()],
     /// For each lane, the rank of the oldest waiter if that is absent.
     absent: [Rank; Lane::ALL.len()],
     pub(super) facts: Flags,
@@ -70,6 +72,7 @@ impl Front {
         Self {
             first,
             barrier,
+            present,
             absent,
             facts,
             summary,
@@ -79,6 +82,10 @@ impl Front {
     /// Whether no barrier stops `node`.
     pub(super) fn admits(&self, node: &Node) -> bool {
         node.clears(self.barrier)
+    }
+
+    pub(super) fn is_head_of_lane(&self, node: &Node) -> bool {
+        self.present[node.claim.lane as usize] == node.rank()
     }
 
     /// How the thread of `node` may try to acquire, if it is at the front.

@@ -87,7 +87,7 @@ pub(super) enum Finding {
 enum Duty {
     /// It has just joined, so the last call could not alert it.
     Joined,
-    /// It has woken the first, in case that one's call was lost.
+    /// It has woken the first, to see whether that one still runs.
     Prompted,
     None,
 }
@@ -108,14 +108,14 @@ impl Watch {
     }
 
     /// The next sleep of a waiter that is not at the front, or `None` if it should look again.
-    /// `may_acquire` tells whether the state could let a given waiter in.
+    /// `is_in_the_way` tells whether the state could let in the first waiter, or us but for it.
     pub(super) fn behind(
         &mut self,
         Entry { header, node, .. }: &Entry<'_>,
         front: &Front,
         signals: Status,
         lease: Lease,
-        may_acquire: impl Fn(&Node) -> bool,
+        is_in_the_way: impl Fn(&Node) -> bool,
     ) -> Option<Sleep> {
         let Some((first, _)) = front.first.as_ref().filter(|_| shim::HAS_CLOCK) else {
             return Some(self.backstop());
@@ -139,8 +139,8 @@ impl Watch {
             (Finding::Running(left), _) => left.min(lease.length()),
             (Finding::Parked, _) if is_alerted => Lease::Long.length(),
             (Finding::Parked, Duty::Joined) if lease == Lease::Long => Lease::Long.length(),
-            (Finding::Parked, Duty::Joined | Duty::None) if may_acquire(first) => {
-                // A releaser or a leaver may have stalled before its call.
+            (Finding::Parked, Duty::Joined | Duty::None) if is_in_the_way(first) => {
+                // It may have stalled in its sleep, or a releaser or a leaver before its call.
                 first.parker.signal(Status::INTERRUPTED);
                 self.duty = Duty::Prompted;
                 return None;

@@ -41,6 +41,8 @@ mod header;
 mod lease;
 mod list;
 mod listener;
+#[cfg(aqs_loom)]
+pub(crate) mod model;
 mod node;
 mod parker;
 mod place;

@@ -91,8 +91,11 @@ impl<'a> Place<'a> {
         signals: Status,
         lease: Lease,
     ) -> Option<Sleep> {
-        let may_acquire = |first: &Node| first.claim.may_fit(self.state.get());
-        (self.watch).behind(&self.entry, front, signals, lease, may_acquire)
+        let is_in_the_way = |first: &Node| {
+            let (node, state) = (&self.entry.node, self.state.get());
+            first.claim.may_fit(state) || (front.is_head_of_lane(node) && node.claim.may_fit(state))
+        };
+        (self.watch).behind(&self.entry, front, signals, lease, is_in_the_way)
     }
 
     /// Leaves as a holder.
