@@ -39,13 +39,15 @@ pub(crate) trait Pooled: Send + Sync + Sized + 'static {
     /// The layer that links to this type belong to.
     const LINKS: Layer;
 
-    /// The pool that new values come from and dropped ones go to.
+    /// The pool that new values come from.
     fn pool() -> &'static Pool<Self>;
 }
 
 #[repr(C, align(64))]
-struct Block<T> {
+struct Block<T: 'static> {
     refs: AtomicUsize,
+    /// The list that it came from. Another copy of this crate may be the one to drop it.
+    home: &'static FreeList<T>,
     /// The next block of the free list.
     next_free: AtomicUsize,
     /// See [`Link::peek`].
@@ -88,7 +90,7 @@ impl<T: Pooled> Block<T> {
     fn try_count(&self) -> bool {
         self.allocation.check();
         let count = |refs: usize| (refs > 0).then(|| refs + 1);
-        // Acquire: pairs with the subtraction in `uncount` and the store in `Pool::push`. If the
+        // Acquire: pairs with the subtraction in `uncount` and the store in `FreeList::push`. If the
         // link's reference was given up before this, the caller sees that the link has changed.
         self.refs.fetch_update(Acquire, Relaxed, count).is_ok()
     }
@@ -99,26 +101,59 @@ impl<T: Pooled> Block<T> {
             // SAFETY: The free list did not count, so there is a value, and nothing else can reach
             // it (invariants 2 and 3).
             unsafe { (*self.value.get()).assume_init_drop() };
-            T::pool().push(self);
+            self.home.push(self);
         }
     }
 }
 
-/// The free blocks of one type, as a Treiber stack.
+/// Where the values of one type come from.
 pub(crate) struct Pool<T> {
-    top: AtomicUsize,
+    /// The address of its [`FreeList`], once it has one. Like a block, that is never freed.
+    list: AtomicUsize,
     blocks: PhantomData<fn(T) -> T>,
 }
 
 impl<T: Pooled> Pool<T> {
-    /// Creates a pool with no blocks yet.
     pub(crate) const fn new() -> Self {
         Self {
-            top: shim::word_in(Layer::Pool, NULL),
+            list: shim::word_in(Layer::Pool, NULL),
             blocks: PhantomData,
         }
     }
 
+    fn free_list(&self) -> &'static FreeList<T> {
+        loop {
+            // Acquire: pairs with the swap below.
+            let list = ptr::with_exposed_provenance::<FreeList<T>>(self.list.load(Acquire));
+            // SAFETY: The word is null, or the address of a list that was written below.
+            if let Some(list) = unsafe { list.as_ref() } {
+                list.allocation.check();
+                return list;
+            }
+            let new = shim::allocate(Layout::new::<FreeList<T>>()).cast();
+            let list = FreeList::<T> {
+                top: shim::word_in(Layer::Pool, NULL),
+                allocation: Witness::new(),
+                blocks: PhantomData,
+            };
+            // SAFETY: It was allocated for this.
+            unsafe { new.write(list) };
+            // Release: pairs with the load above. A thread that loses this race wastes one list.
+            let new = new.as_ptr().expose_provenance();
+            _ = self.list.compare_exchange(NULL, new, Release, Relaxed);
+        }
+    }
+}
+
+/// The free blocks of a pool, as a Treiber stack.
+#[repr(align(64))]
+struct FreeList<T> {
+    top: AtomicUsize,
+    allocation: Witness,
+    blocks: PhantomData<fn(T) -> T>,
+}
+
+impl<T: Pooled> FreeList<T> {
     /// Takes a block that has no value and no references.
     fn push(&self, block: &'static Block<T>) {
         // Release: passes on to `try_count` what the last `uncount` acquired.
@@ -132,7 +167,7 @@ impl<T: Pooled> Pool<T> {
     }
 
     /// Returns a block with no value, and one reference to it.
-    fn pop(&self) -> &'static Block<T> {
+    fn pop(&'static self) -> &'static Block<T> {
         while let Some(block) = Block::<T>::protect(&self.top) {
             // Our reference keeps the block from being pushed again, so there is no ABA.
             let next = block.next_free.load(Relaxed);
@@ -146,13 +181,14 @@ impl<T: Pooled> Pool<T> {
     }
 
     #[cold]
-    fn grow(&self) -> &'static Block<T> {
+    fn grow(&'static self) -> &'static Block<T> {
         let start = shim::allocate(Layout::new::<[Block<T>; BATCH]>()).cast::<Block<T>>();
         let blocks: [&'static Block<T>; BATCH] = std::array::from_fn(|index| {
             // SAFETY: The allocation has room for the batch, and is never freed.
             unsafe {
                 start.add(index).write(Block {
                     refs: shim::word_in(Layer::Pool, 1),
+                    home: self,
                     next_free: shim::word_in(Layer::Pool, NULL),
                     tag: AtomicU64::new(0),
                     allocation: Witness::new(),
@@ -177,7 +213,7 @@ unsafe impl<T: Pooled> Sync for Ref<T> {}
 impl<T: Pooled> Ref<T> {
     /// Moves `value` into a block. Only an empty pool allocates.
     pub(crate) fn new(value: T) -> Self {
-        let block = T::pool().pop();
+        let block = T::pool().free_list().pop();
         // SAFETY: We popped the block. Others that count a reference to it find that no link
         // leads there, and leave the value alone.
         unsafe { (*block.value.get()).write(value) };
@@ -282,7 +318,8 @@ impl<T: Pooled> Link<T> {
     pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<&Ref<T>>) -> bool {
         let (current, new) = (Ref::word(current), Ref::into_word(new.cloned()));
         // Release: pairs with the loads in `Block::protect` and `peek`.
-        let replaced = self.word.compare_exchange(current, new, Release, Relaxed);
+        // Acquire: pairs with itself, so that the link's reference is counted before we drop it.
+        let replaced = self.word.compare_exchange(current, new, AcqRel, Relaxed);
         drop(Ref::<T>::from_word(replaced.unwrap_or(new)));
         replaced.is_ok()
     }

@@ -93,7 +93,11 @@ impl Policy {
             (Turn::Barging, ..) | (_, Self::ReaderPreferred, Shared) => false,
             // A preference binds even a waiter that was called before its rival arrived.
             (_, Self::WriterPreferred, Shared) => queue.has(Flags::EXCLUSIVE_QUEUED),
-            (_, Self::ReaderPreferred, Exclusive) if queue.has(Flags::SHARED_QUEUED) => true,
+            (_, Self::ReaderPreferred, Exclusive)
+                if queue.has(Flags::SHARED_QUEUED | Flags::UPGRADABLE_QUEUED) =>
+            {
+                true
+            }
             (Turn::Passing, Self::Fair, _) => true,
             (Turn::Called | Turn::Passing, ..) => false,
             // With only readers queued, a new one is part of their group.

@@ -163,3 +163,17 @@ fn a_wait_gives_up_every_hold_and_restores_it() {
         assert!(lock.unlock_write().is_err() && lock.unlock_read().is_err());
     });
 }
+
+/// The notifier leaves the wake-up to the writer, who may be leaving just then.
+#[test]
+fn a_notification_races_another_threads_release() {
+    model(|| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        scope(|scope| {
+            scope.spawn_blocked(|| _ = wait_and_write(&lock, &changed, Wait::forever()));
+            let _guard = lock.write().unwrap();
+            scope.spawn(|| changed.notify_one());
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}

@@ -1,6 +1,6 @@
 //! The counted references under the queue, step by step.
 
-use aqs_model::harness::{Layer, PooledLink, blocks_allocated, scope};
+use aqs_model::harness::{Layer, PooledLink, allocations, scope};
 
 use crate::support::layer_model;
 
@@ -75,18 +75,19 @@ fn threads_that_race_for_free_blocks_each_get_their_own() {
             let links = [20, 21].map(PooledLink::new);
             assert_eq!(links.each_ref().map(PooledLink::get), [20, 21].map(Some));
         });
-        assert!(blocks_allocated() <= 4);
+        assert!(allocations() <= 5);
     });
 }
 
 #[test]
 fn a_block_that_one_thread_frees_is_reused_by_another() {
-    let blocks = layer_model(Layer::Pool, || {
+    let allocated = layer_model(Layer::Pool, || {
         scope(|scope| {
             scope.spawn(|| assert_eq!(PooledLink::new(1).cut(), Some(1)));
             assert_eq!(PooledLink::new(2).get(), Some(2));
         });
-        blocks_allocated()
+        allocations()
     });
-    assert_eq!(blocks, [1, 2]);
+    // One block or two, and a list, or two if the threads race to make it.
+    assert_eq!(allocated, [2, 3, 4]);
 }

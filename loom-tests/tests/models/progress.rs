@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use aqs_model::harness::{blocks_allocated, let_time_pass, scope};
+use aqs_model::harness::{allocations, let_time_pass, scope};
 use aqs_model::{
     AcquireError, CancelToken, Condition, CountDownLatch, Policy, RwLockWriteGuard, Semaphore, Wait,
 };
@@ -293,7 +293,7 @@ fn a_stopped_listing_keeps_no_more_memory_as_waiters_come_and_go() {
             trial.other(scope, || {
                 let time_out = |rounds| {
                     (0..rounds).for_each(|_| assert!(lock.write_with(TIMED).is_err()));
-                    blocks_allocated()
+                    allocations()
                 };
                 assert_eq!(time_out(6), time_out(6));
                 token.cancel();

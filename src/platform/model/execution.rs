@@ -97,8 +97,8 @@ pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
     start
 }
 
-/// Counts the blocks that the pools have allocated.
-pub fn blocks_allocated() -> usize {
+/// Counts what the pools have allocated: each a free list, and then block by block.
+pub fn allocations() -> usize {
     with(|execution| execution.allocations.len())
 }
 

@@ -11,7 +11,7 @@ use loom::model::Builder;
 pub use super::cell::Cell;
 pub use super::clock::{advance, read as read_clock, start_clock};
 use super::execution;
-pub use super::execution::{blocks_allocated, unexplored};
+pub use super::execution::{allocations, unexplored};
 pub use super::futex::wake_spuriously;
 pub use super::pooled::PooledLink;
 pub use super::thread::{

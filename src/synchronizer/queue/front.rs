@@ -23,6 +23,8 @@ pub(crate) enum Turn {
 /// The front of a queue at about one moment: the first present waiter, and the rest of its group.
 pub(crate) struct Front {
     pub(super) first: Option<(Ref<Node>, Status)>,
+    /// The head of the nested upgradable lane, who is at the front whoever is first.
+    pub(super) nested: Option<Ref<Node>>,
     /// The rank of the earliest present waiter that wants exclusive mode.
     barrier: Rank,
     /// For each lane, the rank of the oldest present waiter.
@@ -53,6 +55,7 @@ impl Front {
         };
         let oldest = Lane::ALL.map(|lane| present[lane as usize].min(absent[lane as usize]));
         let barrier = earlier(present, Lane::Upgrade, Lane::Exclusive);
+        let nested = (heads[Lane::NestedUpgradable as usize].as_ref()).map(|head| head.0.clone());
         let first = (heads.into_iter().flatten()).find(|(node, _)| node.clears(barrier));
 
         let shared = oldest[Lane::Shared as usize];
@@ -71,6 +74,7 @@ impl Front {
             | Flags::SHARED_OVERDUE.when(is_overdue && lane == Some(Lane::Shared));
         Self {
             first,
+            nested,
             barrier,
             present,
             absent,
@@ -92,7 +96,9 @@ impl Front {
     pub(super) fn turn_of(&self, node: &Ref<Node>) -> Option<Turn> {
         let (first, _) = self.first.as_ref()?;
         let (claim, rank) = (node.claim, node.rank());
-        let is_front = first == node || (claim.is_grouped() && self.admits(node));
+        let is_front = first == node
+            || self.nested.as_ref() == Some(node)
+            || (claim.is_grouped() && self.admits(node));
         let is_passed = |lane: Lane| self.absent[lane as usize] < rank.min(self.barrier);
         let is_passing = (Lane::ALL.into_iter()).any(|lane| claim.follows(lane) && is_passed(lane));
         is_front.then_some(if is_passing {

@@ -174,16 +174,17 @@ impl Ref<Header> {
     /// Wakes the front. `ARMED` stays set until the end, so if we stall, the next release calls.
     pub(super) fn call(&self, front: &Front) {
         if let Some((first, _)) = &front.first {
-            let now = self.now();
-            let call = |node: &Node| _ = node.note_delay(node.parker.signal(Status::CALLED), now);
             // First, because the waiter that we wake may take our core.
             self.alert_watcher(first);
+            first.note_delay(first.parker.signal(Status::CALLED), self.now());
             if first.claim.is_grouped() {
-                let members = self.walk(first.claim.lane).map(|(member, _)| member);
-                (members.take_while(|member| front.admits(member)))
-                    .for_each(|member| call(&member));
-            } else {
-                call(first);
+                let newest = self.tickets.load(Relaxed);
+                let behind = self.lane(first.claim.lane).walk_behind(first);
+                (behind.take_while(|(node, _)| node.ticket() <= newest && front.admits(node)))
+                    .for_each(|(member, _)| _ = member.parker.signal(Status::CALLED));
+            }
+            if let Some(nested) = front.nested.as_ref().filter(|&nested| nested != first) {
+                nested.parker.signal(Status::CALLED);
             }
         }
         self.summary().disarm(front.summary);

@@ -39,20 +39,9 @@ impl Lease {
         }
     }
 
-    /// Revokes the leases at the front that have run out, and calls those who were behind.
+    /// Revokes the first waiter's lease if it has run out, and calls those who were behind. The next
+    /// gets a lease of its own, so a crowd that is merely slow to wake is not passed all at once.
     pub(super) fn enforce(self, header: &Ref<Header>, front: &Front) -> Finding {
-        let finding = self.check(header, front);
-        if let Finding::Revoked = finding {
-            let mut front = header.refresh();
-            while let Finding::Revoked = self.check(header, &front) {
-                front = header.refresh();
-            }
-            header.call(&front);
-        }
-        finding
-    }
-
-    fn check(self, header: &Header, front: &Front) -> Finding {
         let Some((first, status)) = front.first.as_ref().filter(|first| !first.1.is_parked())
         else {
             return Finding::Parked;
@@ -68,6 +57,7 @@ impl Lease {
             // Its caller may be the one who stalled.
             first.parker.wake(before | Status::ABSENT);
         }
+        header.call(&header.refresh());
         Finding::Revoked
     }
 }

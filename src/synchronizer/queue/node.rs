@@ -19,7 +19,7 @@ impl Rank {
     pub(super) const LAST: Self = Self(u64::MAX);
 }
 
-/// Microseconds on a queue's clock. It wraps around, which at worst restarts a lease.
+/// Microseconds on a queue's clock. It wraps around, which at worst prolongs a lease by a second.
 #[derive(Clone, Copy)]
 pub(super) struct Time(pub(super) u32);
 
@@ -27,6 +27,9 @@ pub(super) struct Time(pub(super) u32);
 struct Stopwatch(PlainU64);
 
 impl Stopwatch {
+    /// A time this little before the start was read before it, and has not wrapped around since.
+    const SKEW_MICROS: u32 = 1_000_000;
+
     const fn new() -> Self {
         Self(PlainU64::new(u64::MAX))
     }
@@ -34,14 +37,16 @@ impl Stopwatch {
     /// The time since the first call with this `lap`. A race can only start the lap again.
     fn read(&self, lap: u32, now: Time) -> Duration {
         let start = self.0.load(Relaxed);
+        let micros = now.0.wrapping_sub(start as u32);
         if start >> u32::BITS != u64::from(lap) {
             let start = u64::from(lap) << u32::BITS | u64::from(now.0);
             self.0.store(start, Relaxed);
-            return Duration::ZERO;
+            Duration::ZERO
+        } else if micros.wrapping_neg() < Self::SKEW_MICROS {
+            Duration::ZERO
+        } else {
+            Duration::from_micros(micros.into())
         }
-        // Negative if the caller read the clock before the lap began.
-        let micros = now.0.wrapping_sub(start as u32) as i32;
-        Duration::from_micros(micros.max(0) as u64)
     }
 }
 

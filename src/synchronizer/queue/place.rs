@@ -76,7 +76,7 @@ impl<'a> Place<'a> {
     pub(crate) fn arm(&self) -> bool {
         self.entry.header.summary().arm();
         let state = self.state.touch();
-        self.entry.node.claim.serving == Serving::Lock && Serving::is_written(state)
+        self.is_on_lock() && Serving::is_written(state)
     }
 
     /// The next sleep of a waiter that has had its turn.
@@ -115,11 +115,16 @@ impl<'a> Place<'a> {
         if !first.claim.is_grouped() {
             !(keeps_rank(first) && keeps_rank(node) && first.rank() < node.rank())
         } else if node.claim.lane == first.claim.lane {
-            // It was at the front with us. If it sleeps although we got in, its caller has stalled.
-            self.departure == Departure::Acquired && status.is_parked()
+            // It was at the front with us, but may have come there since the last call.
+            let is_open = self.departure == Departure::Acquired || self.is_on_lock();
+            is_open && status.is_parked()
         } else {
             true
         }
+    }
+
+    fn is_on_lock(&self) -> bool {
+        self.claim().serving == Serving::Lock
     }
 
     /// Sees to the waiters that remain (invariants 3 and 4).
@@ -129,13 +134,16 @@ impl<'a> Place<'a> {
             return;
         };
         if self.uncovers(first, *status) {
-            let keeps_out = self.departure == Departure::Acquired
-                && node.claim.serving == Serving::Lock
-                && [node.claim.mode(), first.claim.mode()].contains(&Mode::Exclusive);
-            if keeps_out {
+            let has_exclusive = [node.claim.mode(), first.claim.mode()].contains(&Mode::Exclusive);
+            if self.departure == Departure::Acquired && self.is_on_lock() && has_exclusive {
                 // Our own release is to come.
                 header.summary().arm();
-            } else if !self.arm() {
+            } else if self.arm() {
+                // A writer's is.
+            } else if first.claim.is_grouped() && self.is_on_lock() && !status.is_parked() {
+                // The group is on its way in, and the last to leave the queue calls the rest.
+                first.parker.signal(Status::CALLED);
+            } else {
                 return header.call(&header.refresh());
             }
         }

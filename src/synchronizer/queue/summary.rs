@@ -1,7 +1,7 @@
 //! One word that sums a queue up, for arrivals and releasers that need not walk it.
 
 use std::ops::BitOr;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crate::platform::shim::AtomicU64;
 
@@ -114,7 +114,7 @@ impl Summary {
 
     /// Loads, and sees what came before the header's [`reset`](Self::reset).
     pub(super) fn load_acquire(self) -> Snapshot {
-        // Acquire: pairs with the `touch` in `reset`.
+        // Acquire: pairs with the swap in `update`.
         Snapshot(self.0.load(Acquire))
     }
 
@@ -135,13 +135,13 @@ impl Summary {
     /// Applies `change` unless it declines, and returns the flags that it found.
     fn update(self, change: impl Fn(Snapshot) -> Option<Snapshot>) -> Flags {
         let next = |seen| Some(change(Snapshot(seen))?.0.wrapping_add(Snapshot::VERSION));
-        let (Ok(seen) | Err(seen)) = self.0.fetch_update(Relaxed, Relaxed, next);
+        // Release: pairs with `touch` and `load_acquire`, so who acts on a flag sees what led to it.
+        let (Ok(seen) | Err(seen)) = self.0.fetch_update(Release, Relaxed, next);
         Snapshot(seen).flags()
     }
 
     /// Clears the flags of the header's last use.
     pub(super) fn reset(self) {
-        self.touch();
         self.update(|seen| Some(Snapshot(seen.0 & !(Snapshot::VERSION - 1))));
     }
 
