@@ -160,7 +160,7 @@ impl Policy {
         }
     }
 
-    pub(super) fn approach(self) -> Approach {
+    pub(crate) fn approach(self) -> Approach {
         if self.is_non_fair() {
             Approach::Linger
         } else {

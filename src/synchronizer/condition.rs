@@ -4,8 +4,8 @@
 use std::fmt;
 use std::thread::ThreadId;
 
-use super::queue::{Lease, Listeners, Notification, Sleep};
-use super::{Attempt, Claim, Engine, NotHeld, Rules, Wait, Waitable, Waiter};
+use super::queue::{Comeback, Lease, Listeners, Notification, Place, Sleep};
+use super::{Approach, Attempt, Claim, Engine, NotHeld, Rules, Wait, Waitable, Waiter, poll};
 
 /// How a wait on a [`Condition`] ended. The lock is held again in every case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -57,6 +57,7 @@ impl WaitOutcome {
 /// ```
 pub struct Condition {
     listeners: Listeners,
+    comeback: Comeback,
 }
 
 impl Condition {
@@ -64,6 +65,15 @@ impl Condition {
     pub const fn new() -> Self {
         Self {
             listeners: Listeners::new(),
+            comeback: Comeback::Queued,
+        }
+    }
+
+    /// Creates one whose waiters compete for a non-fair lock as arrivals do, and as std's do.
+    pub(crate) const fn unordered() -> Self {
+        Self {
+            listeners: Listeners::new(),
+            comeback: Comeback::Arriving,
         }
     }
 
@@ -153,22 +163,23 @@ impl Condition {
         engine: &Engine,
         rules: &R,
         claim: Claim,
+        approach: Approach,
         wait: &Wait<'_>,
     ) -> Result<WaitOutcome, NotHeld> {
         let holds = rules.exclusive_holds(engine.state()).ok_or(NotHeld)?;
         if wait.check_cancelled().is_err() {
             return Ok(WaitOutcome::Cancelled);
         }
+        let comeback = match approach {
+            Approach::Linger => self.comeback,
+            _ => Comeback::Queued,
+        };
         let mut place = engine.place(claim);
         // Listening starts before the release, so whoever takes the lock next finds us.
-        let listener = self.listeners.await_notification(&place);
+        let listener = self.listeners.await_notification(&mut place, comeback);
         let released = rules.try_release_exclusive(engine.state(), holds)?;
         engine.after_release(|| released);
-        let cancellation = wait.listen(&place);
-        if wait.check_cancelled().is_ok() {
-            (place.parker()).park(Sleep::Forever.limited_to(wait.deadline()));
-        }
-        drop(cancellation);
+        sleep(&place, wait);
         let notification = listener.leave();
         let is_queued = place.confirm_transfer();
         let outcome = match notification {
@@ -176,17 +187,35 @@ impl Condition {
             Notification::Missed if wait.check_cancelled().is_err() => WaitOutcome::Cancelled,
             Notification::Missed => WaitOutcome::TimedOut,
         };
-        if !is_queued {
-            // A notifier may yet move the old node, or have stalled doing so.
-            place = engine.place(claim);
-            place.join();
-        }
         let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
-        if let Err(error) = engine.wait_in_queue(place, Lease::Long, Wait::FOREVER, &rule) {
+        let restored = if is_queued {
+            engine.wait_in_queue(place, Lease::Long, Wait::FOREVER, &rule)
+        } else {
+            // A notifier may yet move the old node, or have stalled doing so.
+            drop(place);
+            let approach = match comeback {
+                Comeback::Queued => Approach::Join,
+                Comeback::Arriving => approach,
+            };
+            engine.come_back(claim, approach, &rule)
+        };
+        if let Err(error) = restored {
             panic!("the rules refused to restore a waiter's holds: {error}");
         }
         engine.note_hold(claim);
         Ok(outcome)
+    }
+}
+
+/// Waits for a signal to `place`, or for the end of `wait`.
+fn sleep(place: &Place<'_>, wait: &Wait<'_>) {
+    let (_cancellation, wait) = (wait.listen(place), wait.start());
+    if wait.check_cancelled().is_ok() {
+        let parker = place.parker();
+        poll::or_sleep(
+            || parker.is_signalled() || wait.check_expired().is_err(),
+            || parker.park(Sleep::Forever.limited_to(wait.deadline())),
+        );
     }
 }
 

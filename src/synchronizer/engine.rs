@@ -150,6 +150,13 @@ impl Engine {
         Ok(())
     }
 
+    /// Takes a lock back after a condition. With [`Approach::Join`], that is behind all who wait.
+    pub(super) fn come_back(&self, claim: Claim, approach: Approach, rule: Rule<'_>) -> Outcome {
+        let attempt = || rule(&self.attempt(Turn::Arriving)).outcome();
+        ((approach != Approach::Join).then(attempt).flatten())
+            .unwrap_or_else(|| self.block(claim, approach, Wait::FOREVER, rule))
+    }
+
     pub(super) fn place(&self, claim: Claim) -> Place<'_> {
         Place::new(&self.queue, &self.state, claim)
     }

@@ -4,6 +4,7 @@ mod cancel;
 mod condition;
 mod engine;
 mod error;
+mod poll;
 mod queue;
 mod rules;
 mod spin;

@@ -3,7 +3,7 @@
 use std::error::Error;
 use std::fmt;
 
-use super::{Claim, Condition, Mode, NotHeld, Rules, Synchronizer, Wait, WaitOutcome};
+use super::{Approach, Claim, Condition, Mode, NotHeld, Rules, Synchronizer, Wait, WaitOutcome};
 
 /// An exclusive hold that a [`Condition`] can wait on. Only this crate implements it.
 ///
@@ -142,6 +142,7 @@ impl<R: Rules> Suspend for &Synchronizer<R> {
             &hold.engine,
             &hold.rules,
             Claim::plain(Mode::Exclusive),
+            Approach::Join,
             wait,
         )?)
     }

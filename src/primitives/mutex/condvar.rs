@@ -32,7 +32,6 @@ use crate::synchronizer::{Condition, Wait, WaitOutcome};
 ///     assert!(*guard);
 /// });
 /// ```
-#[derive(Default)]
 pub struct Condvar(Condition);
 
 /// Whether a timed wait on a [`Condvar`] ran out of time.
@@ -52,7 +51,7 @@ impl Condvar {
     #[inline]
     #[must_use]
     pub const fn new() -> Self {
-        Self(Condition::new())
+        Self(Condition::unordered())
     }
 
     /// Releases the mutex, waits until notified, and locks again.
@@ -134,6 +133,12 @@ fn map_outcome<G, U>(
 ) -> LockResult<(G, U)> {
     let convert = |(guard, outcome): (G, WaitOutcome)| (guard, f(outcome.timed_out()));
     (result.map(convert)).map_err(|poisoned| PoisonError::new(convert(poisoned.into_inner())))
+}
+
+impl Default for Condvar {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl fmt::Debug for Condvar {

@@ -122,8 +122,9 @@ impl Poisonable for MutexCore {
     }
 
     fn wait_on(&self, condition: &Condition, wait: &Wait<'_>) -> WaitOutcome {
-        let claim = policy_in_force(self.engine()).claim(Request::Write);
-        (condition.suspend(self.engine(), self.sync.rules(), claim, wait))
+        let policy = policy_in_force(self.engine());
+        let (claim, approach) = (policy.claim(Request::Write), policy.approach());
+        (condition.suspend(self.engine(), self.sync.rules(), claim, approach, wait))
             .expect("the caller holds the mutex")
     }
 }

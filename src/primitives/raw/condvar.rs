@@ -19,7 +19,7 @@ impl Condvar {
     #[allow(clippy::new_without_default, reason = "only constants are made of it")]
     pub const fn new() -> Self {
         Self {
-            condition: Condition::new(),
+            condition: Condition::unordered(),
             mutex: AtomicUsize::new(0),
         }
     }

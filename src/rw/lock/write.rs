@@ -136,7 +136,8 @@ impl RwCore {
         condition: &Condition,
         wait: &Wait<'_>,
     ) -> Result<WaitOutcome, NotHeld> {
-        condition.suspend(&self.engine, self, self.policy.claim(Request::Write), wait)
+        let claim = self.policy.claim(Request::Write);
+        condition.suspend(&self.engine, self, claim, self.policy.approach(), wait)
     }
 }
 

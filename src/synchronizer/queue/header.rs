@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::claim::Lane;
 use super::front::Front;
-use super::list::List;
+use super::list::{List, Walk};
 use super::node::{Node, Rank, Time};
 use super::parker::Status;
 use super::summary::{Flags, Summary};
@@ -22,6 +22,8 @@ const HELPED: usize = shim::scaled(64, 1);
 
 pub(super) struct Header {
     lanes: [List; Lane::ALL.len()],
+    /// Notified threads that are to be woken at the next release, and to arrive anew.
+    deferred: List,
     /// The threads that have a node here. Once zero, it stays so.
     users: AtomicUsize,
     /// The last ticket drawn.
@@ -34,13 +36,14 @@ pub(super) struct Header {
 
 impl Header {
     /// Creates a header with one user.
-    pub(super) fn new() -> Ref<Self> {
+    pub(super) fn new(epoch: Option<Instant>) -> Ref<Self> {
         let header = Ref::new(Self {
             lanes: [const { List::new() }; Lane::ALL.len()],
+            deferred: List::new(),
             users: AtomicUsize::new(1),
             tickets: PlainU64::new(0),
             litter: PlainU64::new(0),
-            epoch: shim::HAS_CLOCK.then(shim::now),
+            epoch,
         });
         header.summary().reset();
         header
@@ -68,14 +71,28 @@ impl Header {
             .then(|| self.walk(Lane::Exclusive).next())
             .flatten();
         let limit = writer.map_or(Rank::LAST, |(writer, _)| writer.rank());
-        let number = || node.number(self.tickets.fetch_add(1, Relaxed) + 1, limit);
-        self.lane(node.claim.lane).push(node, number);
+        self.push_to(self.lane(node.claim.lane), node, limit);
+    }
+
+    /// Has the next [`call`](Ref::call) wake `node`, which does not join a lane.
+    pub(super) fn defer(&self, node: &Ref<Node>) {
+        self.push_to(&self.deferred, node, Rank::LAST);
+    }
+
+    fn push_to(&self, list: &List, node: &Ref<Node>, limit: Rank) {
+        list.push(node, || {
+            node.number(self.tickets.fetch_add(1, Relaxed) + 1, limit)
+        });
     }
 
     /// Walks the waiters of `lane` that have come so far. However many more come, this ends.
     pub(super) fn walk(&self, lane: Lane) -> impl Iterator<Item = (Ref<Node>, Status)> {
+        self.so_far(self.lane(lane).walk())
+    }
+
+    fn so_far(&self, walk: Walk<'_>) -> impl Iterator<Item = (Ref<Node>, Status)> {
         let newest = self.tickets.load(Relaxed);
-        (self.lane(lane).walk()).take_while(move |(node, _)| node.ticket() <= newest)
+        walk.take_while(move |(node, _)| node.ticket() <= newest)
     }
 
     /// Counts a node that may have left where no walker passes. Once those outnumber the waiters,
@@ -178,14 +195,17 @@ impl Ref<Header> {
             self.alert_watcher(first);
             first.note_delay(first.parker.signal(Status::CALLED), self.now());
             if first.claim.is_grouped() {
-                let newest = self.tickets.load(Relaxed);
-                let behind = self.lane(first.claim.lane).walk_behind(first);
-                (behind.take_while(|(node, _)| node.ticket() <= newest && front.admits(node)))
+                let behind = self.so_far(self.lane(first.claim.lane).walk_behind(first));
+                (behind.take_while(|(node, _)| front.admits(node)))
                     .for_each(|(member, _)| _ = member.parker.signal(Status::CALLED));
             }
             if let Some(nested) = front.nested.as_ref().filter(|&nested| nested != first) {
                 nested.parker.signal(Status::CALLED);
             }
+        }
+        for (notified, _) in self.so_far(self.deferred.walk()) {
+            notified.parker.signal(Status::INTERRUPTED);
+            notified.parker.mark(Status::GONE);
         }
         self.summary().disarm(front.summary);
     }

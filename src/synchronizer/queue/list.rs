@@ -88,6 +88,9 @@ impl List {
 
 impl Drop for List {
     fn drop(&mut self) {
+        if self.tail.is_null() {
+            return;
+        }
         self.tail.cut();
         let mut next = self.head.cut();
         while let Some(node) = next {
@@ -108,7 +111,16 @@ pub(super) struct Walk<'a> {
 impl Iterator for Walk<'_> {
     type Item = (Ref<Node>, Status);
 
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
+        // Most lanes are empty.
+        let is_empty = self.position.is_none() && self.list.head.is_null();
+        if is_empty { None } else { self.advance() }
+    }
+}
+
+impl Walk<'_> {
+    fn advance(&mut self) -> Option<(Ref<Node>, Status)> {
         loop {
             let link = (self.position.as_ref()).map_or(&self.list.head, |node| &node.next);
             let Some(node) = link.load() else {

@@ -5,7 +5,7 @@
 //! but never the lock, which may be gone by the time a stalled one goes on.
 
 use super::claim::{Claim, Lane, Mode, Waiter};
-use super::node::{Node, Subscriber};
+use super::node::{Comeback, Node, Subscriber};
 use super::parker::Status;
 use super::place::Place;
 use super::summary::Flags;
@@ -29,9 +29,14 @@ impl Listeners {
 
     /// Listens on behalf of `place`.
     pub(crate) fn listen(&self, place: &Place<'_>) -> Listener<'_> {
+        self.subscribe(place, Comeback::Queued)
+    }
+
+    fn subscribe(&self, place: &Place<'_>, comeback: Comeback) -> Listener<'_> {
         let subscriber = Subscriber {
             node: place.entry.node.clone(),
             header: place.entry.header.clone(),
+            comeback,
         };
         let node = Node::new(Claim::plain(Mode::Exclusive), Some(subscriber));
         let entry = self.0.enter(node);
@@ -39,10 +44,17 @@ impl Listeners {
         Listener(entry)
     }
 
-    /// Listens so that a notification makes `place` join its queue.
-    pub(crate) fn await_notification(&self, place: &Place<'_>) -> Listener<'_> {
+    /// Listens on behalf of `place`, which has not joined its queue, for a notification.
+    pub(crate) fn await_notification(
+        &self,
+        place: &mut Place<'_>,
+        comeback: Comeback,
+    ) -> Listener<'_> {
+        if comeback == Comeback::Arriving {
+            place.stay_out();
+        }
         place.entry.header.summary().set(Flags::LISTENED);
-        self.listen(place)
+        self.subscribe(place, comeback)
     }
 
     /// Lists the listeners that have yet to be notified, oldest first.
@@ -92,11 +104,12 @@ impl Node {
         let Some(old) = self.parker.change(choose) else {
             return false;
         };
-        if old.has(Status::NOTIFIED) {
+        let subscriber = self.subscriber();
+        match subscriber.comeback {
             // Its notifier may have stalled. The thread can find its own way to the lock.
-            self.subscriber().interrupt();
-        } else {
-            self.subscriber().transfer();
+            _ if old.has(Status::NOTIFIED) => subscriber.interrupt(),
+            Comeback::Queued => subscriber.transfer(),
+            Comeback::Arriving => subscriber.interrupt_after_writer(),
         }
         self.parker.mark(Status::GONE);
         !old.has(Status::NOTIFIED)
@@ -108,12 +121,24 @@ impl Subscriber {
         self.node.parker.signal(Status::INTERRUPTED);
     }
 
+    fn interrupt_after_writer(&self) {
+        let summary = self.header.summary();
+        if summary.load().flags().has(Flags::HELD) {
+            self.header.defer(&self.node);
+            // This and the release's clearing of `HELD` change one word, so one sees the other.
+            if summary.arm().has(Flags::HELD) {
+                return;
+            }
+        }
+        self.interrupt();
+    }
+
     /// Joins the queue on the thread's behalf, and wakes it only if no release is known to come.
     fn transfer(&self) {
-        let Self { node, header } = self;
+        let Self { node, header, .. } = self;
         header.push(node);
         node.parker.mark(Status::TRANSFERRED);
-        // This and the release's clearing of `HELD` change one word, so one sees the other.
+        // As above, either the release sees `ARMED` or we see that it has come.
         let flags = header.summary().arm();
         let front = header.refresh();
         if !flags.has(Flags::HELD) && front.turn_of(node).is_some() {
@@ -140,7 +165,9 @@ impl Listener<'_> {
 impl Drop for Listener<'_> {
     fn drop(&mut self) {
         let Entry { header, node, .. } = &self.0;
-        node.parker.mark(Status::GONE);
+        if !node.parker.status().has(Status::GONE) {
+            node.parker.mark(Status::GONE);
+        }
         header.note_litter();
     }
 }

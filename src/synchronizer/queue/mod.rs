@@ -53,11 +53,13 @@ pub use claim::{Mode, Waiter};
 pub(crate) use front::Turn;
 pub(super) use lease::Lease;
 pub(super) use listener::{Listener, Listeners, Notification};
+pub(super) use node::Comeback;
 pub(super) use parker::Sleep;
 pub(super) use place::Place;
 pub(crate) use summary::Flags;
 
 use crate::platform::pool::{Link, Ref};
+use crate::platform::shim;
 use header::Header;
 use node::{Node, Rank};
 use parker::Status;
@@ -164,7 +166,9 @@ impl Queue {
                 // Its last user has yet to detach it.
                 Some(header) => _ = self.header.replace(Some(&header), None),
                 None => {
-                    let header = Header::new();
+                    // Only a lock's queue times its waiters.
+                    let header =
+                        Header::new((shim::HAS_CLOCK && node.subscriber.is_none()).then(shim::now));
                     if self.header.replace(None, Some(&header)) {
                         break header;
                     }

@@ -50,12 +50,22 @@ impl Stopwatch {
     }
 }
 
+/// How a notified thread gets back to its lock. Either way it sleeps on while the lock has a writer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Comeback {
+    /// The notifier moves it to the lock's queue, which keeps the order of the notifications.
+    Queued,
+    /// It is woken, and competes. Many can then wake at once, where the queue wakes one by one.
+    Arriving,
+}
+
 /// Whom the node of a condition or a token stands for.
 pub(super) struct Subscriber {
     /// The node that the thread sleeps on.
     pub(super) node: Ref<Node>,
     /// The queue that it waits in, or is to be moved to.
     pub(super) header: Ref<Header>,
+    pub(super) comeback: Comeback,
 }
 
 pub(super) struct Node {

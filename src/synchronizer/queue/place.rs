@@ -15,6 +15,8 @@ use crate::synchronizer::State;
 enum Departure {
     Acquired,
     GaveUp,
+    /// It has never been in a lane, and nobody will put it there.
+    StayedOut,
 }
 
 /// Dropping a place leaves the queue, so an error or a panic passes any call on.
@@ -47,6 +49,10 @@ impl<'a> Place<'a> {
     /// Joins the queue. The caller must [`refresh`](Self::refresh) next.
     pub(crate) fn join(&self) {
         self.entry.header.push(&self.entry.node);
+    }
+
+    pub(super) fn stay_out(&mut self) {
+        self.departure = Departure::StayedOut;
     }
 
     /// Whether a notifier has joined the queue for us, as far as can be told. This also shows the
@@ -156,6 +162,9 @@ impl<'a> Place<'a> {
 impl Drop for Place<'_> {
     fn drop(&mut self) {
         let Entry { header, node, .. } = &self.entry;
+        if self.departure == Departure::StayedOut {
+            return;
+        }
         let gave_up = self.departure == Departure::GaveUp;
         if gave_up && header.is_first(node) {
             // In case we stall between leaving and passing a call on.

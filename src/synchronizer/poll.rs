@@ -1,0 +1,56 @@
+//! Yielding in place of a sleep, for a thread whose conditions are notified within moments.
+//!
+//! Between threads that answer each other, sleeping and waking cost far more than the work. But a
+//! yield that comes to nothing burns time, and beside a busy thread it gives away a time slice. So a
+//! thread polls only while its waits are short, and keeps what it loses to a small share of its time.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use crate::platform::shim;
+
+/// A poll lasts about as long as a sleep and a wake-up take between two cores.
+const POLL: Duration = Duration::from_micros(shim::scaled(40, 0) as u64);
+
+/// A wait that slept was short if it would have been within reach had neither thread slept.
+const SHORT: Duration = POLL.saturating_mul(2);
+
+/// After a poll has failed, the thread does not poll for this many times as long as that took.
+const PENALTY: u32 = 64;
+
+#[derive(Clone, Copy)]
+struct Habit {
+    was_short: bool,
+    barred_until: Option<Instant>,
+}
+
+thread_local! {
+    static HABIT: Cell<Habit> = const {
+        Cell::new(Habit {
+            was_short: false,
+            barred_until: None,
+        })
+    };
+}
+
+/// Waits until `has_ended`, by polling if that is likely to pay, and otherwise with `sleep`.
+pub(super) fn or_sleep(has_ended: impl Fn() -> bool, sleep: impl FnOnce()) {
+    if !shim::HAS_CLOCK || POLL.is_zero() {
+        return sleep();
+    }
+    let (mut habit, start) = (HABIT.get(), Instant::now());
+    if habit.was_short && habit.barred_until.is_none_or(|end| end <= start) {
+        let mut spent = Duration::ZERO;
+        while spent < POLL && !has_ended() {
+            shim::yield_now();
+            spent = start.elapsed();
+        }
+        if spent < POLL {
+            return;
+        }
+        habit.barred_until = Some(start + spent * PENALTY);
+    }
+    sleep();
+    habit.was_short = start.elapsed() < SHORT;
+    HABIT.set(habit);
+}
