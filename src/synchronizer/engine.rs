@@ -2,6 +2,7 @@
 
 use std::hint::cold_path;
 
+use super::handoffs::Handoffs;
 use super::queue::{Lease, Place, Queue};
 use super::spin;
 use super::traffic::Traffic;
@@ -33,6 +34,7 @@ pub(crate) struct Engine {
     queue: Queue,
     state: State,
     traffic: Traffic,
+    handoffs: Handoffs,
     spare: shim::AtomicU8,
 }
 
@@ -46,6 +48,7 @@ impl Engine {
             queue: Queue::new(),
             state: State::new(state),
             traffic: Traffic::new(),
+            handoffs: Handoffs::new(),
             spare: shim::AtomicU8::new(spare),
         }
     }
@@ -142,9 +145,9 @@ impl Engine {
         place.join();
         self.wait_in_queue(place, lease, wait, rule)?;
         if self.has_waiters() {
-            self.traffic.reset_passes();
+            self.handoffs.reset_passes();
             if approach == Approach::Orderly {
-                self.traffic.begin_hold();
+                self.handoffs.begin_hold();
             }
         }
         Ok(())
@@ -170,14 +173,13 @@ impl Engine {
         wait: &Wait<'_>,
         rule: Rule<'_>,
     ) -> Option<Outcome> {
-        let (mut attempts, mut yields) = (spin::ARRIVAL_ATTEMPTS, spin::ARRIVAL_YIELDS);
-        while attempts > 0 && self.may_linger(approach) {
+        let (mut budget, mut yields) = (spin::Budget::of(spin::ARRIVAL), spin::ARRIVAL_YIELDS);
+        while !budget.is_spent() && self.may_linger(approach) {
             if yields > 0 && self.awaits_front(claim) && wait.check_expired().is_ok() {
                 yields -= 1;
                 shim::yield_now();
             } else {
-                attempts -= 1;
-                spin::pause(1);
+                budget.pause();
             }
             if let Some(outcome) = rule(&self.attempt(Turn::Arriving)).outcome() {
                 return Some(outcome);
@@ -189,7 +191,7 @@ impl Engine {
     fn may_linger(&self, approach: Approach) -> bool {
         match approach {
             Approach::Linger => true,
-            Approach::Orderly => !self.has_waiters() || self.traffic.has_brief_holds(),
+            Approach::Orderly => !self.has_waiters() || self.handoffs.has_brief_holds(),
             Approach::Join => false,
         }
     }
@@ -239,7 +241,7 @@ impl Engine {
             drop(front);
             if let Some(sleep) = sleep {
                 wait.check_expired()?;
-                spin::until(|| place.parker().is_signalled());
+                spin::until(spin::PARKER, || place.parker().is_signalled().then_some(()));
                 place.parker().park(sleep.limited_to(wait.deadline()));
             }
         }
@@ -248,7 +250,7 @@ impl Engine {
     /// Tries for a while. If this returns `None`, the next release will call the front again.
     fn take_turn(&self, place: &Place<'_>, turn: Turn, rule: Rule<'_>) -> Option<Outcome> {
         let attempt = self.attempt(turn);
-        if let Some(outcome) = spin::through_turn(|| rule(&attempt).outcome()) {
+        if let Some(outcome) = spin::until(spin::TURN, || rule(&attempt).outcome()) {
             return Some(outcome);
         }
         place.arm();
@@ -270,12 +272,12 @@ impl Engine {
     /// may be waiting for a core, so now and then we check whether it is overdue.
     #[inline(never)]
     fn offer(&self) {
-        self.traffic.end_hold();
+        self.handoffs.end_hold();
         let flags = self.queue.note_release();
         if flags.has(Flags::ARMED) {
-            self.traffic.reset_passes();
+            self.handoffs.reset_passes();
             self.queue.offer();
-        } else if flags.has(Flags::QUEUED) && self.traffic.note_pass() {
+        } else if flags.has(Flags::QUEUED) && self.handoffs.note_pass() {
             self.queue.offer();
         }
     }

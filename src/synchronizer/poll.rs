@@ -7,10 +7,11 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
+use super::spin;
 use crate::platform::shim;
 
 /// A poll lasts about as long as a sleep and a wake-up take between two cores.
-const POLL: Duration = Duration::from_micros(shim::scaled(40, 0) as u64);
+const POLL: Duration = spin::nanos(40_000);
 
 /// A wait that slept was short if it would have been within reach had neither thread slept.
 const SHORT: Duration = POLL.saturating_mul(2);

@@ -1,38 +1,105 @@
 //! Bounded spinning, for waits that are shorter than a trip through the kernel.
+//!
+//! A processor's pause takes anything from a few cycles to over a hundred, so the bounds are times,
+//! and the pause is measured once.
 
 use std::iter;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant, SystemTime};
 
 use crate::platform::shim;
 
-/// How many attempts an arrival makes, a pause apart, before it queues.
-pub(super) const ARRIVAL_ATTEMPTS: usize = shim::scaled(48, 0);
+/// How long an arrival keeps trying before it queues.
+pub(super) const ARRIVAL: Duration = nanos(1_200);
 
 /// How often an arrival gives up its core for a waiter that has yet to take its turn.
 pub(super) const ARRIVAL_YIELDS: usize = shim::scaled(8, 0);
 
-/// How many attempts a called waiter makes, a pause apart, before it sleeps again.
-const TURN_ATTEMPTS: usize = shim::scaled(200, 0);
+/// How long a waiter at the front keeps trying before it sleeps again.
+pub(super) const TURN: Duration = nanos(5_000);
 
-/// How many pauses a thread spends watching its parker before it sleeps.
-const PARKER_PAUSES: usize = shim::scaled(100, 0);
+/// How long a thread watches its parker before it sleeps.
+pub(super) const PARKER: Duration = nanos(2_500);
 
-pub(super) fn pause(pauses: usize) {
-    (0..pauses).for_each(|_| shim::spin_loop());
+/// The least time between two looks at a word that another core is changing.
+const STEP_NANOS: u32 = 20;
+
+/// A time to spin for. A model does not spin.
+pub(crate) const fn nanos(nanos: usize) -> Duration {
+    Duration::from_nanos(shim::scaled(nanos, 0) as u64)
 }
 
-/// Repeats `attempt` until it has an outcome, for as long as a called waiter may.
-pub(super) fn through_turn<T>(attempt: impl Fn() -> Option<T>) -> Option<T> {
-    iter::repeat_n((), TURN_ATTEMPTS).find_map(|()| {
-        attempt().or_else(|| {
-            pause(1);
-            None
-        })
-    })
+/// What is left of a time to spin for. It counts pauses, and reads no clock.
+pub(crate) struct Budget {
+    nanos: u32,
 }
 
-/// Gives `is_signalled` a moment to come true before a sleep.
-pub(super) fn until(is_signalled: impl Fn() -> bool) {
-    for _ in (0..PARKER_PAUSES).take_while(|_| !is_signalled()) {
-        pause(1);
+impl Budget {
+    pub(crate) fn of(time: Duration) -> Self {
+        Self {
+            nanos: time.subsec_nanos(),
+        }
     }
+
+    pub(crate) fn is_spent(&self) -> bool {
+        self.nanos == 0
+    }
+
+    /// Spins for one step, and returns whether there was any time left.
+    pub(crate) fn pause(&mut self) -> bool {
+        if self.is_spent() {
+            return false;
+        }
+        let each = pause_nanos();
+        let pauses = STEP_NANOS.div_ceil(each);
+        (0..pauses).for_each(|_| shim::spin_loop());
+        self.nanos = self.nanos.saturating_sub(pauses * each);
+        true
+    }
+}
+
+/// Repeats `attempt` until it has an outcome, for about `time`.
+pub(crate) fn until<T>(time: Duration, attempt: impl Fn() -> Option<T>) -> Option<T> {
+    let mut budget = Budget::of(time);
+    while !budget.is_spent() {
+        if let Some(outcome) = attempt() {
+            return Some(outcome);
+        }
+        budget.pause();
+    }
+    None
+}
+
+/// A time that fits a word, and that threads agree on without sharing an epoch. It is the time of
+/// day's, which can jump, so it serves only for hints.
+pub(super) fn nanos_into_second() -> u32 {
+    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH);
+    now.unwrap_or_default().subsec_nanos()
+}
+
+/// How long one pause takes, at least 1 ns. Threads that race here each measure it.
+fn pause_nanos() -> u32 {
+    static MEASURED: AtomicU32 = AtomicU32::new(0);
+    match MEASURED.load(Relaxed) {
+        0 if shim::HAS_CLOCK => {
+            let nanos = measure_pause();
+            MEASURED.store(nanos, Relaxed);
+            nanos
+        }
+        nanos => nanos.max(1),
+    }
+}
+
+/// The fastest of a few trials, since a disturbance can only slow one down.
+#[cold]
+fn measure_pause() -> u32 {
+    const PAUSES: u32 = 64;
+    let trial = || {
+        let start = Instant::now();
+        (0..PAUSES).for_each(|_| shim::spin_loop());
+        start.elapsed() / PAUSES
+    };
+    let fastest = iter::repeat_with(trial).take(3).min().unwrap_or_default();
+    fastest.subsec_nanos().clamp(1, 100)
 }

@@ -1,129 +1,141 @@
-//! Hints about how busy a synchronizer is. Threads update them with plain loads and stores, so
-//! some updates are lost. They decide only how long a thread spins and when it reads the clock.
+//! Whether the threads on a busy lock get more done side by side or in turns.
+//!
+//! Side by side, the cache lines of the lock and of its data travel between the cores at every hold.
+//! In turns they stay put, but only one thread works. Which wins depends on the sections, the data
+//! and the machine, so the threads measure it. The clock divides time into cycles. Each begins with
+//! a *trial*, in which nobody gives way, and a thread that collides notes the lock's rate of grants.
+//! For the rest of the cycle, a thread that collides stays off the lock for as long as the others
+//! beat that rate without it.
 
 use std::cell::Cell;
 use std::ptr;
+// This is not the shim's: a model does not spin, so it has no use for its interleavings.
+use std::sync::atomic::AtomicU16;
 use std::sync::atomic::Ordering::Relaxed;
-// These are not the shim's: a model does not spin, so it has no use for their interleavings.
-use std::sync::atomic::AtomicU8;
 use std::time::{Duration, Instant};
 
 use super::spin;
 use crate::platform::shim;
 
-/// A hold is *brief* if it is shorter than this, which is well under the cost of a wake-up.
-const BRIEF: Duration = Duration::from_nanos(1_500);
+/// It divides a second.
+const CYCLE: Duration = Duration::from_millis(2);
+const TRIAL: Duration = Duration::from_micros(80);
 
-/// A lock is *hot* if it is granted at least once in this many pauses. Its sections are then no
-/// longer than the trip of its cache line to another core.
-const HOT_PAUSES: usize = 6;
+/// The longest that a thread gives way for.
+const TURN: Duration = spin::nanos(40_000);
 
-/// One in this many collisions on a cool lock spends `PROBE_PAUSES` on seeing if it is hot.
-const PROBE_EVERY: u8 = 16;
-const PROBE_PAUSES: usize = shim::scaled(8, 0);
+/// A thread first looks at the lock again after the time of this many grants. Later gaps double.
+const FIRST_LOOK: u32 = 16;
 
-/// A thread gives way for these rounds of pauses at most, and looks at the lock only between them.
-const ROUNDS: [usize; 5] = [24, 64, 128, 256, 512];
+/// How often in a row giving way may fail to pay before the thread stops it for the cycle.
+const CHANCES: u8 = 2;
 
-/// The passes between two checks on a waiter, once the gaps have stopped doubling.
-const LONGEST_GAP: u8 = 128;
+/// The count of grants at one moment.
+#[derive(Clone, Copy)]
+struct Reading {
+    grants: u16,
+    time: Instant,
+}
 
-/// What was last seen of a synchronizer's holds.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Tempo {
-    /// They were long, or none was seen.
-    Slow,
-    Brief,
-    Hot,
+impl Reading {
+    /// The time for each grant since `earlier`, if there was one.
+    fn period_since(self, earlier: Self) -> Option<Duration> {
+        let grants = self.grants.wrapping_sub(earlier.grants);
+        (self.time - earlier.time).checked_div(grants.into())
+    }
+}
+
+/// What a thread knows of the lock on which it last collided in a trial.
+#[derive(Clone, Copy)]
+struct Findings {
+    lock: *const Traffic,
+    /// At its first collision in that trial.
+    start: Reading,
+    /// The time for each grant while the threads overlap.
+    period: Option<Duration>,
+    chances: u8,
 }
 
 thread_local! {
-    /// Whose hold the thread is timing, and since when.
-    static TIMED: Cell<Option<(*const Traffic, Instant)>> = const { Cell::new(None) };
+    static FINDINGS: Cell<Option<Findings>> = const { Cell::new(None) };
 }
 
-pub(crate) struct Traffic {
-    /// Wraps around.
-    grants: AtomicU8,
-    /// A [`Tempo`].
-    tempo: AtomicU8,
-    /// Releases since a waiter was last called or served.
-    passes: shim::AtomicU8,
-}
+/// Counts a lock's grants. It wraps around, and it misses some, as it is not updated atomically.
+pub(crate) struct Traffic(AtomicU16);
 
 impl Traffic {
     pub(super) const fn new() -> Self {
-        Self {
-            grants: AtomicU8::new(0),
-            tempo: AtomicU8::new(Tempo::Slow as u8),
-            passes: shim::AtomicU8::new(0),
-        }
+        Self(AtomicU16::new(0))
     }
 
     #[inline]
     pub(crate) fn note_grant(&self) {
-        let grants = self.grants.load(Relaxed);
-        self.grants.store(grants.wrapping_add(1), Relaxed);
+        self.0.store(self.0.load(Relaxed).wrapping_add(1), Relaxed);
     }
 
-    /// Follows a collision. On a hot lock, threads get more done in turns than side by side, so the
-    /// caller stays off the cache line for a while. On any other, that would only idle the lock.
+    fn read(&self) -> Reading {
+        Reading {
+            grants: self.0.load(Relaxed),
+            time: Instant::now(),
+        }
+    }
+
+    /// Follows a collision, and keeps the caller off the lock for a while if that pays.
     pub(crate) fn give_way(&self) {
-        let was_hot = self.has_tempo(Tempo::Hot);
-        let should_probe = || self.grants.load(Relaxed).is_multiple_of(PROBE_EVERY);
-        if was_hot || (should_probe() && self.is_hot_during(PROBE_PAUSES)) {
-            let is_hot = ROUNDS.into_iter().all(|pauses| self.is_hot_during(pauses));
-            self.set_tempo(if is_hot { Tempo::Hot } else { Tempo::Slow });
+        if TURN.is_zero() || !shim::HAS_CLOCK {
+            return;
+        }
+        let known = FINDINGS.get().filter(|found| ptr::eq(found.lock, self));
+        if is_trial() {
+            FINDINGS.set(Some(self.measure(known)));
+        } else if let Some(mut found) = known.filter(|found| found.chances > 0) {
+            let has_paid = found.period.is_some_and(|period| self.stay_off(period));
+            found.chances = if has_paid { CHANCES } else { found.chances - 1 };
+            FINDINGS.set(Some(found));
         }
     }
 
-    fn is_hot_during(&self, pauses: usize) -> bool {
-        let before = self.grants.load(Relaxed);
-        spin::pause(pauses);
-        let grants = self.grants.load(Relaxed).wrapping_sub(before);
-        usize::from(grants) > pauses / HOT_PAUSES
-    }
-
-    /// Starts timing a hold that the caller was just handed.
-    pub(super) fn begin_hold(&self) {
-        if shim::HAS_CLOCK {
-            TIMED.set(Some((self, Instant::now())));
+    fn measure(&self, known: Option<Findings>) -> Findings {
+        let now = self.read();
+        let (start, period) = match known {
+            Some(Findings { start, period, .. }) => match now.time - start.time {
+                span if span > TRIAL => (now, period),
+                span if span > TRIAL / 4 => (start, now.period_since(start)),
+                _ => (start, period),
+            },
+            None => (now, None),
+        };
+        Findings {
+            lock: self,
+            start,
+            period,
+            chances: CHANCES,
         }
     }
 
-    /// Stops timing the caller's hold, if it is timing one of ours.
-    pub(super) fn end_hold(&self) {
-        if let Some((_, start)) = TIMED.get().filter(|&(timed, _)| ptr::eq(timed, self)) {
-            TIMED.set(None);
-            let is_brief = start.elapsed() < BRIEF;
-            self.set_tempo(if is_brief { Tempo::Brief } else { Tempo::Slow });
+    /// Stays off while grants take less than `period`, and returns whether they did at first.
+    fn stay_off(&self, period: Duration) -> bool {
+        let mut gap = period * FIRST_LOOK;
+        if gap > TURN / 4 {
+            return false;
+        }
+        let start = self.read();
+        let mut last = start;
+        loop {
+            spin::until(gap, || None::<()>);
+            let now = self.read();
+            if now.period_since(last).is_none_or(|alone| alone >= period) {
+                return last.time > start.time;
+            }
+            gap = (2 * gap).min(TURN.saturating_sub(now.time - start.time));
+            if gap < period * FIRST_LOOK {
+                return true;
+            }
+            last = now;
         }
     }
+}
 
-    pub(super) fn has_brief_holds(&self) -> bool {
-        !self.has_tempo(Tempo::Slow)
-    }
-
-    fn has_tempo(&self, tempo: Tempo) -> bool {
-        self.tempo.load(Relaxed) == tempo as u8
-    }
-
-    /// A needless store would take the cache line from the holder.
-    fn set_tempo(&self, tempo: Tempo) {
-        if !self.has_tempo(tempo) {
-            self.tempo.store(tempo as u8, Relaxed);
-        }
-    }
-
-    pub(super) fn reset_passes(&self) {
-        self.passes.store(0, Relaxed);
-    }
-
-    /// Counts a release that passes a waiter that is awake, and returns whether to check on it.
-    /// The gaps double, so slow passes are noticed early and fast ones seldom pay for the clock.
-    pub(super) fn note_pass(&self) -> bool {
-        let passes = (self.passes.load(Relaxed).checked_add(1)).unwrap_or(LONGEST_GAP);
-        self.passes.store(passes, Relaxed);
-        passes > 1 && passes.is_power_of_two()
-    }
+fn is_trial() -> bool {
+    spin::nanos_into_second() % CYCLE.subsec_nanos() < TRIAL.subsec_nanos()
 }
