@@ -10,9 +10,11 @@ mod support;
 use std::time::Duration;
 use std::{mem, thread};
 
-use aqs::{AcquireError, CancelToken, Condition, Policy, RwLock, Wait, WaitOutcome};
+use aqs::{
+    AcquireError, CancelToken, Condition, CountDownLatch, Policy, RwLock, Wait, WaitOutcome,
+};
 
-use support::{PATIENCE, POLICIES, Setup, watchdog_for};
+use support::{PATIENCE, POLICIES, Setup, eventually, watchdog_for};
 
 /// Room for the allocator's own arenas and caches.
 const SLACK: isize = 16 * 1024;
@@ -99,6 +101,36 @@ fn a_long_lived_token() {
     );
 }
 
+/// The queue never empties, and its first node never leaves.
+fn timeouts_behind_a_patient_waiter() {
+    let lock = RwLock::new(());
+    thread::scope(|scope| {
+        let _held = lock.write().unwrap();
+        scope.spawn(|| drop(lock.write()));
+        eventually(|| lock.status().queued_writers() == 1);
+        let wait = Wait::timeout(Duration::from_micros(20));
+        assert_flat("timeouts behind a patient waiter", 2_000, |calls| {
+            in_parallel(calls, |_| assert!(lock.write_with(wait).is_err()));
+        });
+    });
+}
+
+/// The nodes of one crowd serve the next.
+fn crowds() {
+    const CROWD: usize = 200;
+    assert_flat("waiters in crowds", 2 * CROWD, |waiters| {
+        for _ in 0..waiters / CROWD {
+            let latch = CountDownLatch::new(1);
+            thread::scope(|scope| {
+                let threads: Vec<_> = (0..CROWD).map(|_| scope.spawn(|| latch.wait())).collect();
+                eventually(|| latch.waiters().len() == CROWD);
+                latch.count_down();
+                threads.into_iter().for_each(|one| one.join().unwrap());
+            });
+        }
+    });
+}
+
 fn endless_condition_timeouts() {
     let (lock, condition, token) = (RwLock::new(()), Condition::new(), CancelToken::new());
     assert_flat("condition timeouts with one token", 2_000, |calls| {
@@ -174,6 +206,8 @@ fn memory_stays_flat() {
     let scenarios = [
         endless_timeouts,
         a_long_lived_token,
+        timeouts_behind_a_patient_waiter,
+        crowds,
         endless_condition_timeouts,
         thread_churn,
         lock_churn,
