@@ -40,14 +40,20 @@ impl Caller {
 }
 
 impl Drop for Caller {
-    #[cold]
+    // Inlined, so that the fast path need not keep the location in memory.
+    #[inline(always)]
     fn drop(&mut self) {
-        // A build that hides its paths makes all folders equal, which errs on the safe side.
-        let folder = |location: &'static Location<'_>| Path::new(location.file()).parent();
-        if folder(self.0) == folder(line_in_lock_api()) {
-            eprintln!("aborting, since lock_api cannot unwind from this call");
-            process::abort();
-        }
+        abort_if_in_lock_api(self.0);
+    }
+}
+
+#[cold]
+fn abort_if_in_lock_api(caller: &'static Location<'static>) {
+    // A build that hides its paths makes all folders equal, which errs on the safe side.
+    let folder = |location: &'static Location<'_>| Path::new(location.file()).parent();
+    if folder(caller) == folder(line_in_lock_api()) {
+        eprintln!("aborting, since lock_api cannot unwind from this call");
+        process::abort();
     }
 }
 
