@@ -13,8 +13,8 @@
 //! runs out of serials takes another table.
 
 use std::num::NonZeroU64;
-use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::{hint, ptr};
 
 use super::slots::{Label, SlotTable, Slots};
 use crate::platform::shim::{AtomicU64, host};
@@ -57,7 +57,10 @@ impl LockId {
     pub(super) fn slots(self) -> Slots {
         let address = (self.0.get() & !SERIAL_MASK) >> ADDRESS_SHIFT;
         // SAFETY: `draw` put the address of a table there, and a table is never freed.
-        let table = unsafe { &*ptr::with_exposed_provenance::<SlotTable>(address as usize) };
+        let table = unsafe {
+            hint::assert_unchecked(address != 0);
+            &*ptr::with_exposed_provenance::<SlotTable>(address as usize)
+        };
         table.slots_of(Label::new(self.0.get()))
     }
 }

@@ -32,6 +32,11 @@ pub(crate) const fn word_in(layer: Layer, value: usize) -> AtomicUsize {
     AtomicUsize::in_layer(layer, value)
 }
 
+/// A model neither spins nor has a backstop, so here the order is sure.
+pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
+    word.store(value, std::sync::atomic::Ordering::SeqCst);
+}
+
 /// Checks that its creation happens before each `check`, in the models that could tell.
 pub(crate) struct Witness(Option<cell::Cell<()>>);
 

@@ -39,6 +39,20 @@ pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
     NonNull::new(unsafe { System.alloc(layout) }).unwrap_or_else(|| handle_alloc_error(layout))
 }
 
+/// A release store that the caller's next `SeqCst` load all but surely follows. Only a wake-up may
+/// depend on that order.
+///
+/// On x86 a true `SeqCst` store costs as much as taking a lock. This one can still be on its way to
+/// the cache as the load is made, but it is there long before a waiter has finished spinning. Should
+/// it ever not be, the waiter's backstop ends its sleep.
+#[inline]
+pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
+    use std::sync::atomic::Ordering::{Release, SeqCst};
+    let has_backstop = futex::timed::IS_NATIVE;
+    word.store(value, if has_backstop { Release } else { SeqCst });
+    std::sync::atomic::compiler_fence(SeqCst);
+}
+
 /// Creates a word that belongs to `layer`.
 pub(crate) const fn word_in(_layer: super::Layer, value: usize) -> AtomicUsize {
     AtomicUsize::new(value)

@@ -4,8 +4,8 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::{BorrowError, ReentrantRef, ReentrantRefMut, ReentrantRwLock};
-use crate::primitives::guard::{ReadHold, Shared, Unique, data_guard};
-use crate::rw::Receipt;
+use crate::primitives::guard::{Shared, ThreadBound, Unique, data_guard};
+use crate::rw::RwCore;
 use crate::synchronizer::{
     Condition, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
@@ -13,21 +13,30 @@ use crate::synchronizer::{
 /// A read hold on a [`ReentrantRwLock`], released on drop.
 #[must_use = "the hold is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct ReentrantReadGuard<'a, T: ?Sized + 'a>(Shared<ReadHold<'a>, T>);
+pub struct ReentrantReadGuard<'a, T: ?Sized + 'a>(Shared<ReentrantReadHold<'a>, T>);
 
 data_guard!(ReentrantReadGuard);
 
 impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
     /// # Safety
     ///
-    /// The calling thread must have the read hold of `receipt`, with no guard yet, and no mutable
-    /// borrow.
+    /// The calling thread must have a read hold with no guard yet, and no mutable borrow.
     #[inline]
-    pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>, receipt: Receipt) -> Self {
-        let receipt = receipt.upgradable();
-        // SAFETY: The hold keeps other writers out, and makes `try_borrow_mut` refuse our own.
-        // It also makes `suspend` refuse, so the receipt stays true.
-        Self(unsafe { Shared::new(lock.data.get(), ReadHold::adopt(&lock.core, receipt)) })
+    pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>) -> Self {
+        let hold = ReentrantReadHold(&lock.core, ThreadBound::HERE);
+        // SAFETY: The hold keeps other writers out, and makes `try_borrow_mut` and `suspend` refuse
+        // our own.
+        Self(unsafe { Shared::new(lock.data.get(), hold) })
+    }
+}
+
+/// One read hold, released on drop. It keeps no receipt, since an upgrade would move its record.
+struct ReentrantReadHold<'a>(&'a RwCore, ThreadBound);
+
+impl Drop for ReentrantReadHold<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.0.release_any_read();
     }
 }
 

@@ -102,9 +102,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
 
     /// Locks for reading if that needs no wait, whatever the policy says.
     pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
-        let receipt = self.core.barge_read(self.read_nesting())?;
+        self.core.barge_read(self.read_nesting())?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
-        Some(unsafe { ReentrantReadGuard::adopt(self, receipt) })
+        Some(unsafe { ReentrantReadGuard::adopt(self) })
     }
 
     /// Locks for writing if that needs no wait, whatever the policy says.
@@ -166,9 +166,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline(always)]
     #[track_caller]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
-        let receipt = self.core.lock_read(self.read_nesting(), wait)?;
+        self.core.lock_read(self.read_nesting(), wait)?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
-        Ok(unsafe { ReentrantReadGuard::adopt(self, receipt) })
+        Ok(unsafe { ReentrantReadGuard::adopt(self) })
     }
 
     #[inline(always)]

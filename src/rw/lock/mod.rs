@@ -123,7 +123,8 @@ impl RwCore {
     /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
     #[inline]
     fn is_open_to(&self, mode: Mode) -> bool {
-        self.policy.is_open_to(mode, &self.engine)
+        // Testing this here keeps the load of the policy off the fast paths.
+        self.engine.queue().is_idle() || self.policy.is_open_to(mode, &self.engine)
     }
 
     fn upgrader_reads(&self) -> u32 {

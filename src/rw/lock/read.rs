@@ -10,6 +10,7 @@ use super::{Call, Nesting, Receipt, RwCore};
 use crate::platform::{ThreadKey, shim};
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
+use crate::rw::table;
 use crate::synchronizer::{AcquireError, Attempt, Mode, NotHeld, Released, Verdict, Wait};
 
 /// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
@@ -25,7 +26,10 @@ impl RwCore {
         wait.check_cancelled()?;
         match self.try_read_fast() {
             Some(receipt) => Ok(receipt),
-            None => self.read_slow(nesting, wait),
+            None => {
+                cold_path();
+                self.read_slow(nesting, wait)
+            }
         }
     }
 
@@ -48,24 +52,48 @@ impl RwCore {
         })
     }
 
-    /// Serves a reader that has its slot to itself, or finds the lock free.
+    /// Serves a reader that has its slot to itself, or whose record needs no search.
     #[inline(always)]
     fn try_read_fast(&self) -> Option<Receipt> {
         let caller = ThreadKey::cached()?;
         let phase = self.bias.phase();
         if !phase.is_dormant() {
             if phase.is_on() {
-                return self.confirm_slot(self.id.get()?.slots().reoccupy(caller)?);
+                return self.try_read_in_own_slot(caller);
             }
-            if Counts::of(self.state()) != Counts::NONE || !self.streak.extend() {
+            if phase.is_draining() || !self.streak.extend() {
                 return None;
             }
         }
-        let is_free = self.is_open_to(Mode::Shared) && Counts::of(self.state()) == Counts::NONE;
-        (is_free && self.try_first_hold(caller, Counts::READ)).then_some(Receipt::HOLDER)
+        if !self.is_open_to(Mode::Shared) {
+            return None;
+        }
+        let counts = Counts::of(self.state());
+        if counts == Counts::NONE {
+            return (self.try_first_hold(caller, Counts::READ)).then_some(Receipt::HOLDER);
+        }
+        cold_path();
+        if !self.holder.is(caller) {
+            return self.try_join_readers(counts).then_some(Receipt::TABLE);
+        }
+        counts.try_add_reader(self.state()).then(|| {
+            self.record_reentry();
+            Receipt::HOLDER
+        })
     }
 
-    #[cold]
+    /// Serves a later reader whose last-used counter is this lock's.
+    #[inline(never)]
+    fn try_join_readers(&self, counts: Counts) -> bool {
+        let try_add = || counts.try_add_reader(self.state());
+        let is_granted = (self.id.get()).is_some_and(|id| table::add_if_cached(id, try_add));
+        if is_granted {
+            self.engine.traffic().note_grant();
+            self.note_collision();
+        }
+        is_granted
+    }
+
     #[inline(never)]
     #[track_caller]
     fn read_slow(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
@@ -77,30 +105,32 @@ impl RwCore {
     }
 
     /// Makes one attempt that passes nobody.
-    #[inline]
+    #[inline(always)]
     fn try_read(&self, call: Call<'_>) -> Option<Receipt> {
         if !self.is_open_to(Mode::Shared) {
             return None;
         }
-        if !self.bias.phase().is_dormant() {
-            if let Some(receipt) = self.try_read_biased(call.caller) {
+        let phase = self.bias.phase();
+        if phase.is_on() || (phase.is_counting() && self.streak.is_complete()) {
+            if let Some(receipt) = self.try_read_biased(phase, call.caller) {
                 return Some(receipt);
             }
+        } else if phase.is_draining() {
             // A hold in the state would delay the writer.
-            if self.bias.phase().is_draining() {
-                return None;
-            }
+            return None;
         }
         let counts = Counts::of(self.state());
         if !counts.try_add_reader(self.state()) {
             return None;
         }
+        if phase.is_counting() {
+            self.streak.extend();
+        }
         self.engine.traffic().note_grant();
-        self.count_read();
         Some(self.record_read(counts, call))
     }
 
-    #[inline(never)]
+    #[cold]
     #[track_caller]
     fn read_contended(&self, call: Call<'_>) -> Outcome {
         if let Some(outcome) = self.read_nested(call) {
@@ -114,7 +144,7 @@ impl RwCore {
             self.note_collision();
         }
         let holds_back = |attempt: &Attempt<'_>| self.policy.holds_back(Mode::Shared, attempt);
-        let receipt = Cell::new(Receipt::UNKNOWN);
+        let receipt = Cell::new(Receipt::UNRECORDED);
         self.acquire(Request::Read, call.wait, |attempt| {
             verdict(self.add_read(call, || holds_back(attempt)), &receipt)
         })?;
@@ -130,7 +160,7 @@ impl RwCore {
         }
         // It queues ahead of the writers too, or a reader that came later could wait for it.
         let claim = self.policy.claim(Request::RecursiveRead);
-        let receipt = Cell::new(Receipt::UNKNOWN);
+        let receipt = Cell::new(Receipt::UNRECORDED);
         (self.engine).acquire(claim, self.policy.approach(), wait, |_| {
             verdict(self.add_read(call, || false), &receipt)
         })?;
@@ -199,41 +229,41 @@ impl RwCore {
             self.erase_from_holder();
             self.uncount_read();
         } else {
+            cold_path();
             self.release_later_read(receipt);
         }
     }
 
-    #[cold]
     #[inline(never)]
     fn release_later_read(&self, receipt: Receipt) {
-        match receipt {
-            Receipt::UNKNOWN => return self.release_located_read(),
-            Receipt::TABLE => self.erase_from_table(1),
-            _ => {}
+        if receipt == Receipt::TABLE {
+            self.erase_from_table(1);
         }
         self.uncount_read();
     }
 
     /// Releases a read hold of a caller that keeps no receipts.
-    ///
-    /// Whatever the records say, the hold is in the state unless a slot names the caller.
     #[inline(always)]
     pub(crate) fn release_any_read(&self) {
-        if let Some(caller) = ThreadKey::cached() {
-            if self.holder.is(caller) {
-                return self.release_read(Receipt::HOLDER);
-            }
-            if let Some(slot) = self.own_slot(caller) {
-                return self.leave_slot(slot);
-            }
+        let caller = ThreadKey::cached();
+        if caller.is_some_and(|caller| self.holder.is(caller)) {
+            self.release_read(Receipt::HOLDER);
+        } else {
+            self.release_other_read(caller);
         }
-        self.release_located_read();
     }
 
-    /// Looks in the slots first, so that [`Receipt::HOLDER`] stays true of the caller's other holds.
-    #[cold]
+    /// The usual case is a biased read, which needs no stack frame.
     #[inline(never)]
-    fn release_located_read(&self) {
+    fn release_other_read(&self, caller: Option<ThreadKey>) {
+        if !caller.is_some_and(|caller| self.try_leave_first_slot(caller)) {
+            self.find_and_release_read();
+        }
+    }
+
+    /// Whatever the records say, the hold is in the state unless a slot names the caller.
+    #[inline(never)]
+    fn find_and_release_read(&self) {
         let caller = ThreadKey::current();
         if let Some(slot) = self.own_slot(caller) {
             return self.leave_slot(slot);

@@ -22,8 +22,6 @@ impl Receipt {
     pub(super) const TABLE: Self = Self(ptr::without_provenance(1));
     /// Nowhere, because a signal handler could not use the table.
     pub(super) const UNRECORDED: Self = Self(ptr::without_provenance(2));
-    /// Wherever the release finds it.
-    pub(super) const UNKNOWN: Self = Self(ptr::without_provenance(3));
 
     #[inline]
     pub(super) fn for_slot(slot: &'static Slot) -> Self {
@@ -33,16 +31,6 @@ impl Receipt {
     #[inline]
     pub(super) fn slot(self) -> Option<&'static Slot> {
         // SAFETY: Any pointer above the constants comes from `for_slot`.
-        (self.0 > Self::UNKNOWN.0).then(|| unsafe { &*self.0 })
-    }
-
-    /// One that stays true through an upgrade, which moves all records into the lock.
-    #[inline]
-    pub(crate) fn upgradable(self) -> Self {
-        if self == Self::HOLDER {
-            self
-        } else {
-            Self::UNKNOWN
-        }
+        (self.0 > Self::UNRECORDED.0).then(|| unsafe { &*self.0 })
     }
 }

@@ -28,15 +28,14 @@ impl RwCore {
 
     #[inline]
     pub(super) fn holds_of(&self, caller: ThreadKey) -> Counts {
-        let recorded = if self.holder.is_caller(caller) {
+        let mut recorded = self.id.get().map_or(0, table::count);
+        if self.holder.is_caller(caller) {
             let counts = Counts::of(self.state());
             if counts.writes() > 0 {
                 return counts;
             }
-            u32::from(self.reentries.load(Relaxed)) + 1
-        } else {
-            self.id.get().map_or(0, table::count)
-        };
+            recorded += u32::from(self.reentries.load(Relaxed)) + 1;
+        }
         Counts::new((recorded + self.reads_in_slots(caller)).min(MAX_HOLDS), 0)
     }
 

@@ -21,7 +21,8 @@
 //!    those in slots. The reader that turns the bias on gives its own hold for this, and whoever
 //!    turns it off gets that hold. So a writer needs to trust only the state.
 //! 2. A reader changes its slot and then checks the phase; a writer changes the phase and then scans
-//!    the slots. All four steps are `SeqCst`, so one of the two sees the other.
+//!    the slots. All four steps are `SeqCst`, so one of the two sees the other. A reader that
+//!    leaves uses a cheaper store, as only a wake-up depends on it.
 //! 3. The bias goes off only after a scan that found no other thread's hold, and it cannot come on
 //!    during a scan. So while it is off, all holds are in the state.
 //! 4. The lock's id is drawn before the bias first comes on.
@@ -29,7 +30,7 @@
 use std::thread::ThreadId;
 
 use super::{Receipt, RwCore};
-use crate::platform::ThreadKey;
+use crate::platform::{ThreadKey, shim};
 use crate::rw::bias::Phase;
 use crate::rw::counts::{Counts, MAX_HOLDS};
 use crate::rw::id::LockId;
@@ -38,13 +39,25 @@ use crate::rw::slots::{Slot, Slots};
 use crate::rw::streak::Length;
 use crate::synchronizer::Released;
 
+/// How long the thread that revokes the bias waits for short reads, to spare itself a second scan.
+const DRAINING_PAUSES: usize = shim::scaled(16, 0);
+
 /// Readers.
 impl RwCore {
-    /// Reads in a slot if the bias is on, or is due to come on.
-    pub(super) fn try_read_biased(&self, caller: ThreadKey) -> Option<Receipt> {
-        let phase = self.bias.phase();
-        let is_due = || phase.is_counting() && self.streak.is_complete();
-        if !(phase.is_on() || is_due() && self.turn_bias_on(phase)) {
+    /// Reads in the caller's first slot, if it was the last to use it. The bias was just seen on.
+    #[inline(always)]
+    pub(super) fn try_read_in_own_slot(&self, caller: ThreadKey) -> Option<Receipt> {
+        let slots = self.id.get()?.slots();
+        if !slots.reoccupy(caller) {
+            return None;
+        }
+        self.confirm_slot(slots.first_of(caller))
+    }
+
+    /// Reads in a slot, and first turns the bias on if `phase` says that it is not.
+    #[inline(never)]
+    pub(super) fn try_read_biased(&self, phase: Phase, caller: ThreadKey) -> Option<Receipt> {
+        if !phase.is_on() && !self.turn_bias_on(phase) {
             return None;
         }
         // A release looks for its slot under the thread's lasting key, never under a stand-in.
@@ -54,7 +67,7 @@ impl RwCore {
 
     /// Keeps the hold that the caller has just published in `slot`, unless that came too late.
     #[inline(always)]
-    pub(super) fn confirm_slot(&self, slot: &'static Slot) -> Option<Receipt> {
+    fn confirm_slot(&self, slot: &'static Slot) -> Option<Receipt> {
         if self.bias.phase().is_on() {
             return Some(Receipt::for_slot(slot));
         }
@@ -75,6 +88,19 @@ impl RwCore {
         if !self.bias.phase().is_on() {
             self.wake_after_slot();
         }
+    }
+
+    /// Releases a hold of the caller's, if it has one in its first slot.
+    #[inline(always)]
+    pub(super) fn try_leave_first_slot(&self, caller: ThreadKey) -> bool {
+        let Some(id) = self.id.get().filter(|_| !self.bias.phase().is_off()) else {
+            return false;
+        };
+        let is_held = id.slots().is_first_held_by(caller);
+        if is_held {
+            self.leave_slot(id.slots().first_of(caller));
+        }
+        is_held
     }
 
     #[cold]
@@ -122,15 +148,18 @@ impl RwCore {
         let Some(slots) = self.slots_during(phase) else {
             return false;
         };
-        if phase.is_on() {
+        let pauses = if phase.is_on() {
             self.streak.restart(Length::Pending);
-        } else if !slots.is_empty() {
+            DRAINING_PAUSES
+        } else if slots.drain_within(0) {
+            0
+        } else {
             return false;
-        }
+        };
         let Some(scan) = self.bias.begin_scan() else {
             return false;
         };
-        if slots.is_empty() {
+        if slots.drain_within(pauses) {
             return scan.turn_off();
         }
         scan.abandon();
@@ -200,14 +229,6 @@ impl RwCore {
     pub(super) fn note_collision(&self) {
         if self.policy == Policy::NonFair && !self.bias.phase().is_counting() {
             self.bias.start_counting();
-        }
-    }
-
-    /// Follows a read that went to the state.
-    #[inline]
-    pub(super) fn count_read(&self) {
-        if self.bias.phase().is_counting() {
-            self.streak.extend();
         }
     }
 

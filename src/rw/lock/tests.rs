@@ -1,6 +1,6 @@
 //! Exclusion under wrong records, which only the crate itself can forge.
 
-use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{array, thread};
 
@@ -24,15 +24,15 @@ struct Watched {
 impl Watched {
     fn enter(&self, hold: Hold) {
         match hold {
-            Hold::Read(_) => assert!(self.inside.fetch_add(1, SeqCst) >= 0, "a writer is inside"),
-            Hold::Write => assert_eq!(self.inside.swap(-1, SeqCst), 0, "somebody is inside"),
+            Hold::Read(_) => assert!(self.inside.fetch_add(1, Relaxed) >= 0, "a writer is inside"),
+            Hold::Write => assert_eq!(self.inside.swap(-1, Relaxed), 0, "somebody is inside"),
         }
     }
 
     fn leave(&self, hold: Hold) {
         match hold {
-            Hold::Read(_) => _ = self.inside.fetch_sub(1, SeqCst),
-            Hold::Write => self.inside.store(0, SeqCst),
+            Hold::Read(_) => _ = self.inside.fetch_sub(1, Relaxed),
+            Hold::Write => self.inside.store(0, Relaxed),
         }
     }
 }
@@ -89,7 +89,7 @@ impl<'a> Player<'a> {
         let claims_to_read = lock.core.own_holds().reads() > 0;
         match lock.core.lock_read(Nesting::ReadsOnly, wait) {
             Ok(receipt) => self.keep(lock, Hold::Read(receipt)),
-            Err(_) => _ = self.lies_refused.fetch_add(claims_to_read.into(), SeqCst),
+            Err(_) => _ = self.lies_refused.fetch_add(claims_to_read.into(), Relaxed),
         }
     }
 

@@ -55,11 +55,21 @@ impl Slots {
         self.in_row(thread.number() as usize % ROWS)
     }
 
-    /// Publishes a hold, if `caller` was the last to use its first slot.
+    /// The slot that `thread` prefers.
     #[inline]
-    pub(super) fn reoccupy(self, caller: ThreadKey) -> Option<&'static Slot> {
-        let [first, _] = self.open_to(caller);
-        first.reoccupy(caller, self.lock).then_some(first)
+    pub(super) fn first_of(self, thread: ThreadKey) -> &'static Slot {
+        self.open_to(thread)[0]
+    }
+
+    /// Publishes a hold in the caller's first slot, if it was the last to use that.
+    #[inline]
+    pub(super) fn reoccupy(self, caller: ThreadKey) -> bool {
+        self.first_of(caller).reoccupy(caller, self.lock)
+    }
+
+    #[inline]
+    pub(super) fn is_first_held_by(self, thread: ThreadKey) -> bool {
+        self.first_of(thread).is_held_by(thread, self.lock)
     }
 
     /// Publishes a hold, if either of the caller's slots is vacant.
@@ -80,11 +90,16 @@ impl Slots {
         slots.filter_map(move |slot| slot.reader_of(self.lock))
     }
 
-    pub(super) fn is_empty(self) -> bool {
+    /// Scans the slots for holds, and pauses up to `pauses` times in all for those it finds to end.
+    pub(super) fn drain_within(self, mut pauses: usize) -> bool {
         for row in 0..ROWS {
             let [first, second] = self.in_row(row);
-            if first.has(self.lock) || second.has(self.lock) {
-                return false;
+            while first.has(self.lock) || second.has(self.lock) {
+                if pauses == 0 {
+                    return false;
+                }
+                pauses -= 1;
+                shim::spin_loop();
             }
         }
         true

@@ -10,13 +10,13 @@
 //! | `CHANGING_OWNER` | a thread is taking the slot over |
 //! | a [`Label`] | the owner has a read hold on that lock |
 //!
-//! Whatever publishes, takes back or looks for a hold is `SeqCst`. It pairs with the accesses to
-//! the lock's bias: see invariant 2 of `lock::sharding`.
+//! Whatever publishes or looks for a hold is `SeqCst`. It pairs with the accesses to the lock's
+//! bias: see invariant 2 of `lock::sharding`.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use crate::platform::ThreadKey;
-use crate::platform::shim::AtomicU64;
+use crate::platform::shim::{self, AtomicU64};
 
 const VACANT: u64 = 1;
 const CHANGING_OWNER: u64 = 0;
@@ -93,7 +93,8 @@ impl Slot {
     /// Takes back the hold, which must be the caller's.
     #[inline]
     pub(in crate::rw) fn vacate(&self) {
-        self.word.store(self.owner.load(Relaxed), SeqCst);
+        // This releases to the load in `has`, and to whoever occupies the slot next.
+        shim::store_before_loads(&self.word, self.owner.load(Relaxed));
     }
 
     /// Whether there is a hold on `lock`. If so, the owner is that hold's or a later one.

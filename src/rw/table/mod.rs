@@ -53,6 +53,17 @@ pub(super) fn count(lock: LockId) -> u32 {
     holds.unwrap_or(0)
 }
 
+/// If the cached counter is that of `lock`, runs `acquire` and records the hold that it gets.
+#[inline]
+pub(super) fn add_if_cached(lock: LockId, acquire: impl FnOnce() -> bool) -> bool {
+    let added = with_table(|table| {
+        let is_granted = table.cached.lock == Some(lock) && acquire();
+        table.cached.holds += u32::from(is_granted);
+        is_granted
+    });
+    added == Some(true)
+}
+
 /// Records a read hold on `lock`, and returns whether it could. It asks before it allocates.
 #[inline]
 pub(super) fn add(lock: LockId, may_allocate: impl FnOnce() -> bool) -> bool {

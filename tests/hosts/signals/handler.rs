@@ -45,9 +45,8 @@ fn with_handler(handler: &dyn Fn(), body: impl FnOnce()) {
 /// Runs `body` in a signal handler of the calling thread.
 pub fn in_handler(body: &dyn Fn()) {
     // SAFETY: The signal has a handler.
-    with_handler(body, || {
-        assert_eq!(unsafe { libc::raise(libc::SIGTRAP) }, 0)
-    });
+    let raise = || unsafe { libc::raise(libc::SIGTRAP) };
+    with_handler(body, || assert_eq!(raise(), 0));
 }
 
 /// Runs `body`, and a signal handler after each of its instructions.
