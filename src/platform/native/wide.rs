@@ -21,12 +21,17 @@ impl AtomicU64 {
         self.0.store(value);
     }
 
-    pub(crate) fn swap(&self, value: u64, _: Ordering) -> u64 {
-        self.0.swap(value)
-    }
-
     pub(crate) fn fetch_add(&self, value: u64, _: Ordering) -> u64 {
         self.0.fetch_add(value)
+    }
+
+    pub(crate) fn fetch_update(
+        &self,
+        _: Ordering,
+        _: Ordering,
+        change: impl FnMut(u64) -> Option<u64>,
+    ) -> Result<u64, u64> {
+        self.0.fetch_update(change)
     }
 
     pub(crate) fn compare_exchange(
