@@ -25,6 +25,8 @@ pub(crate) struct Front {
     pub(super) first: Option<(Ref<Node>, Status)>,
     /// The head of the nested upgradable lane, who is at the front whoever is first.
     pub(super) nested: Option<Ref<Node>>,
+    /// Whether no other waiter is present. One that joins later watches the first by itself.
+    pub(super) is_alone: bool,
     /// The rank of the earliest present waiter that wants exclusive mode.
     barrier: Rank,
     /// For each lane, the rank of the oldest present waiter.
@@ -38,49 +40,62 @@ pub(crate) struct Front {
 
 impl Front {
     pub(super) fn of(lanes: &[List; Lane::ALL.len()], summary: Snapshot) -> Self {
-        let mut absent = [Rank::LAST; Lane::ALL.len()];
-        let heads = Lane::ALL.map(|lane| {
-            lanes[lane as usize].walk().find(|(node, status)| {
-                let is_absent = status.has(Status::ABSENT);
-                if is_absent {
-                    absent[lane as usize] = absent[lane as usize].min(node.rank());
-                }
-                !is_absent
-            })
-        });
-        let present = (heads.each_ref())
-            .map(|head| head.as_ref().map_or(Rank::LAST, |(node, _)| node.rank()));
-        let earlier = |ranks: [Rank; Lane::ALL.len()], one: Lane, other: Lane| {
-            ranks[one as usize].min(ranks[other as usize])
-        };
-        let oldest = Lane::ALL.map(|lane| present[lane as usize].min(absent[lane as usize]));
-        let barrier = earlier(present, Lane::Upgrade, Lane::Exclusive);
-        let nested = (heads[Lane::NestedUpgradable as usize].as_ref()).map(|head| head.0.clone());
-        let first = (heads.into_iter().flatten()).find(|(node, _)| node.clears(barrier));
-
-        let shared = oldest[Lane::Shared as usize];
-        let exclusive = earlier(oldest, Lane::Upgrade, Lane::Exclusive);
-        let upgradable = earlier(oldest, Lane::NestedUpgradable, Lane::Upgradable);
-        let lane = first.as_ref().map(|(node, _)| node.claim.lane);
-        let is_overdue = (first.as_ref()).is_some_and(|(_, status)| status.has(Status::OVERDUE));
-        let facts = Flags::SHARED_QUEUED
-            .when(earlier(oldest, Lane::Recursive, Lane::Shared) < Rank::LAST)
-            | Flags::UPGRADABLE_QUEUED.when(upgradable < Rank::LAST)
-            | Flags::EXCLUSIVE_QUEUED.when(exclusive < Rank::LAST)
-            | Flags::EXCLUSIVE_PRESENT.when(barrier < Rank::LAST)
-            | Flags::SHARED_FIRST.when(shared < exclusive)
-            | Flags::EXCLUSIVE_FIRST.when(lane.map(Lane::mode) == Some(Mode::Exclusive))
-            | Flags::OVERDUE.when(is_overdue)
-            | Flags::SHARED_OVERDUE.when(is_overdue && lane == Some(Lane::Shared));
-        Self {
-            first,
-            nested,
-            barrier,
-            present,
-            absent,
-            facts,
+        let mut front = Self {
+            first: None,
+            nested: None,
+            is_alone: true,
+            barrier: Rank::LAST,
+            present: [Rank::LAST; Lane::ALL.len()],
+            absent: [Rank::LAST; Lane::ALL.len()],
+            facts: Flags::NONE,
             summary,
+        };
+        for list in lanes.iter().rev().filter(|list| !list.is_unused()) {
+            front.add_lane(list);
         }
+        front.add_order_facts();
+        front
+    }
+
+    /// Takes in a lane that goes before those so far, if no barrier stops it.
+    fn add_lane(&mut self, list: &List) {
+        let head = list.find(|node, status| {
+            let lane = node.claim.lane;
+            self.facts = self.facts | Flags::queued(lane);
+            if status.has(Status::ABSENT) {
+                self.absent[lane as usize] = self.absent[lane as usize].min(node.rank());
+            }
+            !status.has(Status::ABSENT)
+        });
+        let Some((node, status)) = head else {
+            return;
+        };
+        let lane = node.claim.lane;
+        self.is_alone = self.first.is_none() && node.next.is_null();
+        self.present[lane as usize] = node.rank();
+        if lane.mode() == Mode::Exclusive {
+            self.barrier = self.barrier.min(node.rank());
+        } else if lane == Lane::NestedUpgradable {
+            self.nested = Some(node.clone());
+        }
+        if self.admits(&node) {
+            self.first = Some((node, status));
+        }
+    }
+
+    fn add_order_facts(&mut self) {
+        let oldest = |lane: Lane| self.present[lane as usize].min(self.absent[lane as usize]);
+        let exclusive = oldest(Lane::Upgrade).min(oldest(Lane::Exclusive));
+        let mut facts = Flags::SHARED_FIRST.when(oldest(Lane::Shared) < exclusive);
+        if let Some((first, status)) = &self.first {
+            let (lane, is_overdue) = (first.claim.lane, status.has(Status::OVERDUE));
+            facts = facts
+                | Flags::EXCLUSIVE_PRESENT.when(self.barrier < Rank::LAST)
+                | Flags::EXCLUSIVE_FIRST.when(lane.mode() == Mode::Exclusive)
+                | Flags::OVERDUE.when(is_overdue)
+                | Flags::SHARED_OVERDUE.when(is_overdue && lane == Lane::Shared);
+        }
+        self.facts = self.facts | facts;
     }
 
     /// Whether no barrier stops `node`.
@@ -99,12 +114,14 @@ impl Front {
         let is_front = first == node
             || self.nested.as_ref() == Some(node)
             || (claim.is_grouped() && self.admits(node));
-        let is_passed = |lane: Lane| self.absent[lane as usize] < rank.min(self.barrier);
-        let is_passing = (Lane::ALL.into_iter()).any(|lane| claim.follows(lane) && is_passed(lane));
-        is_front.then_some(if is_passing {
-            Turn::Passing
-        } else {
-            Turn::Called
-        })
+        if !is_front {
+            return None;
+        }
+        let limit = rank.min(self.barrier);
+        let is_passed = |lane: Lane| self.absent[lane as usize] < limit && claim.follows(lane);
+        match Lane::ALL.into_iter().any(is_passed) {
+            true => Some(Turn::Passing),
+            false => Some(Turn::Called),
+        }
     }
 }

@@ -120,9 +120,10 @@ impl Header {
         (newest.chain(oldest)).find(|node| node != first && is_present(node))
     }
 
-    /// Has another waiter make sure that `first` acts, if there is one.
-    pub(super) fn alert_watcher(&self, first: &Ref<Node>) {
-        if let Some(watcher) = self.watcher(first) {
+    /// Has another waiter make sure that the first acts, if there is one.
+    pub(super) fn alert_watcher(&self, front: &Front) {
+        let first = front.first.as_ref().filter(|_| !front.is_alone);
+        if let Some(watcher) = first.and_then(|(first, _)| self.watcher(first)) {
             watcher.parker.signal(Status::ALERTED);
         }
     }
@@ -159,28 +160,28 @@ impl Ref<Header> {
         }
     }
 
-    /// Whether `node` is the first waiter, as far as a look without a refresh can tell.
-    pub(super) fn is_first(&self, node: &Ref<Node>) -> bool {
-        let front = Front::of(&self.lanes, self.summary().load());
-        front.first.is_some_and(|(first, _)| first == *node)
+    /// The front, as far as a look without a refresh can tell.
+    pub(super) fn glance(&self) -> Front {
+        Front::of(&self.lanes, self.summary().load())
     }
 
     /// Follows a release: keeps count of how long the first waiter has missed the lock, and calls
     /// the front if it may be asleep.
     pub(super) fn offer(&self) {
-        let mut front = self.refresh();
+        let (mut front, now) = (self.refresh(), self.now());
         if let Some((first, status)) = &front.first {
-            let is_overdue = !shim::HAS_CLOCK || first.note_offer(self.now()) >= PATIENCE;
+            let is_overdue = !shim::HAS_CLOCK || first.note_offer(now) >= PATIENCE;
             if is_overdue && !status.has(Status::OVERDUE) {
                 first.parker.mark(Status::OVERDUE);
                 front = self.refresh();
             }
         }
         if front.summary.flags().has(Flags::ARMED) {
-            self.call(&front);
+            self.call_at(&front, now);
         }
     }
 
+    /// Has the first waiter go next, as after a fair unlock.
     pub(super) fn promote_first(&self) {
         if let Some((first, _)) = self.refresh().first {
             first.parker.mark(Status::OVERDUE | Status::PROMOTED);
@@ -190,10 +191,14 @@ impl Ref<Header> {
 
     /// Wakes the front. `ARMED` stays set until the end, so if we stall, the next release calls.
     pub(super) fn call(&self, front: &Front) {
+        self.call_at(front, self.now());
+    }
+
+    fn call_at(&self, front: &Front, now: Time) {
         if let Some((first, _)) = &front.first {
             // First, because the waiter that we wake may take our core.
-            self.alert_watcher(first);
-            first.note_delay(first.parker.signal(Status::CALLED), self.now());
+            self.alert_watcher(front);
+            first.note_delay(first.parker.signal(Status::CALLED), now);
             if first.claim.is_grouped() {
                 let behind = self.so_far(self.lane(first.claim.lane).walk_behind(first));
                 (behind.take_while(|(node, _)| front.admits(node)))

@@ -42,7 +42,9 @@ impl List {
                 self.link_forward(tail);
             }
             number();
-            node.prev.replace(prev.as_ref(), tail.as_ref());
+            if prev != tail {
+                node.prev.replace(prev.as_ref(), tail.as_ref());
+            }
             if self.tail.replace(tail.as_ref(), Some(node)) {
                 return self.link_forward(node);
             }
@@ -52,14 +54,27 @@ impl List {
 
     /// Makes sure that walkers reach `node`, which is or was the tail.
     pub(super) fn link_forward(&self, node: &Ref<Node>) {
-        match node.prev.load() {
-            Some(prev) => {
-                prev.next.replace(None, Some(node));
-                node.prev.cut();
-            }
-            // It is the first node, or else it is linked and the head is not null.
-            None => _ = self.head.replace(None, Some(node)),
+        let prev = node.prev.load();
+        // With no predecessor, it is the first node, unless that link has been cut.
+        if prev.is_some() || !node.prev.is_frozen() {
+            let link = prev.as_ref().map_or(&self.head, |prev| &prev.next);
+            link.replace(None, Some(node));
+            node.prev.cut();
         }
+    }
+
+    /// Whether it has never had a node, which is so of most lanes.
+    pub(super) fn is_unused(&self) -> bool {
+        self.head.is_null()
+    }
+
+    /// The oldest node that is not gone and passes `accept`.
+    #[inline]
+    pub(super) fn find(
+        &self,
+        accept: impl FnMut(&Node, Status) -> bool,
+    ) -> Option<(Ref<Node>, Status)> {
+        self.walk().seek(accept)
     }
 
     /// The newest node, even if it is gone.
@@ -88,7 +103,7 @@ impl List {
 
 impl Drop for List {
     fn drop(&mut self) {
-        if self.tail.is_null() {
+        if self.is_unused() {
             return;
         }
         self.tail.cut();
@@ -111,16 +126,32 @@ pub(super) struct Walk<'a> {
 impl Iterator for Walk<'_> {
     type Item = (Ref<Node>, Status);
 
-    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        // Most lanes are empty.
-        let is_empty = self.position.is_none() && self.list.head.is_null();
-        if is_empty { None } else { self.advance() }
+        let (node, status) = self.seek(|_, _| true)?;
+        self.position = Some(node.clone());
+        Some((node, status))
     }
 }
 
 impl Walk<'_> {
-    fn advance(&mut self) -> Option<(Ref<Node>, Status)> {
+    #[inline]
+    fn seek(
+        &mut self,
+        mut accept: impl FnMut(&Node, Status) -> bool,
+    ) -> Option<(Ref<Node>, Status)> {
+        loop {
+            let (node, status) = self.successor()?;
+            let is_new = node.ticket() > self.last_ticket;
+            self.last_ticket = self.last_ticket.max(node.ticket());
+            if is_new && accept(&node, status) {
+                return Some((node, status));
+            }
+            self.position = Some(node);
+        }
+    }
+
+    /// The next node that is not gone. Those before it are unlinked.
+    fn successor(&mut self) -> Option<(Ref<Node>, Status)> {
         loop {
             let link = (self.position.as_ref()).map_or(&self.list.head, |node| &node.next);
             let Some(node) = link.load() else {
@@ -129,11 +160,7 @@ impl Walk<'_> {
             };
             let status = node.parker.status();
             if !status.has(Status::GONE) {
-                self.position = Some(node.clone());
-                if node.ticket() > self.last_ticket {
-                    self.last_ticket = node.ticket();
-                    return Some((node, status));
-                }
+                return Some((node, status));
             } else if node.next.is_null() {
                 return None;
             } else if !unlink(link, &node) && link.is_frozen() {

@@ -143,8 +143,12 @@ impl Subscriber {
         let front = header.refresh();
         if !flags.has(Flags::HELD) && front.turn_of(node).is_some() {
             header.call(&front);
-        } else if let Some((first, _)) = front.first.as_ref().filter(|first| !first.1.is_parked()) {
-            header.alert_watcher(first);
+        } else if front
+            .first
+            .as_ref()
+            .is_some_and(|(first, status)| first != node && !status.is_parked())
+        {
+            header.alert_watcher(&front);
         }
     }
 }

@@ -154,7 +154,7 @@ impl<'a> Place<'a> {
             }
         }
         if !status.is_parked() {
-            header.alert_watcher(first);
+            header.alert_watcher(front);
         }
     }
 }
@@ -166,9 +166,10 @@ impl Drop for Place<'_> {
             return;
         }
         let gave_up = self.departure == Departure::GaveUp;
-        if gave_up && header.is_first(node) {
+        let is_first = |front: &Front| front.first.as_ref().is_some_and(|first| first.0 == *node);
+        if let Some(front) = gave_up.then(|| header.glance()).filter(is_first) {
             // In case we stall between leaving and passing a call on.
-            header.alert_watcher(node);
+            header.alert_watcher(&front);
         }
         node.parker.mark(Status::GONE);
         self.pass_on(&header.refresh());

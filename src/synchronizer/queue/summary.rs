@@ -3,6 +3,7 @@
 use std::ops::BitOr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
+use super::claim::Lane;
 use crate::platform::shim::AtomicU64;
 
 /// A set of a summary's flags.
@@ -47,6 +48,15 @@ impl Flags {
     #[inline]
     pub(crate) fn has(self, flags: Self) -> bool {
         self.0 & flags.0 != 0
+    }
+
+    /// The fact that there is a waiter in `lane`.
+    pub(super) fn queued(lane: Lane) -> Self {
+        match lane {
+            Lane::Recursive | Lane::Shared => Self::SHARED_QUEUED,
+            Lane::NestedUpgradable | Lane::Upgradable => Self::UPGRADABLE_QUEUED,
+            Lane::Upgrade | Lane::Exclusive => Self::EXCLUSIVE_QUEUED,
+        }
     }
 
     /// These flags if `condition` holds, and otherwise none.
@@ -146,7 +156,7 @@ impl Summary {
     }
 
     pub(super) fn set(self, flags: Flags) {
-        self.update(|seen| Some(seen.with(flags)));
+        self.update(|seen| (!seen.flags().has(flags)).then(|| seen.with(flags)));
     }
 
     /// Clears `flags`, and returns the flags that it found.
