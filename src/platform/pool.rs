@@ -273,7 +273,7 @@ impl<T: Pooled> PartialEq for Ref<T> {
 
 /// An atomic `Option<Ref<T>>`, which can be *frozen* so that [`replace`](Self::replace) fails.
 ///
-/// It has no destructor, so that a lock needs none. Its owner must [`cut`](Self::cut) it.
+/// It has no destructor, so that a lock needs none. Its owner must cut it or give it up.
 pub(crate) struct Link<T> {
     word: AtomicUsize,
     target: PhantomData<fn(T) -> T>,
@@ -322,6 +322,11 @@ impl<T: Pooled> Link<T> {
         let replaced = self.word.compare_exchange(current, new, AcqRel, Relaxed);
         drop(Ref::<T>::from_word(replaced.unwrap_or(new)));
         replaced.is_ok()
+    }
+
+    /// Gives up a link that no other thread can reach, and returns its target.
+    pub(crate) fn into_target(self) -> Option<Ref<T>> {
+        Ref::from_word(self.word.load(Relaxed))
     }
 
     /// Keeps the target as it is until the link is cut.

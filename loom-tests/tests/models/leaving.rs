@@ -3,9 +3,7 @@
 use aqs_model::harness::{Cell, scope};
 use aqs_model::{AcquireError, CancelToken, Policy, Wait};
 
-use crate::support::{
-    Lock, bump, capped_model, deep_model, finish, lock, model, read, tick, until_tick, write,
-};
+use crate::support::{Lock, bump, deep_model, finish, lock, model, read, tick, until_tick, write};
 
 /// Writes, unless the wait ends with `error`.
 fn write_or(lock: &Lock, wait: Wait<'_>, error: AcquireError) {
@@ -184,7 +182,7 @@ fn a_waiter_leaves_the_middle_of_the_line_at_a_release() {
 
 /// The first reader holds until the second has been in.
 fn a_leaving_writer_admits_the_reader_it_held_back(policy: Policy) {
-    capped_model(move || {
+    deep_model(move || {
         let (lock, wait) = (lock(policy), until_tick());
         let guard = lock.read().unwrap();
         scope(|scope| {

@@ -74,6 +74,7 @@ pub fn findings(
     for (layer, preemptions) in [(Layer::Queue, 1), (Layer::Pool, 0)] {
         let bounds = Bounds {
             preemptions,
+            deepened_under: 0,
             preemption_cap: 2 * preemptions,
             stale_reads: 0,
             layer,

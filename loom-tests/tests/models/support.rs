@@ -9,14 +9,15 @@ use aqs_model::{Policy, RwLock, Wait};
 /// For most models.
 const USUAL: Bounds = Bounds {
     preemptions: 2,
+    deepened_under: 0,
     preemption_cap: usize::MAX,
     stale_reads: 1,
     layer: Layer::Queue,
 };
 
-/// For models so small that going further costs little.
+/// For models so small that going further should cost little.
 const DEEP: Bounds = Bounds {
-    preemptions: 3,
+    deepened_under: 1_500,
     stale_reads: 2,
     ..USUAL
 };

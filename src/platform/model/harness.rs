@@ -22,12 +22,17 @@ pub use crate::platform::Layer;
 /// The most steps in one execution. More is taken for a livelock, and fails the model.
 const MAX_BRANCHES: usize = 10_000;
 
+/// With this many executions, one more preemption would take minutes.
+const TOO_LARGE: u64 = 10_000;
+
 /// How far a model is explored.
 #[derive(Clone, Copy, Debug)]
 pub struct Bounds {
     /// How often an execution may switch away from a thread that could go on.
     pub preemptions: usize,
-    /// How far `LOOM_MAX_PREEMPTIONS` may raise that.
+    /// A model with fewer executions than this is explored again with one more.
+    pub deepened_under: u64,
+    /// How far `LOOM_MAX_PREEMPTIONS` may raise that, for a model that is not `TOO_LARGE`.
     pub preemption_cap: usize,
     /// How many loads of an execution may return something older than the newest value.
     pub stale_reads: usize,
@@ -50,10 +55,33 @@ pub fn explore<T: Ord + Send + 'static>(
     scenario: impl Fn() -> T + Send + Sync + 'static,
 ) -> Vec<T> {
     exit_on_panic();
+    let scenario = Arc::new(scenario);
+    let asked = (Builder::new().preemption_bound.unwrap_or(0)).min(bounds.preemption_cap);
+    let mut preemptions = bounds.preemptions;
+    loop {
+        let (results, executions) = check(
+            Bounds {
+                preemptions,
+                ..bounds
+            },
+            Arc::clone(&scenario),
+        );
+        println!("{executions} executions at {preemptions} preemptions");
+        let is_cheap = preemptions == bounds.preemptions && executions < bounds.deepened_under;
+        if !is_cheap && (preemptions >= asked || executions >= TOO_LARGE) {
+            return results;
+        }
+        preemptions += 1;
+    }
+}
+
+/// Returns the distinct results, and the number of executions.
+fn check<T: Ord + Send + 'static>(
+    bounds: Bounds,
+    scenario: Arc<impl Fn() -> T + Send + Sync + 'static>,
+) -> (Vec<T>, u64) {
     let mut builder = Builder::new();
-    let asked = builder.preemption_bound.unwrap_or(0);
-    let preemptions = asked.min(bounds.preemption_cap).max(bounds.preemptions);
-    builder.preemption_bound = Some(preemptions);
+    builder.preemption_bound = Some(bounds.preemptions);
     builder.max_branches = MAX_BRANCHES;
     // loom would report success on reaching either of these.
     (builder.max_duration, builder.max_permutations) = (None, None);
@@ -62,18 +90,14 @@ pub fn explore<T: Ord + Send + 'static>(
     let found = Arc::clone(&results);
     builder.check(move || {
         EXECUTION.set(EXECUTION.get() + 1);
-        let result = execution::run(bounds, &scenario);
+        let result = execution::run(bounds, &*scenario);
         let mut found = found.lock().expect("a panic ends the process");
         if let Err(place) = found.binary_search(&result) {
             found.insert(place, result);
         }
     });
-    println!(
-        "{} executions at {preemptions} preemptions",
-        EXECUTION.take()
-    );
     let mut results = results.lock().expect("a panic ends the process");
-    results.split_off(0)
+    (results.split_off(0), EXECUTION.take())
 }
 
 /// Runs `body`, which must panic with a message that contains `message`.

@@ -98,7 +98,8 @@ impl Header {
     /// Counts a node that may have left where no walker passes. Once those outnumber the waiters,
     /// this unlinks them all, so each pays for a step or two.
     pub(super) fn note_litter(&self) {
-        if self.litter.fetch_add(1, Relaxed) >= self.users.load(Relaxed) as u64 {
+        let users = self.users.load(Relaxed) as u64;
+        if users > 1 && self.litter.fetch_add(1, Relaxed) >= users {
             self.litter.store(0, Relaxed);
             (Lane::ALL.into_iter()).for_each(|lane| self.walk(lane).for_each(drop));
         }

@@ -16,6 +16,8 @@
 //! 3. An unlinked node's link is cut, so that a stalled walker keeps no others from being reused.
 //!    A walker that finds its link cut starts again from the head.
 
+use std::mem;
+
 use super::node::Node;
 use super::parker::Status;
 use crate::platform::pool::{Link, Ref};
@@ -46,7 +48,7 @@ impl List {
                 node.prev.replace(prev.as_ref(), tail.as_ref());
             }
             if self.tail.replace(tail.as_ref(), Some(node)) {
-                return self.link_forward(node);
+                return self.link(tail.as_ref(), node);
             }
             prev = tail;
         }
@@ -55,12 +57,15 @@ impl List {
     /// Makes sure that walkers reach `node`, which is or was the tail.
     pub(super) fn link_forward(&self, node: &Ref<Node>) {
         let prev = node.prev.load();
-        // With no predecessor, it is the first node, unless that link has been cut.
-        if prev.is_some() || !node.prev.is_frozen() {
-            let link = prev.as_ref().map_or(&self.head, |prev| &prev.next);
-            link.replace(None, Some(node));
-            node.prev.cut();
+        // With no predecessor, it is the first node, or else it is linked already.
+        if prev.is_some() || self.is_unused() {
+            self.link(prev.as_ref(), node);
         }
+    }
+
+    fn link(&self, prev: Option<&Ref<Node>>, node: &Ref<Node>) {
+        (prev.map_or(&self.head, |prev| &prev.next)).replace(None, Some(node));
+        node.prev.cut();
     }
 
     /// Whether it has never had a node, which is so of most lanes.
@@ -106,8 +111,8 @@ impl Drop for List {
         if self.is_unused() {
             return;
         }
-        self.tail.cut();
-        let mut next = self.head.cut();
+        mem::replace(&mut self.tail, Link::null()).into_target();
+        let mut next = mem::replace(&mut self.head, Link::null()).into_target();
         while let Some(node) = next {
             next = node.next.cut();
         }

@@ -159,7 +159,7 @@ pub(crate) struct Listener<'a>(Entry<'a>);
 impl Listener<'_> {
     /// Leaves. A notification has either chosen this listener by now, or never will.
     pub(crate) fn leave(self) -> Notification {
-        match self.0.node.parker.mark(Status::GONE).has(Status::NOTIFIED) {
+        match self.0.node.parker.mark_gone().has(Status::NOTIFIED) {
             true => Notification::Received,
             false => Notification::Missed,
         }
@@ -169,9 +169,7 @@ impl Listener<'_> {
 impl Drop for Listener<'_> {
     fn drop(&mut self) {
         let Entry { header, node, .. } = &self.0;
-        if !node.parker.status().has(Status::GONE) {
-            node.parker.mark(Status::GONE);
-        }
+        node.parker.mark_gone();
         header.note_litter();
     }
 }

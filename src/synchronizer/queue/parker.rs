@@ -116,7 +116,8 @@ impl Parker {
 
     /// The status, and with it what came before each of its flags.
     pub(super) fn acquire_status(&self) -> Status {
-        self.change(Some).expect("the change never declines")
+        // Acquire: pairs with the `fetch_or` in `mark`.
+        Status(self.0.load(Acquire))
     }
 
     pub(crate) fn is_signalled(&self) -> bool {
@@ -125,8 +126,14 @@ impl Parker {
 
     /// Sets `flags`, and returns the status before.
     pub(super) fn mark(&self, flags: Status) -> Status {
-        // Release: pairs with the swap in `change`, made by `answer`.
+        // Release: pairs with the load in `acquire_status`, and the swap in `change`.
         Status(self.0.fetch_or(flags.0, Release))
+    }
+
+    /// Marks the node as gone, unless it is, and returns the status before.
+    pub(super) fn mark_gone(&self) -> Status {
+        let leave = |old: Status| (!old.has(Status::GONE)).then_some(old | Status::GONE);
+        self.change(leave).unwrap_or_else(|| self.status())
     }
 
     /// Replaces the status with what `change` makes of it, and returns the old one if it did.
