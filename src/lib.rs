@@ -28,7 +28,7 @@
 //! |---|---|
 //! | most loads | `NonFair`, the default: fast, and a waiter is passed for about 1 ms at most |
 //! | needs strict arrival order | `Fair` |
-//! | short reads from many threads, and rare writes | `ShardedReads` |
+//! | rare writes, even if readers seldom overlap | `ShardedReads` |
 //! | one side must always go first | `WriterPreferred` or `ReaderPreferred` |
 //!
 //! Every blocking call has a form that takes a [`Wait`], for a timeout or a [`CancelToken`].

@@ -15,6 +15,9 @@ pub enum Policy {
     /// Fast, and starves nobody. An arrival may pass the queue, except that a new reader yields
     /// when a writer is in it. A first waiter that has been passed over for about a
     /// millisecond goes next.
+    ///
+    /// Once readers meet, and while writes are rare, it *shards* reads: readers write no shared
+    /// cache line, and a writer pays to look for them.
     #[default]
     NonFair,
     /// Arrival order. The longest-waiting writer goes next, or all the readers queued ahead of it
@@ -26,8 +29,7 @@ pub enum Policy {
     /// A reader waits only while a writer holds, and at that release all waiting readers go
     /// first. Writers can starve.
     ReaderPreferred,
-    /// As `NonFair`, but while writes are rare, readers write no shared cache line and a writer
-    /// pays to gather them.
+    /// As `NonFair`, but it shards reads whenever writes are rare, even if readers never meet.
     ShardedReads,
 }
 

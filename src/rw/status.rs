@@ -79,8 +79,10 @@ impl Status {
     }
 
     /// Returns the reader that found the lock free, or downgraded it, if it still reads. The lock
-    /// counts other readers but does not know who they are. Under [`Policy::ShardedReads`], it does
-    /// not know those that came while writes were rare either.
+    /// counts other readers but does not know who they are.
+    ///
+    /// While reads are sharded, none comes first. The default policy then names a reader that is
+    /// alone, and [`Policy::ShardedReads`] names none.
     pub fn first_reader(&self) -> Option<ThreadId> {
         self.holder
             .filter(|_| self.read_holds() > 0 && self.write_holds() == 0)

@@ -5,7 +5,7 @@ mod support;
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod memory;
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[cfg(all(target_os = "linux", target_env = "gnu", feature = "lock_api"))]
 mod plugins;
 #[cfg(target_os = "linux")]
 mod signals;

@@ -23,7 +23,11 @@ impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
     /// The calling thread must have a read hold with no guard yet, and no mutable borrow.
     #[inline]
     pub(super) unsafe fn adopt(lock: &'a ReentrantRwLock<T>) -> Self {
-        let hold = ReentrantReadHold(&lock.core, ThreadBound::HERE);
+        let hold = ReentrantReadHold {
+            core: &lock.core,
+            release: RwCore::release_any_read,
+            _thread: ThreadBound::HERE,
+        };
         // SAFETY: The hold keeps other writers out, and makes `try_borrow_mut` and `suspend` refuse
         // our own.
         Self(unsafe { Shared::new(lock.data.get(), hold) })
@@ -31,12 +35,18 @@ impl<'a, T: ?Sized> ReentrantReadGuard<'a, T> {
 }
 
 /// One read hold, released on drop. It keeps no receipt, since an upgrade would move its record.
-struct ReentrantReadHold<'a>(&'a RwCore, ThreadBound);
+struct ReentrantReadHold<'a> {
+    core: &'a RwCore,
+    /// That of the copy of the crate which has the record, should a plug-in drop the guard. An
+    /// upgrade would trust a record that was left behind.
+    release: fn(&RwCore),
+    _thread: ThreadBound,
+}
 
 impl Drop for ReentrantReadHold<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.0.release_any_read();
+        (self.release)(self.core);
     }
 }
 

@@ -109,7 +109,8 @@ impl<T: ?Sized> RwLock<T> {
         }
     }
 
-    /// Locks for reading if the policy admits the caller now.
+    /// Locks for reading if the policy admits the caller now. On Linux, a signal handler may call
+    /// this and drop the guard.
     ///
     /// # Errors
     ///
@@ -120,7 +121,8 @@ impl<T: ?Sized> RwLock<T> {
         (self.core.poison()).report_try(self.lock_read(Wait::NOT_AT_ALL))
     }
 
-    /// Locks for writing if the policy admits the caller now.
+    /// Locks for writing if the policy admits the caller now. On Linux, a signal handler may call
+    /// this and drop the guard.
     ///
     /// # Errors
     ///

@@ -131,15 +131,11 @@ impl RwCore {
         self.upgrader_reads.load(Relaxed).into()
     }
 
-    /// Takes `hold` if the lock is free.
+    /// Makes `caller` the holder of a lock that it has just found free, on a fast path.
     #[inline(always)]
-    fn try_first_hold(&self, caller: ThreadKey, hold: Counts) -> bool {
-        let is_granted = Counts::NONE.try_add(hold, self.state());
-        if is_granted {
-            self.engine.traffic().note_grant();
-            self.holder.set(caller);
-        }
-        is_granted
+    fn record_first_hold(&self, caller: ThreadKey) {
+        self.engine.traffic().note_grant();
+        self.holder.set(caller);
     }
 
     /// Adds `one` hold to a half that counts `held`. Only the writer changes the state.

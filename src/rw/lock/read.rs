@@ -70,7 +70,10 @@ impl RwCore {
         }
         let counts = Counts::of(self.state());
         if counts == Counts::NONE {
-            return (self.try_first_hold(caller, Counts::READ)).then_some(Receipt::HOLDER);
+            return counts.try_add(Counts::READ, self.state()).then(|| {
+                self.record_first_hold(caller);
+                Receipt::HOLDER
+            });
         }
         cold_path();
         if !self.holder.is(caller) {

@@ -232,12 +232,24 @@ impl RwCore {
         }
     }
 
+    /// Follows a write that found the lock free.
+    #[inline(always)]
+    pub(super) fn note_fast_write(&self) {
+        let phase = self.bias.phase();
+        if !phase.is_dormant() {
+            check_reserve(phase);
+            self.streak.restart(Length::Full);
+        }
+    }
+
     /// Follows a write that may have had to revoke the bias.
     pub(super) fn note_slow_write(&self) {
+        let phase = self.bias.phase();
+        check_reserve(phase);
         if !self.streak.is_write_pending() {
             return self.streak.restart(Length::Full);
         }
-        if !self.bias.phase().is_due_for_review() {
+        if !phase.is_due_for_review() {
             return self.streak.restart(Length::Brief);
         }
         self.streak.restart(Length::Review);
@@ -250,6 +262,19 @@ impl RwCore {
     /// Whether the bias is not off, or off only for a write that is yet to come. A hint.
     pub(super) fn expects_bias(&self) -> bool {
         !self.bias.phase().is_off() || self.streak.is_write_pending()
+    }
+}
+
+/// Stops a writer that invariant 1 has failed. A release through another copy of the crate does not
+/// recognise its slot, and takes the reserve instead. That slot then keeps the bias from going off.
+#[inline(always)]
+fn check_reserve(phase: Phase) {
+    #[cold]
+    fn lost() -> ! {
+        panic!("a read hold was released through another copy of aqs than the one that took it")
+    }
+    if !phase.is_off() {
+        lost();
     }
 }
 

@@ -4,7 +4,6 @@ use super::{Call, Nesting, Receipt, RwCore};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
-use crate::rw::streak::Length;
 use crate::synchronizer::{
     AcquireError, Attempt, Condition, Mode, NotHeld, Released, Rules, State, Verdict, Wait,
     WaitOutcome,
@@ -19,8 +18,10 @@ impl RwCore {
             if nesting == Nesting::Reentrant && self.holder.is(caller) {
                 return self.write_nested(wait);
             }
-            if self.is_open_to(Mode::Exclusive) && self.try_first_hold(caller, Counts::WRITE) {
-                self.streak.restart(Length::Full);
+            if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state())
+            {
+                self.note_fast_write();
+                self.record_first_hold(caller);
                 return Ok(());
             }
         }

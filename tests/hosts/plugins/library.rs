@@ -3,7 +3,7 @@
 use std::mem;
 use std::time::Duration;
 
-use aqs::{AcquireError, Policy, ReentrantRwLock, RwLock, Wait};
+use aqs::{AcquireError, Policy, ReentrantReadGuard, ReentrantRwLock, RwLock, Wait, nonpoison};
 
 pub type Outcome = Result<(), AcquireError>;
 
@@ -16,6 +16,8 @@ pub struct Library {
     pub write: Visit<RwLock<()>>,
     pub write_reentrant: Visit<ReentrantRwLock<()>>,
     pub read_for_good: fn(&RwLock<()>),
+    pub release_reentrant: fn(ReentrantReadGuard<'_, ()>),
+    pub release_nonpoison: fn(nonpoison::RwLockReadGuard<'_, ()>),
     pub use_a_private_lock: fn(Policy),
 }
 
@@ -27,5 +29,7 @@ pub static LIBRARY: Library = Library {
         lock.write_with(Wait::timeout(limit)).map(|_guard| inside())
     },
     read_for_good: |lock| mem::forget(lock.read()),
+    release_reentrant: |guard| drop(guard),
+    release_nonpoison: |guard| drop(guard),
     use_a_private_lock: |policy| drop(RwLock::with_policy((), policy).write()),
 };

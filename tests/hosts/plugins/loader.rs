@@ -19,7 +19,7 @@ static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
         r#"
         package = {{ name = "plugin", edition = "2024" }}
         lib = {{ path = {source:?}, crate-type = ["cdylib"] }}
-        dependencies.aqs.path = {root:?}
+        dependencies.aqs = {{ path = {root:?}, features = ["lock_api"] }}
         profile.dev.debug = false
         [workspace]
         "#

@@ -10,7 +10,7 @@ use std::time::Duration;
 use aqs::AcquireError::{TimedOut, WouldDeadlock};
 use aqs::{Policy, RwLock};
 
-use crate::support::{PATIENCE, Setup, each_policy, each_setup, eventually, watchdog};
+use crate::support::{PATIENCE, Setup, each_policy, each_setup, eventually, panic_of, watchdog};
 use library::{LIBRARY as HOST, Library, Outcome, Visit};
 use loader::Plugin;
 
@@ -113,6 +113,41 @@ fn a_read_of_one_lock_is_not_taken_for_a_read_of_another_copys() {
                 });
             });
         });
+    });
+}
+
+#[test]
+fn a_release_through_the_wrong_copy_lets_no_writer_in_beside_a_reader() {
+    loader::build();
+    each_setup(|setup| {
+        let lock = setup.nonpoison(());
+        let _reader = lock.read();
+        elsewhere(|| (Plugin::load().release_nonpoison)(lock.read()));
+        elsewhere(|| {
+            let write = || lock.try_write().is_some();
+            // A thread's first call is never on the fast path.
+            assert!(!write());
+            if setup.is_biased {
+                assert!(panic_of(write).message.contains("another copy"));
+            } else {
+                assert!(!write());
+            }
+        });
+    });
+}
+
+#[test]
+fn a_reentrant_guard_that_a_plugin_drops_leaves_no_record_to_upgrade_from() {
+    loader::build();
+    each_setup(|setup| {
+        let lock = setup.reentrant(());
+        let reader = lock.read();
+        elsewhere(|| {
+            (Plugin::load().release_reentrant)(lock.read());
+            assert_eq!(attempt(HOST.write_reentrant, &lock), Err(TimedOut));
+        });
+        drop(reader);
+        assert!(lock.try_write().is_some());
     });
 }
 
