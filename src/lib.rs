@@ -42,7 +42,11 @@
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![deny(missing_docs)]
-#![warn(missing_debug_implementations, unreachable_pub)]
+#![warn(
+    missing_debug_implementations,
+    unreachable_pub,
+    clippy::incompatible_msrv
+)]
 
 // The layers, from the top. Each imports only from those after it.
 pub mod sync;

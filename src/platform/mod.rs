@@ -26,3 +26,8 @@ pub enum Layer {
     /// Everything else.
     Queue,
 }
+
+/// Marks the calling branch as unlikely, as `std::hint::cold_path` does from Rust 1.95.
+#[cold]
+#[inline(always)]
+pub(crate) fn cold_path() {}

@@ -1,7 +1,5 @@
 //! The state and the queue, and the one acquire loop and one release step that tie them together.
 
-use std::hint::cold_path;
-
 use super::handoffs::Handoffs;
 use super::queue::{Lease, Place, Queue};
 use super::spin;
@@ -9,6 +7,7 @@ use super::traffic::Traffic;
 use super::{
     AcquireError, Attempt, Claim, Flags, Mode, Released, Serving, State, Turn, Verdict, Wait,
 };
+use crate::platform::cold_path;
 use crate::platform::shim;
 
 /// How a call ends.

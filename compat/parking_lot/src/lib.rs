@@ -26,6 +26,7 @@
 //! All of parking_lot's are accepted. `arc_lock`, `serde`, `owning_ref` and `nightly` go to
 //! `lock_api`, and `hardware-lock-elision` does nothing. `send_guard` is a compile error.
 
+#![warn(clippy::incompatible_msrv)]
 #![deny(missing_docs)]
 #![warn(missing_debug_implementations, unreachable_pub)]
 

@@ -4,9 +4,9 @@
 //! section each taken branch shows, so `cold_path` keeps the usual case straight.
 
 use std::cell::Cell;
-use std::hint::cold_path;
 
 use super::{Call, Nesting, Receipt, RwCore};
+use crate::platform::cold_path;
 use crate::platform::{ThreadKey, shim};
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;

@@ -11,11 +11,11 @@
 //! that finds the lock free also finds no holder. It is used only by the thread it is about, and so
 //! needs no ordering. A signal handler that releases what it takes leaves it as it was.
 
-use std::hint::cold_path;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Call, Receipt, RwCore};
 use crate::platform::ThreadKey;
+use crate::platform::cold_path;
 use crate::rw::counts::{Counts, MAX_HOLDS};
 use crate::rw::table;
 
