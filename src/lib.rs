@@ -22,6 +22,7 @@
 //! | a writer that can lock again | [`ReentrantRwLock`], or [`RawReentrantRwLock`] without data |
 //! | to wait for a change under a mutex or a write lock | [`Condition`] |
 //! | permits, or a countdown | [`Semaphore`], [`CountDownLatch`] |
+//! | to find out why a program hangs | [`deadlock`] |
 //! | a primitive of your own, in safe code | [`Synchronizer`] |
 //!
 //! | Your load | [`Policy`] |
@@ -54,6 +55,8 @@ pub mod sync;
 mod primitives;
 
 mod rw;
+
+pub mod deadlock;
 
 mod synchronizer;
 

@@ -3,7 +3,10 @@
 //! `shim` is the only place that knows whether the crate runs on real threads or inside a loom
 //! model, so the algorithms above it carry no `cfg`.
 
+mod buffer;
+mod hook;
 mod key;
+mod name;
 mod owner;
 pub(crate) mod pool;
 
@@ -11,7 +14,10 @@ pub(crate) mod pool;
 #[cfg_attr(aqs_loom, path = "model/mod.rs")]
 pub(crate) mod shim;
 
+pub(crate) use buffer::Buffer;
+pub(crate) use hook::Hook;
 pub(crate) use key::ThreadKey;
+pub(crate) use name::ThreadName;
 pub use owner::Owner;
 
 /// The layers of the queue, from the bottom. A model explores the steps of one layer and of those

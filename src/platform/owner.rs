@@ -58,7 +58,11 @@ impl Owner {
 
     /// Returns the thread named at this moment, for monitoring.
     pub fn get(&self) -> Option<ThreadId> {
-        ThreadKey::from_number(self.0.load(Relaxed)).map(ThreadKey::id)
+        self.key().map(ThreadKey::id)
+    }
+
+    pub(crate) fn key(&self) -> Option<ThreadKey> {
+        ThreadKey::from_number(self.0.load(Relaxed))
     }
 }
 

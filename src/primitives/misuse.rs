@@ -1,5 +1,8 @@
 //! The panics of the calls that have no error to return.
 
+use std::panic;
+
+use crate::deadlock;
 use crate::rw::{MAX_HOLDS, RwCore};
 use crate::synchronizer::{AcquireError, Mode};
 
@@ -7,6 +10,7 @@ use crate::synchronizer::{AcquireError, Mode};
 #[cold]
 #[track_caller]
 pub(super) fn refused(core: &RwCore, mode: Mode, error: AcquireError) -> ! {
+    panic_if_victim();
     let verb = match mode {
         Mode::Shared => "read",
         Mode::Exclusive => "write",
@@ -26,8 +30,25 @@ pub(super) fn refused(core: &RwCore, mode: Mode, error: AcquireError) -> ! {
 #[cold]
 #[track_caller]
 pub(super) fn mutex_refused(error: AcquireError) -> ! {
+    panic_if_victim();
     match error {
         AcquireError::TooManyHolds => panic!("too many holds: the limit is {MAX_HOLDS}"),
         _ => panic!("lock would deadlock: this thread already holds the mutex"),
+    }
+}
+
+/// Panics at the caller's line with `message`, unless other threads are the reason for the refusal.
+#[cold]
+#[track_caller]
+pub(super) fn would_deadlock(message: &'static str) -> ! {
+    panic_if_victim();
+    panic::panic_any(message)
+}
+
+/// Panics with the report, if the refused call was the victim of a deadlock among several threads.
+#[track_caller]
+fn panic_if_victim() {
+    if let Some(report) = deadlock::take_report() {
+        panic::panic_any(report);
     }
 }

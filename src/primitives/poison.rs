@@ -6,6 +6,7 @@ use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 use std::thread;
 
 use super::guard::ThreadBound;
+use crate::deadlock::TypeName;
 use crate::platform::shim::AtomicU8;
 use crate::synchronizer::{AcquireError, Condition, Wait, WaitOutcome};
 
@@ -56,7 +57,7 @@ pub(super) trait Poisonable {
 
     /// Gives that hold up, waits on `condition` and takes it back.
     #[track_caller]
-    fn wait_on(&self, condition: &Condition, wait: &Wait<'_>) -> WaitOutcome;
+    fn wait_on(&self, condition: &Condition, wait: &Wait<'_>, name: TypeName) -> WaitOutcome;
 }
 
 /// A lock's only hold, an exclusive one. Released on drop, which poisons during a panic.
@@ -95,8 +96,9 @@ impl<'a, C: Poisonable> ExclusiveHold<'a, C> {
         &self,
         condition: &Condition,
         wait: &Wait<'_>,
+        name: TypeName,
     ) -> LockResult<WaitOutcome> {
-        let outcome = self.core.wait_on(condition, wait);
+        let outcome = self.core.wait_on(condition, wait, name);
         self.core.poison().report(outcome)
     }
 }
@@ -113,7 +115,7 @@ impl<C: Poisonable> Drop for ExclusiveHold<'_, C> {
 
 /// Makes an unmapped guard over an [`ExclusiveHold`] unwind safe, and lets conditions wait on it.
 macro_rules! poisoning_guard {
-    ($guard:ident) => {
+    ($guard:ident of $lock:ty) => {
         const _: () = {
             use std::panic::{RefUnwindSafe, UnwindSafe};
             use std::sync::{LockResult, PoisonError};
@@ -156,8 +158,9 @@ macro_rules! poisoning_guard {
                     condition: &Condition,
                     wait: &Wait<'_>,
                 ) -> LockResult<WaitOutcome> {
+                    let name = $crate::deadlock::TypeName::of::<$lock>();
                     // SAFETY: The lock's only guard is borrowed exclusively.
-                    unsafe { hold.0.hold().suspend(condition, wait) }
+                    unsafe { hold.0.hold().suspend(condition, wait, name) }
                 }
             }
         };

@@ -24,7 +24,7 @@ mod streak;
 mod table;
 
 pub use counts::MAX_HOLDS;
-pub(crate) use lock::{Nesting, Receipt, RwCore};
+pub(crate) use lock::{Nesting, Receipt, RwCore, own_reads};
 pub use policy::Policy;
 pub(crate) use policy::Request;
 pub use status::Status;

@@ -1,5 +1,6 @@
 //! Who goes first.
 
+use crate::deadlock::Checker;
 use crate::synchronizer::{
     AcquireError, Approach, Attempt, Claim, Engine, Flags, Lane, Mode, Priority, Serving, Turn,
     Verdict, Wait,
@@ -67,12 +68,12 @@ impl Policy {
     /// Gets a first hold after the fast path has failed. `is_state_live` says whether the state
     /// shows the lock's traffic, so that the failure can be taken for a collision.
     #[inline]
-    #[track_caller]
     pub(crate) fn acquire(
         self,
         engine: &Engine,
         request: Request,
         wait: &Wait<'_>,
+        checker: &mut Checker<'_>,
         is_state_live: impl FnOnce() -> bool,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Result<(), AcquireError> {
@@ -81,7 +82,7 @@ impl Policy {
         if self.is_non_fair() && wait.is_untimed() && has_collided() {
             engine.traffic().give_way();
         }
-        engine.acquire(claim, self.approach(), wait, rule)?;
+        engine.acquire(claim, self.approach(), wait, checker, rule)?;
         engine.traffic().note_grant();
         Ok(())
     }

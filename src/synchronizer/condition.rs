@@ -4,7 +4,8 @@
 use std::fmt;
 use std::thread::ThreadId;
 
-use super::queue::{Comeback, Lease, Listeners, Notification, Place, Sleep};
+use super::monitor::{self, Monitor};
+use super::queue::{Comeback, Lease, Listener, Listeners, Notification, Place};
 use super::{Approach, Attempt, Claim, Engine, NotHeld, Rules, Wait, Waitable, Waiter, poll};
 
 /// How a wait on a [`Condition`] ended. The lock is held again in every case.
@@ -165,6 +166,7 @@ impl Condition {
         claim: Claim,
         approach: Approach,
         wait: &Wait<'_>,
+        monitor: &mut dyn Monitor,
     ) -> Result<WaitOutcome, NotHeld> {
         let holds = rules.exclusive_holds(engine.state()).ok_or(NotHeld)?;
         if wait.check_cancelled().is_err() {
@@ -179,7 +181,7 @@ impl Condition {
         let listener = self.listeners.await_notification(&mut place, comeback);
         let released = rules.try_release_exclusive(engine.state(), holds)?;
         engine.after_release(|| released);
-        sleep(&place, wait);
+        sleep(&place, &listener, wait, monitor);
         let notification = listener.leave();
         let is_queued = place.confirm_transfer();
         let outcome = match notification {
@@ -189,7 +191,7 @@ impl Condition {
         };
         let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
         let restored = if is_queued {
-            engine.wait_in_queue(place, Lease::Long, Wait::FOREVER, &rule)
+            engine.wait_in_queue(place, Lease::Long, Wait::FOREVER, monitor, &rule)
         } else {
             // A notifier may yet move the old node, or have stalled doing so.
             drop(place);
@@ -197,7 +199,7 @@ impl Condition {
                 Comeback::Queued => Approach::Join,
                 Comeback::Arriving => approach,
             };
-            engine.come_back(claim, approach, &rule)
+            engine.come_back(claim, approach, monitor, &rule)
         };
         if let Err(error) = restored {
             panic!("the rules refused to restore a waiter's holds: {error}");
@@ -208,13 +210,13 @@ impl Condition {
 }
 
 /// Waits for a signal to `place`, or for the end of `wait`.
-fn sleep(place: &Place<'_>, wait: &Wait<'_>) {
+fn sleep(place: &Place<'_>, listener: &Listener<'_>, wait: &Wait<'_>, monitor: &mut dyn Monitor) {
     let (_cancellation, wait) = (wait.listen(place), wait.start());
     if wait.check_cancelled().is_ok() {
         let parker = place.parker();
         poll::or_sleep(
             || parker.is_signalled() || wait.check_expired().is_err(),
-            || parker.park(Sleep::Forever.limited_to(wait.deadline())),
+            || monitor::listen(place, listener, wait.deadline(), monitor),
         );
     }
 }

@@ -1,6 +1,7 @@
 //! The state and the queue, and the one acquire loop and one release step that tie them together.
 
 use super::handoffs::Handoffs;
+use super::monitor::{self, Advice, Monitor};
 use super::queue::{Lease, Place, Queue};
 use super::spin;
 use super::traffic::Traffic;
@@ -89,11 +90,12 @@ impl Engine {
         claim: Claim,
         approach: Approach,
         wait: &Wait<'_>,
+        monitor: &mut dyn Monitor,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Outcome {
         wait.check_cancelled()?;
         (rule(&self.attempt(Turn::Arriving)).outcome())
-            .unwrap_or_else(|| self.contend(claim, approach, wait, &rule))?;
+            .unwrap_or_else(|| self.contend(claim, approach, wait, monitor, &rule))?;
         self.note_hold(claim);
         Ok(())
     }
@@ -111,10 +113,11 @@ impl Engine {
         claim: Claim,
         approach: Approach,
         wait: &Wait<'_>,
+        monitor: &mut dyn Monitor,
         rule: Rule<'_>,
     ) -> Outcome {
         if wait.check_expired().is_ok() {
-            match self.block(claim, approach, &wait.start(), rule) {
+            match self.block(claim, approach, &wait.start(), monitor, rule) {
                 Err(AcquireError::TimedOut) => {}
                 outcome => return outcome,
             }
@@ -129,7 +132,14 @@ impl Engine {
         (rule(&self.attempt(Turn::Arriving)).outcome()).unwrap_or(Err(AcquireError::TimedOut))
     }
 
-    fn block(&self, claim: Claim, approach: Approach, wait: &Wait<'_>, rule: Rule<'_>) -> Outcome {
+    fn block(
+        &self,
+        claim: Claim,
+        approach: Approach,
+        wait: &Wait<'_>,
+        monitor: &mut dyn Monitor,
+        rule: Rule<'_>,
+    ) -> Outcome {
         let rule = &|attempt: &Attempt<'_>| match wait.check_cancelled() {
             Ok(()) => rule(attempt),
             Err(error) => Verdict::Refused(error),
@@ -142,7 +152,7 @@ impl Engine {
         let place = self.place(claim);
         let _listener = wait.listen(&place);
         place.join();
-        self.wait_in_queue(place, lease, wait, rule)?;
+        self.wait_in_queue(place, lease, wait, monitor, rule)?;
         if self.has_waiters() {
             self.handoffs.reset_passes();
             if approach == Approach::Orderly {
@@ -153,10 +163,16 @@ impl Engine {
     }
 
     /// Takes a lock back after a condition. With [`Approach::Join`], that is behind all who wait.
-    pub(super) fn come_back(&self, claim: Claim, approach: Approach, rule: Rule<'_>) -> Outcome {
+    pub(super) fn come_back(
+        &self,
+        claim: Claim,
+        approach: Approach,
+        monitor: &mut dyn Monitor,
+        rule: Rule<'_>,
+    ) -> Outcome {
         let attempt = || rule(&self.attempt(Turn::Arriving)).outcome();
         ((approach != Approach::Join).then(attempt).flatten())
-            .unwrap_or_else(|| self.block(claim, approach, Wait::FOREVER, rule))
+            .unwrap_or_else(|| self.block(claim, approach, Wait::FOREVER, monitor, rule))
     }
 
     pub(super) fn place(&self, claim: Claim) -> Place<'_> {
@@ -219,6 +235,7 @@ impl Engine {
         mut place: Place<'_>,
         mut lease: Lease,
         wait: &Wait<'_>,
+        monitor: &mut dyn Monitor,
         rule: Rule<'_>,
     ) -> Outcome {
         loop {
@@ -240,6 +257,14 @@ impl Engine {
             drop(front);
             if let Some(sleep) = sleep {
                 wait.check_expired()?;
+                let sleep = match monitor.advise(&place) {
+                    Advice::Sleep(check) => monitor::fold(sleep, check),
+                    Advice::GiveUp => return Err(AcquireError::WouldDeadlock),
+                    Advice::Pass => match rule(&self.attempt(Turn::Barging)).outcome() {
+                        Some(outcome) => return outcome,
+                        None => continue,
+                    },
+                };
                 spin::until(spin::PARKER, || place.parker().is_signalled().then_some(()));
                 place.parker().park(sleep.limited_to(wait.deadline()));
             }

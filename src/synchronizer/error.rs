@@ -13,7 +13,8 @@ pub enum AcquireError {
     Cancelled,
     /// One more hold would pass the limit, which for the locks is [`MAX_HOLDS`](crate::MAX_HOLDS).
     TooManyHolds,
-    /// The request conflicts with the caller's own holds, or is a second upgrade.
+    /// The request conflicts with the caller's own holds, or is a second upgrade, or the call is
+    /// the victim of a [deadlock](crate::deadlock) among several threads.
     WouldDeadlock,
 }
 
@@ -25,7 +26,7 @@ impl fmt::Display for AcquireError {
             Self::TooManyHolds => "too many holds: a lock counts at most 65535 in each mode",
             Self::WouldDeadlock => {
                 "waiting would deadlock: the request conflicts with this thread's own holds \
-                 or with another upgrade"
+                 or with another upgrade, or closes a cycle of waits"
             }
         })
     }

@@ -5,6 +5,7 @@ mod condition;
 mod engine;
 mod error;
 mod handoffs;
+mod monitor;
 mod poll;
 mod queue;
 mod rules;
@@ -20,9 +21,10 @@ pub use cancel::CancelToken;
 pub use condition::{Condition, WaitOutcome};
 pub(crate) use engine::{Approach, Engine};
 pub use error::{AcquireError, NotHeld};
+pub(crate) use monitor::{Advice, Monitor, Unmonitored};
 #[cfg(aqs_loom)]
 pub use queue::model::{BareList, Member};
-pub(crate) use queue::{Claim, Flags, Lane, Priority, Serving, Turn};
+pub(crate) use queue::{Alarm, Claim, Flags, Lane, Place, Priority, Serving, Turn};
 pub use queue::{Mode, Waiter};
 pub use rules::{Attempt, Released, Rules, Verdict};
 pub use state::State;
@@ -188,11 +190,16 @@ impl<R: Rules> Synchronizer<R> {
         amount: u32,
         wait: &Wait<'_>,
     ) -> Result<(), AcquireError> {
-        self.engine
-            .acquire(claim, approach, wait, |attempt| match claim.mode() {
+        self.engine.acquire(
+            claim,
+            approach,
+            wait,
+            &mut Unmonitored,
+            |attempt| match claim.mode() {
                 Mode::Exclusive => self.rules.try_acquire_exclusive(attempt, amount),
                 Mode::Shared => self.rules.try_acquire_shared(attempt, amount),
-            })
+            },
+        )
     }
 }
 

@@ -33,13 +33,16 @@ pub struct Wait<'a> {
 #[derive(Clone, Copy, Debug)]
 enum Limit {
     Forever,
+    /// The same, for a call that has no error to return.
+    ForeverOrPanic,
     After(Duration),
     At(Instant),
 }
 
 impl Wait<'static> {
     // Constants, so that fast paths can pass one on by reference without building it first.
-    pub(crate) const FOREVER: &'static Self = &Self::forever();
+    // The first is for the calls that panic if they fail.
+    pub(crate) const FOREVER: &'static Self = &Self::limited(Limit::ForeverOrPanic);
     pub(crate) const NOT_AT_ALL: &'static Self = &Self::timeout(Duration::ZERO);
 
     /// Waits for as long as it takes.
@@ -83,7 +86,16 @@ impl<'a> Wait<'a> {
     }
 
     pub(crate) fn is_untimed(&self) -> bool {
-        matches!(self.limit, Limit::Forever)
+        matches!(self.limit, Limit::Forever | Limit::ForeverOrPanic)
+    }
+
+    /// Whether it has neither a time limit nor a token.
+    pub(crate) fn is_endless(&self) -> bool {
+        self.is_untimed() && self.token.is_none()
+    }
+
+    pub(crate) fn fails_by_panic(&self) -> bool {
+        matches!(self.limit, Limit::ForeverOrPanic)
     }
 
     /// Fails if the time is up. A timeout that has not been [started](Self::start) is up if zero.
@@ -109,7 +121,7 @@ impl<'a> Wait<'a> {
     /// When the wait ends if it starts now.
     pub(crate) fn deadline(&self) -> Option<Instant> {
         match self.limit {
-            Limit::Forever => None,
+            Limit::Forever | Limit::ForeverOrPanic => None,
             Limit::After(timeout) => shim::now().checked_add(timeout),
             Limit::At(deadline) => Some(deadline),
         }

@@ -3,7 +3,9 @@
 use std::error::Error;
 use std::fmt;
 
-use super::{Approach, Claim, Condition, Mode, NotHeld, Rules, Synchronizer, Wait, WaitOutcome};
+use super::{
+    Approach, Claim, Condition, Mode, NotHeld, Rules, Synchronizer, Unmonitored, Wait, WaitOutcome,
+};
 
 /// An exclusive hold that a [`Condition`] can wait on. Only this crate implements it.
 ///
@@ -144,6 +146,7 @@ impl<R: Rules> Suspend for &Synchronizer<R> {
             Claim::plain(Mode::Exclusive),
             Approach::Join,
             wait,
+            &mut Unmonitored,
         )?)
     }
 }

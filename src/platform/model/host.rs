@@ -3,11 +3,20 @@
 use std::thread::ThreadId;
 
 pub(crate) use super::thread_local as lasting_local;
+use crate::platform::ThreadName;
 
 pub(crate) const ADDRESS_BITS: u32 = 48;
 
 pub(crate) fn thread_id() -> Option<ThreadId> {
     Some(super::thread::thread_id())
+}
+
+pub(crate) fn thread_name() -> ThreadName {
+    ThreadName::new(None)
+}
+
+pub(crate) fn process_id() -> u32 {
+    0
 }
 
 pub(crate) fn copy_number() -> u32 {

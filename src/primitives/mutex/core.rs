@@ -5,9 +5,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::deadlock::{Checker, Hold, Kind, Lock, TypeName};
 use crate::platform::{Owner, ThreadKey};
 use crate::primitives::poison::{Poison, Poisonable};
-use crate::rw::{Policy, Request, Status};
+use crate::rw::{Policy, Request, Status, own_reads};
 use crate::synchronizer::{
     AcquireError, Attempt, Condition, Engine, Mode, NotHeld, Released, Rules, State, Synchronizer,
     Verdict, Wait, WaitOutcome,
@@ -63,12 +64,12 @@ impl MutexCore {
 
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    pub(crate) fn lock(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
         if self.try_lock_fast() {
             return Ok(());
         }
-        self.lock_contended(wait)
+        self.lock_contended(wait, name)
     }
 
     #[inline(always)]
@@ -94,12 +95,13 @@ impl MutexCore {
 
     #[cold]
     #[track_caller]
-    fn lock_contended(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    fn lock_contended(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
         if self.is_held_by_caller() {
             return Err(AcquireError::WouldDeadlock);
         }
         let rule = |attempt: &Attempt<'_>| self.sync.rules().try_acquire_exclusive(attempt, LOCKED);
-        policy_in_force(self.engine()).acquire(self.engine(), Request::Write, wait, || true, rule)
+        let (engine, checker) = (self.engine(), &mut Checker::new(self, name, wait));
+        policy_in_force(engine).acquire(engine, Request::Write, wait, checker, || true, rule)
     }
 
     /// Locks if the mutex is free, whatever the policy says.
@@ -121,11 +123,32 @@ impl Poisonable for MutexCore {
         self.engine().after_release(|| Released::Available);
     }
 
-    fn wait_on(&self, condition: &Condition, wait: &Wait<'_>) -> WaitOutcome {
+    fn wait_on(&self, condition: &Condition, wait: &Wait<'_>, name: TypeName) -> WaitOutcome {
         let policy = policy_in_force(self.engine());
         let (claim, approach) = (policy.claim(Request::Write), policy.approach());
-        (condition.suspend(self.engine(), self.sync.rules(), claim, approach, wait))
+        let (rules, checker) = (self.sync.rules(), &mut Checker::after_condition(self, name));
+        (condition.suspend(self.engine(), rules, claim, approach, wait, checker))
             .expect("the caller holds the mutex")
+    }
+}
+
+impl Lock for MutexCore {
+    fn kind(&self) -> Kind {
+        Kind::Mutex
+    }
+
+    fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
+        if let Some(owner) = self.owner().key() {
+            found(owner, Hold::Exclusive);
+        }
+    }
+
+    fn number(&self) -> Option<u64> {
+        None
+    }
+
+    fn own_reads(&self, found: &mut dyn FnMut(u64)) {
+        own_reads(found);
     }
 }
 

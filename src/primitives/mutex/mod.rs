@@ -15,6 +15,7 @@ pub use reentrant::{ReentrantLock, ReentrantLockGuard};
 use super::guard::{Unique, data_guard, mappable};
 use super::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
 use super::{from_value, misuse};
+use crate::deadlock::TypeName;
 use crate::rw::{Policy, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
@@ -126,7 +127,7 @@ impl<T: ?Sized> Mutex<T> {
     #[inline(always)]
     #[track_caller]
     fn acquire(&self, wait: &Wait<'_>) -> Result<MutexGuard<'_, T>, AcquireError> {
-        self.core.lock(wait)?;
+        self.core.lock(wait, TypeName::of::<Self>())?;
         // SAFETY: We have a new hold, and the mutex grants none beside it.
         let access = unsafe { Unique::new(self.data.get(), ExclusiveHold::adopt(&self.core)) };
         Ok(MutexGuard(access))
@@ -162,4 +163,4 @@ data_guard!(mut MutexGuard);
 data_guard!(mut MappedMutexGuard);
 mappable!(MutexGuard => MappedMutexGuard, mut);
 mappable!(MappedMutexGuard => MappedMutexGuard, mut);
-poisoning_guard!(MutexGuard);
+poisoning_guard!(MutexGuard of Mutex<T>);

@@ -6,6 +6,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::MutexCore;
+use crate::deadlock::TypeName;
 use crate::platform::shim::{AtomicBool, AtomicU16};
 use crate::primitives::guard::{ThreadBound, format_as_data};
 use crate::primitives::poison::Poisonable;
@@ -144,7 +145,7 @@ impl<T: ?Sized> ReentrantLock<T> {
             wait.check_cancelled()?;
             return self.reenter();
         }
-        self.core.lock(wait)?;
+        self.core.lock(wait, TypeName::of::<Self>())?;
         Ok(self.guard())
     }
 
@@ -270,7 +271,9 @@ impl<T: ?Sized> Suspend for ReentrantLockGuard<'_, T> {
             return Err(WaitRefusal::Borrowed);
         }
         let reentries = lock.reentries.swap(0, Relaxed);
-        let outcome = lock.core.wait_on(condition, wait);
+        let outcome = lock
+            .core
+            .wait_on(condition, wait, TypeName::of::<ReentrantLock<T>>());
         lock.reentries.store(reentries, Relaxed);
         Ok(outcome)
     }

@@ -5,6 +5,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Mutex;
+use crate::deadlock::TypeName;
 use crate::platform::shim::AtomicUsize;
 use crate::primitives::poison::Poisonable;
 use crate::synchronizer::{Condition, Wait};
@@ -39,7 +40,8 @@ impl Condvar {
             );
             self.mutex.store(address, Relaxed);
         }
-        mutex.0.wait_on(&self.condition, &wait).timed_out()
+        let name = TypeName::of::<Mutex>();
+        mutex.0.wait_on(&self.condition, &wait, name).timed_out()
     }
 
     /// Returns whether there was a thread to notify.

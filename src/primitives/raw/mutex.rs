@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::within;
+use crate::deadlock::TypeName;
 use crate::primitives::misuse;
 use crate::primitives::mutex::MutexCore;
 use crate::primitives::poison::Poisonable;
@@ -32,20 +33,22 @@ impl Mutex {
     #[inline]
     #[track_caller]
     pub fn lock(&self) {
-        if let Err(error) = self.0.lock(Wait::FOREVER) {
+        if let Err(error) = self.0.lock(Wait::FOREVER, TypeName::of::<Self>()) {
             misuse::mutex_refused(error);
         }
     }
 
     #[inline]
     pub fn try_lock(&self) -> bool {
-        self.0.lock(Wait::NOT_AT_ALL).is_ok()
+        self.0
+            .lock(Wait::NOT_AT_ALL, TypeName::of::<Self>())
+            .is_ok()
     }
 
     #[inline]
     #[track_caller]
     pub fn try_lock_within(&self, wait: Wait<'_>) -> bool {
-        within(wait, self.0.lock(&wait))
+        within(wait, self.0.lock(&wait, TypeName::of::<Self>()))
     }
 
     /// Makes the unlock that follows a fair one: the first waiter goes next.

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::slot::Slot;
 use super::within;
+use crate::deadlock::TypeName;
 use crate::primitives::misuse;
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Mode, Wait};
@@ -90,9 +91,13 @@ impl RwLock {
     #[inline(always)]
     #[track_caller]
     fn lock_read(&self, reads: Reads, wait: &Wait<'_>) -> Outcome {
+        let name = TypeName::of::<Self>();
         match reads {
-            Reads::FollowPolicy => self.core.lock_read(Nesting::ReadsOnly, wait).map(drop),
-            Reads::PassWriters => self.core.lock_read_past_writers(wait).map(drop),
+            Reads::FollowPolicy => self
+                .core
+                .lock_read(Nesting::ReadsOnly, wait, name)
+                .map(drop),
+            Reads::PassWriters => self.core.lock_read_past_writers(wait, name).map(drop),
         }
     }
 }
@@ -135,7 +140,8 @@ impl RwLock {
     #[inline(always)]
     #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Outcome {
-        self.core.lock_write(Nesting::ReadsOnly, wait)
+        self.core
+            .lock_write(Nesting::ReadsOnly, wait, TypeName::of::<Self>())
     }
 }
 
@@ -144,10 +150,12 @@ impl RwLock {
     #[track_caller]
     pub fn upgradable_read(&self) {
         match self.slot.acquire(&self.core, Wait::FOREVER) {
-            Err(AcquireError::WouldDeadlock) if self.core.own_holds().writes() == 0 => panic!(
-                "upgradable read would deadlock: this thread has the upgradable lock already, or \
-                 reads while its owner upgrades"
-            ),
+            Err(AcquireError::WouldDeadlock) if self.core.own_holds().writes() == 0 => {
+                misuse::would_deadlock(
+                    "upgradable read would deadlock: this thread has the upgradable lock already, or \
+                 reads while its owner upgrades",
+                )
+            }
             outcome => self.or_panic(Mode::Shared, outcome),
         }
     }
@@ -177,7 +185,10 @@ impl RwLock {
             "upgrade would deadlock: this thread holds a second read lock"
         );
         self.slot.commit(&self.core);
-        (self.upgrade_with(Wait::FOREVER)).expect("only the slot's owner upgrades");
+        if self.upgrade_with(Wait::FOREVER).is_err() {
+            self.slot.retract(&self.core);
+            misuse::would_deadlock("only the slot's owner upgrades");
+        }
     }
 
     pub unsafe fn try_upgrade(&self) -> bool {
@@ -201,7 +212,7 @@ impl RwLock {
 
     #[track_caller]
     fn upgrade_with(&self, wait: &Wait<'_>) -> Outcome {
-        self.core.upgrade_sole_read(wait)?;
+        self.core.upgrade_sole_read(wait, TypeName::of::<Self>())?;
         self.slot.release(&self.core);
         Ok(())
     }

@@ -7,7 +7,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::platform::Owner;
+use super::RwLock;
+use crate::deadlock::{Checker, Hold, Kind, Lock, TypeName};
+use crate::platform::{Owner, ThreadKey};
 use crate::rw::{Request, RwCore};
 use crate::synchronizer::{AcquireError, Approach, Attempt, Released, Verdict, Wait};
 
@@ -68,11 +70,14 @@ impl Slot {
             }
             _ => Verdict::Blocked,
         };
-        core.engine().acquire(claim, Approach::Orderly, wait, rule)
+        let lock = Slotted { core, slot: self };
+        let checker = &mut Checker::new(&lock, TypeName::of::<RwLock>(), wait);
+        core.engine()
+            .acquire(claim, Approach::Orderly, wait, checker, rule)
     }
 
     fn read_and_take(&self, core: &RwCore) -> Verdict {
-        match core.lock_read_past_writers(Wait::NOT_AT_ALL) {
+        match core.lock_read_past_writers(Wait::NOT_AT_ALL, TypeName::of::<RwLock>()) {
             Ok(_) if self.try_take(core) => return Verdict::Granted,
             Ok(_) => core.release_any_read(),
             Err(AcquireError::TimedOut) => {}
@@ -97,8 +102,40 @@ impl Slot {
         Phase::Committed.announce(core);
     }
 
+    /// Takes [`commit`](Self::commit) back, after an upgrade that failed.
+    pub(super) fn retract(&self, core: &RwCore) {
+        Phase::Taken.announce(core);
+    }
+
     pub(super) fn release(&self, core: &RwCore) {
         self.owner.clear();
         Phase::Free.announce(core);
+    }
+}
+
+/// A lock along with its slot, whose owner is one more thread to wait for.
+struct Slotted<'a> {
+    core: &'a RwCore,
+    slot: &'a Slot,
+}
+
+impl Lock for Slotted<'_> {
+    fn kind(&self) -> Kind {
+        self.core.kind()
+    }
+
+    fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
+        self.core.holders(found);
+        if let Some(owner) = self.slot.owner.key() {
+            found(owner, Hold::Upgradable);
+        }
+    }
+
+    fn number(&self) -> Option<u64> {
+        self.core.number()
+    }
+
+    fn own_reads(&self, found: &mut dyn FnMut(u64)) {
+        self.core.own_reads(found);
     }
 }

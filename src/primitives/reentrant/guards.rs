@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::{BorrowError, ReentrantRef, ReentrantRefMut, ReentrantRwLock};
+use crate::deadlock::TypeName;
 use crate::primitives::guard::{Shared, ThreadBound, Unique, data_guard};
 use crate::rw::RwCore;
 use crate::synchronizer::{
@@ -185,6 +186,7 @@ impl<T: ?Sized> Suspend for ReentrantWriteGuard<'_, T> {
         if core.writers_holds().reads() > 0 || !borrows.is_empty() {
             return Err(WaitRefusal::Borrowed);
         }
-        Ok(core.suspend(condition, wait)?)
+        let name = TypeName::of::<ReentrantRwLock<T>>();
+        Ok(core.suspend(condition, wait, name)?)
     }
 }

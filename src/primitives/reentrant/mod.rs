@@ -13,6 +13,7 @@ pub use guards::{ReentrantReadGuard, ReentrantWriteGuard};
 pub use raw::RawReentrantRwLock;
 
 use super::{from_value, misuse};
+use crate::deadlock::TypeName;
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Mode, Wait};
 
@@ -76,9 +77,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     pub fn read(&self) -> ReentrantReadGuard<'_, T> {
         match self.lock_read(Wait::FOREVER) {
             Ok(guard) => guard,
-            Err(AcquireError::WouldDeadlock) => {
-                panic!("read would deadlock: this thread has the value mutably borrowed")
-            }
+            Err(AcquireError::WouldDeadlock) => misuse::would_deadlock(
+                "read would deadlock: this thread has the value mutably borrowed",
+            ),
             Err(error) => misuse::refused(&self.core, Mode::Shared, error),
         }
     }
@@ -93,9 +94,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     pub fn write(&self) -> ReentrantWriteGuard<'_, T> {
         match self.lock_write(Wait::FOREVER) {
             Ok(guard) => guard,
-            Err(AcquireError::WouldDeadlock) => {
-                panic!("write would deadlock: this thread reads, and another is already upgrading")
-            }
+            Err(AcquireError::WouldDeadlock) => misuse::would_deadlock(
+                "write would deadlock: this thread reads, and another is already upgrading",
+            ),
             Err(error) => misuse::refused(&self.core, Mode::Exclusive, error),
         }
     }
@@ -166,7 +167,8 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline(always)]
     #[track_caller]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
-        self.core.lock_read(self.read_nesting(), wait)?;
+        self.core
+            .lock_read(self.read_nesting(), wait, TypeName::of::<Self>())?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
         Ok(unsafe { ReentrantReadGuard::adopt(self) })
     }
@@ -174,7 +176,8 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline(always)]
     #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
-        self.core.lock_write(Nesting::Reentrant, wait)?;
+        self.core
+            .lock_write(Nesting::Reentrant, wait, TypeName::of::<Self>())?;
         // SAFETY: We have a new write hold.
         Ok(unsafe { ReentrantWriteGuard::adopt(self) })
     }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::deadlock::TypeName;
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{
     AcquireError, Condition, NotHeld, Suspend, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
@@ -60,7 +61,9 @@ impl RawReentrantRwLock {
     #[inline]
     #[track_caller]
     pub fn lock_read(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
-        self.core.lock_read(Nesting::Reentrant, &wait).map(drop)
+        self.core
+            .lock_read(Nesting::Reentrant, &wait, TypeName::of::<Self>())
+            .map(drop)
     }
 
     /// Adds a write hold, blocking as `wait` allows. The caller keeps its read holds.
@@ -72,7 +75,8 @@ impl RawReentrantRwLock {
     #[inline]
     #[track_caller]
     pub fn lock_write(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
-        self.core.lock_write(Nesting::Reentrant, &wait)
+        self.core
+            .lock_write(Nesting::Reentrant, &wait, TypeName::of::<Self>())
     }
 
     /// Adds a read hold if no other thread writes, whatever the policy says, and returns whether
@@ -157,6 +161,7 @@ impl Suspend for &RawReentrantRwLock {
         condition: &Condition,
         wait: &Wait<'_>,
     ) -> Result<WaitOutcome, WaitRefusal> {
-        Ok(hold.core.suspend(condition, wait)?)
+        let name = TypeName::of::<RawReentrantRwLock>();
+        Ok(hold.core.suspend(condition, wait, name)?)
     }
 }

@@ -1,5 +1,6 @@
 //! The drop-in's four guards.
 
+use crate::deadlock::TypeName;
 use crate::primitives::guard::{ReadHold, Shared, Unique, data_guard, into_access, mappable};
 use crate::primitives::poison::{ExclusiveHold, Poison, Poisonable, poisoning_guard};
 use crate::rw::RwCore;
@@ -37,7 +38,7 @@ mappable!(MappedRwLockReadGuard => MappedRwLockReadGuard);
 mappable!(RwLockWriteGuard => MappedRwLockWriteGuard, mut);
 mappable!(MappedRwLockWriteGuard => MappedRwLockWriteGuard, mut);
 
-poisoning_guard!(RwLockWriteGuard);
+poisoning_guard!(RwLockWriteGuard of super::RwLock<T>);
 
 impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     /// Turns the write hold into a read hold, with no writer in between.
@@ -79,7 +80,7 @@ impl Poisonable for RwCore {
         self.release_sole_write();
     }
 
-    fn wait_on(&self, condition: &Condition, wait: &Wait<'_>) -> WaitOutcome {
-        (self.suspend(condition, wait)).expect("the caller has a write hold")
+    fn wait_on(&self, condition: &Condition, wait: &Wait<'_>, name: TypeName) -> WaitOutcome {
+        (self.suspend(condition, wait, name)).expect("the caller has a write hold")
     }
 }

@@ -15,6 +15,7 @@ pub use upgrade::UpgradeError;
 use super::guard::{ReadHold, Shared, Unique};
 use super::poison::{ExclusiveHold, Poisonable, poisoning_lock};
 use super::{from_value, misuse};
+use crate::deadlock::TypeName;
 use crate::rw::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Mode, Wait};
 
@@ -176,7 +177,9 @@ impl<T: ?Sized> RwLock<T> {
     #[inline(always)]
     #[track_caller]
     fn lock_read(&self, wait: &Wait<'_>) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
-        let receipt = self.core.lock_read(Nesting::ReadsOnly, wait)?;
+        let receipt = self
+            .core
+            .lock_read(Nesting::ReadsOnly, wait, TypeName::of::<Self>())?;
         // SAFETY: We have a new read hold, and `ReadsOnly` grants none beside a write hold.
         let access = unsafe { Shared::new(self.data.get(), ReadHold::adopt(&self.core, receipt)) };
         Ok(RwLockReadGuard(access))
@@ -185,7 +188,8 @@ impl<T: ?Sized> RwLock<T> {
     #[inline(always)]
     #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<RwLockWriteGuard<'_, T>, AcquireError> {
-        self.core.lock_write(Nesting::ReadsOnly, wait)?;
+        self.core
+            .lock_write(Nesting::ReadsOnly, wait, TypeName::of::<Self>())?;
         // SAFETY: We have a new write hold, and `ReadsOnly` grants none beside another hold.
         Ok(unsafe { self.write_guard() })
     }

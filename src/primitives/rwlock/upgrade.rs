@@ -6,6 +6,7 @@ use std::mem;
 use std::sync::LockResult;
 
 use super::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+use crate::deadlock::TypeName;
 use crate::primitives::poison::Poisonable;
 use crate::synchronizer::{AcquireError, Wait};
 
@@ -45,7 +46,7 @@ impl<T: ?Sized> RwLock<T> {
             guard.0.hold().is_on(&self.core),
             "cannot upgrade: the guard belongs to another lock"
         );
-        if let Err(error) = self.core.upgrade_sole_read(&wait) {
+        if let Err(error) = self.core.upgrade_sole_read(&wait, TypeName::of::<Self>()) {
             return Err(UpgradeError { guard, error });
         }
         mem::forget(guard);

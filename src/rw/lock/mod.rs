@@ -4,12 +4,14 @@
 //! |---|---|
 //! | `read`, `write`, `upgrade` | one kind of call each, from its fast path to its release |
 //! | `records` | which holds are the caller's |
+//! | `holders` | whose the others are, as far as can be known |
 //! | `sharding` | how the bias comes and goes |
 //!
 //! Only the state and the slots decide whether a hold is granted. The records choose between
 //! waiting, passing the queue and reporting a self-deadlock, so wrong ones cannot break exclusion.
 //! [`Nesting::Reentrant`] alone has to trust them.
 
+mod holders;
 mod read;
 mod receipt;
 mod records;
@@ -21,6 +23,7 @@ mod write;
 
 use std::sync::atomic::Ordering::Relaxed;
 
+pub(crate) use holders::own_reads;
 pub(crate) use receipt::Receipt;
 
 use super::bias::Bias;
@@ -29,6 +32,7 @@ use super::id::LazyId;
 use super::policy::{Policy, Request};
 use super::status::Status;
 use super::streak::Streak;
+use crate::deadlock::{Checker, TypeName};
 use crate::platform::shim::{AtomicU8, AtomicU16, host};
 use crate::platform::{Owner, ThreadKey};
 use crate::synchronizer::{AcquireError, Attempt, Engine, Lane, Mode, State, Verdict, Wait};
@@ -154,11 +158,13 @@ impl RwCore {
     fn acquire(
         &self,
         request: Request,
+        name: TypeName,
         wait: &Wait<'_>,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Result<(), AcquireError> {
         let is_unbiased = || self.bias.phase().is_off();
-        (self.policy).acquire(&self.engine, request, wait, is_unbiased, rule)
+        let checker = &mut Checker::new(self, name, wait);
+        (self.policy).acquire(&self.engine, request, wait, checker, is_unbiased, rule)
     }
 }
 

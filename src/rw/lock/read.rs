@@ -6,6 +6,7 @@
 use std::cell::Cell;
 
 use super::{Call, Nesting, Receipt, RwCore};
+use crate::deadlock::{Checker, TypeName};
 use crate::platform::cold_path;
 use crate::platform::{ThreadKey, shim};
 use crate::rw::counts::Counts;
@@ -22,13 +23,13 @@ type Outcome = Result<Receipt, AcquireError>;
 impl RwCore {
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock_read(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
+    pub(crate) fn lock_read(&self, nesting: Nesting, wait: &Wait<'_>, name: TypeName) -> Outcome {
         wait.check_cancelled()?;
         match self.try_read_fast() {
             Some(receipt) => Ok(receipt),
             None => {
                 cold_path();
-                self.read_slow(nesting, wait)
+                self.read_slow(nesting, wait, name)
             }
         }
     }
@@ -36,10 +37,10 @@ impl RwCore {
     /// Reads as soon as no other thread writes, whatever the policy says.
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock_read_past_writers(&self, wait: &Wait<'_>) -> Outcome {
+    pub(crate) fn lock_read_past_writers(&self, wait: &Wait<'_>, name: TypeName) -> Outcome {
         match self.try_read_fast() {
             Some(receipt) => Ok(receipt),
-            None => self.read_slow_past_writers(wait),
+            None => self.read_slow_past_writers(wait, name),
         }
     }
 
@@ -99,11 +100,11 @@ impl RwCore {
 
     #[inline(never)]
     #[track_caller]
-    fn read_slow(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
+    fn read_slow(&self, nesting: Nesting, wait: &Wait<'_>, name: TypeName) -> Outcome {
         let call = Call::new(nesting, wait);
         match self.try_read(call) {
             Some(receipt) => Ok(receipt),
-            None => self.read_contended(call),
+            None => self.read_contended(call, name),
         }
     }
 
@@ -135,7 +136,7 @@ impl RwCore {
 
     #[cold]
     #[track_caller]
-    fn read_contended(&self, call: Call<'_>) -> Outcome {
+    fn read_contended(&self, call: Call<'_>, name: TypeName) -> Outcome {
         if let Some(outcome) = self.read_nested(call) {
             return outcome;
         }
@@ -148,7 +149,7 @@ impl RwCore {
         }
         let holds_back = |attempt: &Attempt<'_>| self.policy.holds_back(Mode::Shared, attempt);
         let receipt = Cell::new(Receipt::UNRECORDED);
-        self.acquire(Request::Read, call.wait, |attempt| {
+        self.acquire(Request::Read, name, call.wait, |attempt| {
             verdict(self.add_read(call, || holds_back(attempt)), &receipt)
         })?;
         Ok(receipt.get())
@@ -156,7 +157,7 @@ impl RwCore {
 
     #[cold]
     #[track_caller]
-    fn read_slow_past_writers(&self, wait: &Wait<'_>) -> Outcome {
+    fn read_slow_past_writers(&self, wait: &Wait<'_>, name: TypeName) -> Outcome {
         let call = Call::new(Nesting::ReadsOnly, wait);
         if let Some(outcome) = (self.try_read(call).map(Ok)).or_else(|| self.read_nested(call)) {
             return outcome;
@@ -164,7 +165,8 @@ impl RwCore {
         // It queues ahead of the writers too, or a reader that came later could wait for it.
         let claim = self.policy.claim(Request::RecursiveRead);
         let receipt = Cell::new(Receipt::UNRECORDED);
-        (self.engine).acquire(claim, self.policy.approach(), wait, |_| {
+        let checker = &mut Checker::new(self, name, wait);
+        (self.engine).acquire(claim, self.policy.approach(), wait, checker, |_| {
             verdict(self.add_read(call, || false), &receipt)
         })?;
         Ok(receipt.get())

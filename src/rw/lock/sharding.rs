@@ -281,7 +281,7 @@ fn check_reserve(phase: Phase) {
 /// What the slots hold.
 impl RwCore {
     #[inline]
-    fn slots_during(&self, phase: Phase) -> Option<Slots> {
+    pub(super) fn slots_during(&self, phase: Phase) -> Option<Slots> {
         if phase.is_off() {
             return None;
         }

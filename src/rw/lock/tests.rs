@@ -7,6 +7,7 @@ use std::{array, thread};
 use fastrand::Rng;
 
 use super::{Nesting, Receipt, RwCore};
+use crate::deadlock::TypeName;
 use crate::rw::counts::Counts;
 use crate::rw::streak::Length;
 use crate::rw::{Policy, table};
@@ -87,21 +88,33 @@ impl<'a> Player<'a> {
 
     fn read(&mut self, lock: &'a Watched, wait: &Wait<'_>) {
         let claims_to_read = lock.core.own_holds().reads() > 0;
-        match lock.core.lock_read(Nesting::ReadsOnly, wait) {
+        match lock
+            .core
+            .lock_read(Nesting::ReadsOnly, wait, TypeName::of::<RwCore>())
+        {
             Ok(receipt) => self.keep(lock, Hold::Read(receipt)),
             Err(_) => _ = self.lies_refused.fetch_add(claims_to_read.into(), Relaxed),
         }
     }
 
     fn write(&mut self, lock: &'a Watched, wait: &Wait<'_>) {
-        if lock.core.lock_write(Nesting::ReadsOnly, wait).is_ok() {
+        if lock
+            .core
+            .lock_write(Nesting::ReadsOnly, wait, TypeName::of::<RwCore>())
+            .is_ok()
+        {
             self.keep(lock, Hold::Write);
         }
     }
 
     fn upgrade(&mut self, wait: &Wait<'_>) {
         match self.pick_hold() {
-            Some((lock, hold @ Hold::Read(_))) if lock.core.upgrade_sole_read(wait).is_ok() => {
+            Some((lock, hold @ Hold::Read(_)))
+                if lock
+                    .core
+                    .upgrade_sole_read(wait, TypeName::of::<RwCore>())
+                    .is_ok() =>
+            {
                 lock.leave(hold);
                 self.keep(lock, Hold::Write);
             }

@@ -6,33 +6,41 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Receipt, RwCore};
+use crate::deadlock::{Checker, TypeName};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
-use crate::synchronizer::{AcquireError, Approach, Verdict, Wait};
+use crate::synchronizer::{AcquireError, Approach, Monitor, Unmonitored, Verdict, Wait};
 
 impl RwCore {
     /// Turns the caller's read hold into a write hold, which must then be its only hold.
-    pub(crate) fn upgrade_sole_read(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    #[track_caller]
+    pub(crate) fn upgrade_sole_read(
+        &self,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
         let own = self.own_holds();
         if own.reads() > 1 || own.writes() > 0 {
             return Err(AcquireError::WouldDeadlock);
         }
-        self.add_write_to_reads(Counts::READ, wait)?;
+        self.add_write_to_reads(Counts::READ, wait, name)?;
         self.release_read(Receipt::HOLDER);
         Ok(())
     }
 
     /// Adds a write hold to the caller's `own` read holds, once no others remain.
+    #[track_caller]
     pub(super) fn add_write_to_reads(
         &self,
         own: Counts,
         wait: &Wait<'_>,
+        name: TypeName,
     ) -> Result<(), AcquireError> {
         // With no wait, so that a call that succeeds at once gets no other upgrader refused.
-        match self.acquire_upgrade(own, Wait::NOT_AT_ALL) {
-            Err(AcquireError::TimedOut) => self.await_upgrade(own, wait),
+        match self.acquire_upgrade(own, Wait::NOT_AT_ALL, &mut Unmonitored) {
+            Err(AcquireError::TimedOut) => self.await_upgrade(own, wait, name),
             outcome => outcome,
         }
     }
@@ -51,7 +59,13 @@ impl RwCore {
         is_granted
     }
 
-    fn await_upgrade(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    #[track_caller]
+    fn await_upgrade(
+        &self,
+        own: Counts,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
         let upgrader = &self.upgrader_reads;
         if upgrader.load(Relaxed) != 0 {
             return Err(AcquireError::WouldDeadlock);
@@ -61,16 +75,21 @@ impl RwCore {
         // Relaxed: joining the queue, and arming it, publish this to the last other reader.
         (upgrader.compare_exchange(0, own.reads() as u16, Relaxed, Relaxed))
             .map_err(|_| AcquireError::WouldDeadlock)?;
-        let outcome = self.acquire_upgrade(own, wait);
+        let outcome = self.acquire_upgrade(own, wait, &mut Checker::new(self, name, wait));
         upgrader.store(0, Relaxed);
         outcome
     }
 
-    fn acquire_upgrade(&self, own: Counts, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    fn acquire_upgrade(
+        &self,
+        own: Counts,
+        wait: &Wait<'_>,
+        monitor: &mut dyn Monitor,
+    ) -> Result<(), AcquireError> {
         let claim = self.policy().claim(Request::Upgrade);
         // Only in the queue does an upgrade keep new readers out.
         self.engine()
-            .acquire(claim, Approach::Join, wait, |attempt| {
+            .acquire(claim, Approach::Join, wait, monitor, |attempt| {
                 if !self.policy().defers_upgrade(attempt) && self.try_upgrade(own) {
                     Verdict::Granted
                 } else {

@@ -1,6 +1,7 @@
 //! A write: its fast path, its slow path and its release.
 
 use super::{Call, Nesting, Receipt, RwCore};
+use crate::deadlock::{Checker, TypeName};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
@@ -12,11 +13,16 @@ use crate::synchronizer::{
 impl RwCore {
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock_write(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    pub(crate) fn lock_write(
+        &self,
+        nesting: Nesting,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
         if let Some(caller) = ThreadKey::cached() {
             if nesting == Nesting::Reentrant && self.holder.is(caller) {
-                return self.write_nested(wait);
+                return self.write_nested(wait, name);
             }
             if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state())
             {
@@ -25,7 +31,7 @@ impl RwCore {
                 return Ok(());
             }
         }
-        self.write_contended(nesting, wait)
+        self.write_contended(nesting, wait, name)
     }
 
     /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
@@ -39,23 +45,28 @@ impl RwCore {
 
     #[cold]
     #[track_caller]
-    fn write_contended(&self, nesting: Nesting, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    fn write_contended(
+        &self,
+        nesting: Nesting,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
         let caller = Call::new(nesting, wait).caller;
         match (self.holds_of(caller), nesting) {
-            (Counts::NONE, _) => self.acquire(Request::Write, wait, |attempt| {
+            (Counts::NONE, _) => self.acquire(Request::Write, name, wait, |attempt| {
                 self.attempt_write(attempt, caller, Counts::WRITE)
             }),
             (_, Nesting::ReadsOnly) => Err(AcquireError::WouldDeadlock),
-            (_, Nesting::Reentrant) => self.write_nested(wait),
+            (_, Nesting::Reentrant) => self.write_nested(wait, name),
         }
     }
 
     #[inline(never)]
     #[track_caller]
-    fn write_nested(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+    fn write_nested(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
         let own = self.own_holds();
         match own.writes() {
-            0 => self.add_write_to_reads(own, wait),
+            0 => self.add_write_to_reads(own, wait, name),
             writes => self.add_as_writer(writes, Counts::WRITE),
         }
     }
@@ -136,9 +147,11 @@ impl RwCore {
         &self,
         condition: &Condition,
         wait: &Wait<'_>,
+        name: TypeName,
     ) -> Result<WaitOutcome, NotHeld> {
-        let claim = self.policy.claim(Request::Write);
-        condition.suspend(&self.engine, self, claim, self.policy.approach(), wait)
+        let (claim, approach) = (self.policy.claim(Request::Write), self.policy.approach());
+        let checker = &mut Checker::after_condition(self, name);
+        condition.suspend(&self.engine, self, claim, approach, wait, checker)
     }
 }
 

@@ -94,6 +94,17 @@ pub(super) fn remove(lock: LockId, holds: u32) {
     });
 }
 
+/// Visits the locks on which the caller has recorded a hold.
+pub(super) fn for_each(mut visit: impl FnMut(LockId)) {
+    with_table(|table| {
+        let cached = [table.cached];
+        let counters = cached.iter().chain(&*table.buckets().0);
+        (counters.filter(|counter| counter.holds > 0))
+            .filter_map(|counter| counter.lock)
+            .for_each(&mut visit);
+    });
+}
+
 struct Table {
     /// The last-used counter, which is then not among the buckets. Only this one may be zero.
     cached: Counter,

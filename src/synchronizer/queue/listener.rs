@@ -111,6 +111,9 @@ impl Node {
             Comeback::Queued => subscriber.transfer(),
             Comeback::Arriving => subscriber.interrupt_after_writer(),
         }
+        if old.has(Status::ALERTED) {
+            subscriber.interrupt();
+        }
         self.parker.mark(Status::GONE);
         !old.has(Status::NOTIFIED)
     }
@@ -157,6 +160,12 @@ impl Subscriber {
 pub(crate) struct Listener<'a>(Entry<'a>);
 
 impl Listener<'_> {
+    /// Has a notification wake the thread in any case. Returns `false` if one has come already.
+    pub(crate) fn ask_to_be_woken(&self) -> bool {
+        let ask = |old: Status| (!old.has(Status::NOTIFIED)).then_some(old | Status::ALERTED);
+        self.0.node.parker.change(ask).is_some()
+    }
+
     /// Leaves. A notification has either chosen this listener by now, or never will.
     pub(crate) fn leave(self) -> Notification {
         match self.0.node.parker.mark_gone().has(Status::NOTIFIED) {

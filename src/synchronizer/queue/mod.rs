@@ -55,7 +55,7 @@ pub(super) use lease::Lease;
 pub(super) use listener::{Listener, Listeners, Notification};
 pub(super) use node::Comeback;
 pub(super) use parker::Sleep;
-pub(super) use place::Place;
+pub(crate) use place::{Alarm, Place};
 pub(crate) use summary::Flags;
 
 use crate::platform::pool::{Link, Ref};

@@ -71,7 +71,7 @@ pub(super) struct Subscriber {
 pub(super) struct Node {
     pub(super) parker: Parker,
     pub(super) claim: Claim,
-    waiter: Waiter,
+    pub(super) thread: ThreadKey,
     /// Counts the arrivals at the queue. Set just before the node is linked.
     ticket: PlainU64,
     /// A [`Rank`], set along with the ticket.
@@ -91,10 +91,7 @@ impl Node {
         Ref::new(Self {
             parker: Parker::new(),
             claim,
-            waiter: Waiter {
-                thread: ThreadKey::current().id(),
-                mode: claim.mode(),
-            },
+            thread: ThreadKey::current(),
             ticket: PlainU64::new(0),
             rank: PlainU64::new(Rank::LAST.0),
             prev: Link::null(),
@@ -106,7 +103,10 @@ impl Node {
     }
 
     pub(super) fn waiter(&self) -> Waiter {
-        self.waiter
+        Waiter {
+            thread: self.thread.id(),
+            mode: self.claim.mode(),
+        }
     }
 
     /// Sets the ticket, and the rank that goes with it unless `limit` is earlier.

@@ -8,6 +8,8 @@ use super::node::Node;
 use super::parker::{Parker, Sleep, Status};
 use super::summary::Flags;
 use super::{Entry, Queue};
+use crate::platform::ThreadKey;
+use crate::platform::pool::Ref;
 use crate::synchronizer::State;
 
 /// How a waiter leaves.
@@ -17,6 +19,15 @@ enum Departure {
     GaveUp,
     /// It has never been in a lane, and nobody will put it there.
     StayedOut,
+}
+
+/// Lets any thread wake a waiter, at any time. Once that has left, it does nothing.
+pub(crate) struct Alarm(Ref<Node>);
+
+impl Alarm {
+    pub(crate) fn ring(&self) {
+        self.0.parker.signal(Status::INTERRUPTED);
+    }
 }
 
 /// Dropping a place leaves the queue, so an error or a panic passes any call on.
@@ -44,6 +55,23 @@ impl<'a> Place<'a> {
 
     pub(crate) fn parker(&self) -> &Parker {
         &self.entry.node.parker
+    }
+
+    pub(crate) fn queue(&self) -> &Queue {
+        self.entry.queue
+    }
+
+    pub(crate) fn alarm(&self) -> Alarm {
+        Alarm(self.entry.node.clone())
+    }
+
+    /// The threads of the exclusive waiters that are barriers to this one.
+    pub(crate) fn writers_ahead(&self) -> impl Iterator<Item = ThreadKey> {
+        let Entry { header, node, .. } = &self.entry;
+        let is_barrier = |(writer, _): &(Ref<Node>, Status)| !node.clears(writer.rank());
+        let lanes = [Lane::Upgrade, Lane::Exclusive].into_iter();
+        (lanes.flat_map(move |lane| header.walk(lane).take_while(is_barrier)))
+            .map(|(writer, _)| writer.thread)
     }
 
     /// Joins the queue. The caller must [`refresh`](Self::refresh) next.

@@ -21,10 +21,13 @@ mod system;
 pub(crate) mod lasting;
 
 use std::alloc::{Layout, handle_alloc_error};
+use std::cell::Cell;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::thread::{self, ThreadId};
 use std::{panic, ptr};
+
+use crate::platform::ThreadName;
 
 /// `thread_local!` for a value without a destructor, which must outlast the destructors of others.
 #[cfg(all(windows, target_env = "gnu"))]
@@ -46,7 +49,24 @@ pub(crate) fn thread_id() -> Option<ThreadId> {
     if !HAS_ASKED.swap(true, Relaxed) {
         system::stay_loaded();
     }
-    panic::catch_unwind(|| thread::current().id()).ok()
+    let thread = panic::catch_unwind(thread::current).ok()?;
+    NAME.set(ThreadName::new(thread.name()));
+    Some(thread.id())
+}
+
+thread_local! {
+    /// A copy, because std can no longer be asked when a thread is about to end.
+    static NAME: Cell<ThreadName> = const { Cell::new(ThreadName::NONE) };
+}
+
+/// The calling thread's name, as [`thread_id`] found it.
+pub(crate) fn thread_name() -> ThreadName {
+    NAME.get()
+}
+
+/// A number that differs in the child of a `fork`.
+pub(crate) fn process_id() -> u32 {
+    if cfg!(unix) { std::process::id() } else { 0 }
 }
 
 /// A small number that no other copy of the crate in this process has had or will have.

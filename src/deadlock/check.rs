@@ -1,0 +1,209 @@
+//! What one waiter does, and when.
+//!
+//! When the delay has run out it publishes a record, looks at its lock and searches. It looks again
+//! once a delay, because a lock can change hands without waking it, but searches again only if it
+//! sees something new or is prompted. So whoever closes a cycle comes upon it.
+
+use std::cell::Cell;
+use std::io::{self, Write};
+use std::mem::ManuallyDrop;
+use std::panic::Location;
+use std::time::{Duration, Instant};
+use std::{ptr, thread};
+
+use super::cycle::{self, Cycle, Finding};
+use super::lock::{Lock, TypeName};
+use super::record::{Call, Exit, Record, Ticket};
+use super::registry::Registration;
+use super::report::Deadlock;
+use super::settings::{self, Action};
+use super::view::View;
+use crate::platform::shim::{self, host};
+use crate::platform::{Buffer, ThreadKey};
+use crate::synchronizer::{Advice, Monitor, Place, Wait};
+
+/// However short the delay, the time between two checks doubles from the first to the second.
+const PERIODS: [Duration; 2] = [Duration::from_millis(10), Duration::from_millis(500)];
+
+/// How soon a thread that saw a cycle searches again. That one may have hidden another.
+const SUSPICION: Duration = Duration::from_millis(250);
+
+// Neither has a destructor, so they stay usable inside the destructors of others.
+shim::thread_local! {
+    /// On its way from a victim's wait to its panic.
+    static REPORT: Cell<Option<ManuallyDrop<String>>> = const { Cell::new(None) };
+    /// Describing a deadlock calls the global allocator, which may run into the same one.
+    static IS_DESCRIBING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The report, if the calling thread's wait for `Wait::FOREVER` has just failed as a victim.
+pub(crate) fn take_report() -> Option<String> {
+    REPORT.with(Cell::take).map(ManuallyDrop::into_inner)
+}
+
+/// Checks one call for deadlocks. It must be dropped before the thread releases anything.
+pub(crate) struct Checker<'a> {
+    lock: &'a dyn Lock,
+    type_name: TypeName,
+    location: &'static Location<'static>,
+    /// `None` for a condition's wait.
+    wait: Option<&'a Wait<'a>>,
+    /// When it first slept in the queue.
+    since: Option<Instant>,
+    due: Option<Instant>,
+    registration: Option<Registration>,
+    is_suspicious: bool,
+}
+
+impl<'a> Checker<'a> {
+    /// For a call that acquires `lock`.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn new(lock: &'a dyn Lock, type_name: TypeName, wait: &'a Wait<'a>) -> Self {
+        let mut checker = Self::after_condition(lock, type_name);
+        checker.wait = Some(wait);
+        checker
+    }
+
+    /// For a call that waits on a condition, and then takes `lock` back.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn after_condition(lock: &'a dyn Lock, type_name: TypeName) -> Self {
+        Self {
+            lock,
+            type_name,
+            location: Location::caller(),
+            wait: None,
+            since: None,
+            due: None,
+            registration: None,
+            is_suspicious: false,
+        }
+    }
+
+    fn exit(&self) -> Exit {
+        match self.wait {
+            None => Exit::None,
+            Some(wait) if !wait.is_endless() => Exit::Limit,
+            Some(wait) if wait.fails_by_panic() && thread::panicking() => Exit::Abort,
+            Some(_) => Exit::Failure,
+        }
+    }
+
+    fn call(&self, place: &Place<'_>, since: Instant) -> Call {
+        Call {
+            thread: ThreadKey::current(),
+            name: host::thread_name(),
+            process: host::process_id(),
+            location: self.location,
+            address: ptr::from_ref(place.queue()).addr(),
+            type_name: self.type_name,
+            kind: self.lock.kind(),
+            lane: place.claim().lane,
+            exit: self.exit(),
+            since,
+            arrival: Ticket::draw(),
+        }
+    }
+
+    fn register(&self, call: Call, reported: Ticket, place: &Place<'_>) -> Registration {
+        let mut reads = Buffer::new();
+        self.lock.own_reads(&mut |number| reads.push(number));
+        Registration::new(Record::new(call, reported, reads, place.alarm()))
+    }
+
+    /// Returns what to do about a deadlock, unless that is to go on waiting.
+    #[cold]
+    fn check(&mut self, place: &Place<'_>, since: Instant, is_prompted: bool) -> Option<Advice> {
+        let registration = (self.registration.take())
+            .unwrap_or_else(|| self.register(self.call(place, since), Ticket::NONE, place));
+        let record = self.registration.insert(registration).record.clone();
+        let has_news = self.look(&record, place);
+        if record.call.exit == Exit::Limit || !(has_news || is_prompted || self.is_suspicious) {
+            return None;
+        }
+        let now = Ticket::draw();
+        let finding = cycle::search(&record);
+        self.is_suspicious = matches!(finding, Finding::Suspicion);
+        let Finding::Deadlock(cycle) = finding else {
+            return None;
+        };
+        // The allocator and the handler may lock.
+        record.retire();
+        let advice = self.resolve(&cycle);
+        self.registration = None;
+        if advice.is_none() {
+            let registration = self.register(record.call, now, place);
+            registration.record.prompt();
+            self.registration = Some(registration);
+        }
+        advice
+    }
+
+    /// Brings the record's view up to date, and returns whether it has changed.
+    fn look(&self, record: &Record, place: &Place<'_>) -> bool {
+        record.begin_round();
+        let last = record.view();
+        let view = View::take(self.lock, place, last.as_deref());
+        let has_changed = last.as_deref() != Some(&view);
+        if has_changed {
+            record.set_view(view);
+        }
+        has_changed
+    }
+
+    fn resolve(&self, cycle: &Cycle) -> Option<Advice> {
+        if IS_DESCRIBING.with(|is_describing| is_describing.replace(true)) {
+            return None;
+        }
+        let deadlock = Deadlock::of(cycle);
+        let report = deadlock.to_string();
+        IS_DESCRIBING.with(|is_describing| is_describing.set(false));
+        if settings::handle(&deadlock) == Action::KeepWaiting {
+            return None;
+        }
+        drop(deadlock);
+        let Some(wait) = self.wait.filter(|_| !cycle.can_be_passed()) else {
+            _ = writeln!(io::stderr(), "{report}");
+            return cycle.can_be_passed().then_some(Advice::Pass);
+        };
+        if wait.fails_by_panic() {
+            REPORT.with(|slot| slot.set(Some(ManuallyDrop::new(report))));
+        }
+        Some(Advice::GiveUp)
+    }
+
+    /// The time from a check, made when the call has `waited`, to the next.
+    fn period(&self, waited: Duration) -> Option<Duration> {
+        let period = settings::delay()?.max(waited.clamp(PERIODS[0], PERIODS[1]));
+        Some(match self.is_suspicious {
+            true => period.min(SUSPICION),
+            false => period,
+        })
+    }
+}
+
+impl Monitor for Checker<'_> {
+    fn schedule(&mut self) -> Option<Instant> {
+        self.due = settings::delay().and_then(|delay| shim::now().checked_add(delay));
+        self.due
+    }
+
+    fn advise(&mut self, place: &Place<'_>) -> Advice {
+        if !shim::HAS_CLOCK {
+            return Advice::Sleep(None);
+        }
+        let now = shim::now();
+        let since = *self.since.get_or_insert(now);
+        self.due = self.due.or_else(|| since.checked_add(settings::delay()?));
+        let is_prompted = (self.registration.as_ref()).is_some_and(|it| it.record.take_prompt());
+        if is_prompted || self.due.is_some_and(|due| due <= now) {
+            if let Some(advice) = self.check(place, since, is_prompted) {
+                return advice;
+            }
+            let period = self.period(now.saturating_duration_since(since));
+            self.due = period.and_then(|period| now.checked_add(period));
+        }
+        Advice::Sleep(self.due)
+    }
+}

@@ -1,0 +1,167 @@
+//! What a waiter publishes of itself.
+
+use std::panic::Location;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::time::Instant;
+
+use super::lock::{Kind, TypeName};
+use super::view::View;
+use crate::platform::pool::{Link, Pool, Pooled, Ref};
+use crate::platform::shim::{AtomicBool, AtomicU64};
+use crate::platform::{Buffer, Layer, ThreadKey, ThreadName};
+use crate::synchronizer::{Alarm, Lane};
+
+/// A number that no other has, and that is greater than all before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Ticket(pub(super) u64);
+
+impl Ticket {
+    /// Before all that are drawn.
+    pub(super) const NONE: Self = Self(0);
+
+    /// Of two threads that each publish something and then draw, the later sees both.
+    pub(super) fn draw() -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        // AcqRel: pairs with itself.
+        Self(LAST.fetch_add(1, AcqRel) + 1)
+    }
+}
+
+/// How a wait can end without its lock. Of those in a cycle, the greatest makes the best victim.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Exit {
+    /// By a timeout or a token, so it is in no deadlock.
+    Limit,
+    /// It cannot: it takes its lock back after a condition.
+    None,
+    /// By a second panic, which may abort.
+    Abort,
+    /// By an error or a panic.
+    Failure,
+}
+
+/// A call that waits.
+#[derive(Clone, Copy)]
+pub(super) struct Call {
+    pub(super) thread: ThreadKey,
+    pub(super) name: ThreadName,
+    /// Tells the threads that have vanished in a `fork`.
+    pub(super) process: u32,
+    pub(super) location: &'static Location<'static>,
+    /// Equal for two calls that wait at the same time if they wait for the same lock.
+    pub(super) address: usize,
+    pub(super) type_name: TypeName,
+    pub(super) kind: Kind,
+    pub(super) lane: Lane,
+    pub(super) exit: Exit,
+    pub(super) since: Instant,
+    /// Drawn at its first check.
+    pub(super) arrival: Ticket,
+}
+
+/// Counts the checks that a record's thread has begun.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Round(u64);
+
+/// A call, for a stretch of its wait in which its thread's holds stay as they are (invariant 2).
+pub(super) struct Record {
+    pub(super) call: Call,
+    pub(super) id: Ticket,
+    /// It has reported its deadlocks with the calls that had arrived by then.
+    pub(super) reported: Ticket,
+    /// The numbers of the locks on which it has recorded reads itself, in order.
+    pub(super) reads: Buffer<u64>,
+    view: Link<View>,
+    /// A [`Round`], and [`RETIRED`].
+    status: AtomicU64,
+    is_prompted: AtomicBool,
+    alarm: Alarm,
+}
+
+const RETIRED: u64 = 1;
+const ROUND: u64 = 2;
+
+impl Record {
+    pub(super) fn new(
+        call: Call,
+        reported: Ticket,
+        mut reads: Buffer<u64>,
+        alarm: Alarm,
+    ) -> Ref<Self> {
+        reads.sort_unstable();
+        Ref::new(Self {
+            call,
+            id: Ticket::draw(),
+            reported,
+            reads,
+            view: Link::null(),
+            status: AtomicU64::new(0),
+            is_prompted: AtomicBool::new(false),
+            alarm,
+        })
+    }
+
+    pub(super) fn view(&self) -> Option<Ref<View>> {
+        self.view.load()
+    }
+
+    /// Only the record's thread does this.
+    pub(super) fn set_view(&self, view: View) {
+        (self.view).replace(self.view().as_ref(), Some(&Ref::new(view)));
+    }
+
+    pub(super) fn begin_round(&self) {
+        // AcqRel: pairs with the load in `round`.
+        self.status.fetch_add(ROUND, AcqRel);
+    }
+
+    /// The round, and with it all that the thread did to its holds before.
+    pub(super) fn round(&self) -> Round {
+        // Acquire: pairs with the addition in `begin_round`.
+        Round(self.status.load(Acquire) / ROUND)
+    }
+
+    /// Comes before the thread's holds can change.
+    pub(super) fn retire(&self) {
+        // AcqRel: pairs with the addition in `still_stands`.
+        self.status.fetch_or(RETIRED, AcqRel);
+    }
+
+    /// It may be even if this says no.
+    pub(super) fn is_retired(&self) -> bool {
+        self.status.load(Relaxed) & RETIRED != 0
+    }
+
+    /// Whether the record is not retired, so that no hold that the caller knows of came later.
+    pub(super) fn still_stands(&self) -> bool {
+        // AcqRel: pairs with `retire`. A load could miss that and yet have seen what followed it.
+        self.status.fetch_add(0, AcqRel) & RETIRED == 0
+    }
+
+    /// Has the thread check at once.
+    pub(super) fn prompt(&self) {
+        // AcqRel: pairs with the swap in `take_prompt`.
+        self.is_prompted.swap(true, AcqRel);
+        self.alarm.ring();
+    }
+
+    pub(super) fn take_prompt(&self) -> bool {
+        // AcqRel: pairs with the swap in `prompt`, so that the thread sees why it was prompted.
+        self.is_prompted.swap(false, AcqRel)
+    }
+}
+
+impl Drop for Record {
+    fn drop(&mut self) {
+        self.view.cut();
+    }
+}
+
+impl Pooled for Record {
+    const LINKS: Layer = Layer::List;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Record> = Pool::new();
+        &POOL
+    }
+}

@@ -1,0 +1,188 @@
+//! Whom a waiter sees in its way, and when that can be believed.
+//!
+//! A holder that was seen may since have released, and then blocked elsewhere. So a sighting has to
+//! be *confirmed*: the waiter sees the hold, its holder begins a round, and the waiter sees it again.
+//! The second time falls within the life of the holder's record, so the hold lasts as long as that.
+//! And it is not a hold that a signal handler has taken meanwhile and is still in.
+
+use super::lock::{Hold, Lock};
+use super::record::{Record, Round, Ticket};
+use super::registry;
+use crate::platform::pool::{Pool, Pooled, Ref};
+use crate::platform::{Buffer, Layer, ThreadKey};
+use crate::synchronizer::{Lane, Mode, Place};
+
+/// How many of the writers ahead of it a reader notes. Any one that will not give up is as good as
+/// all, since the same holders block them.
+const WRITERS_AHEAD: usize = 32;
+
+/// Why one thread waits for another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reason {
+    Hold(Hold),
+    /// The other is a writer that is queued ahead.
+    Queue,
+}
+
+/// How far a sighting has come.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Evidence {
+    /// The thread had no record.
+    Running,
+    /// It had this one, which was in this round just afterwards.
+    Once(Ticket, Round),
+    /// It was seen again after a later round of this record.
+    Confirmed(Ticket),
+}
+
+/// Who has to check again before a sighting can be believed.
+#[derive(Clone, Copy)]
+pub(super) enum Doubt {
+    Waiter,
+    Blocker,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Sighting {
+    pub(super) thread: ThreadKey,
+    pub(super) reason: Reason,
+    evidence: Evidence,
+}
+
+impl Sighting {
+    /// What is left to do, if `blocker` is the thread's present record.
+    pub(super) fn doubt(&self, blocker: &Record) -> Option<Doubt> {
+        match self.evidence {
+            Evidence::Confirmed(id) if id == blocker.id => None,
+            once if once == Evidence::Once(blocker.id, blocker.round()) => Some(Doubt::Blocker),
+            _ => Some(Doubt::Waiter),
+        }
+    }
+
+    /// What this becomes if it is repeated from now on.
+    fn if_repeated(mut self) -> Self {
+        if let Evidence::Once(id, round) = self.evidence {
+            let blocker = registry::find(self.thread);
+            if blocker.is_some_and(|blocker| blocker.id == id && blocker.round() != round) {
+                self.evidence = Evidence::Confirmed(id);
+            }
+        }
+        self
+    }
+
+    /// Follows the sighting, and takes over what `earlier` ones have shown of the same record.
+    fn weigh(&mut self, earlier: &[Self]) {
+        let Some(blocker) = registry::find(self.thread) else {
+            return;
+        };
+        let is_same = |other: &&Self| match other.evidence {
+            Evidence::Running => false,
+            Evidence::Once(id, _) | Evidence::Confirmed(id) => {
+                id == blocker.id && other.reason == self.reason
+            }
+        };
+        self.evidence = match earlier.iter().find(is_same) {
+            Some(earlier) => earlier.evidence,
+            None => Evidence::Once(blocker.id, blocker.round()),
+        };
+    }
+}
+
+/// What a waiter saw at one check.
+pub(super) struct View {
+    pub(super) sightings: Buffer<Sighting>,
+    /// The lock's number, if all who list a read of it are in the way too.
+    pub(super) readers: Option<u64>,
+}
+
+impl View {
+    /// Looks at `lock` from `place`, where `last` is what the calling thread saw before.
+    pub(super) fn take(lock: &dyn Lock, place: &Place<'_>, last: Option<&Self>) -> Self {
+        let earlier = last.iter().flat_map(|last| last.sightings.iter());
+        let earlier: Buffer<_> = earlier.map(|sighting| sighting.if_repeated()).collect();
+
+        let lane = place.claim().lane;
+        let mut sightings = Buffer::new();
+        lock.holders(&mut |thread, hold| {
+            if conflicts(lane, hold) && thread != ThreadKey::current() {
+                sightings.push(sighting(thread, Reason::Hold(hold)));
+            }
+        });
+        // Whoever is ahead of a writer waits for the same holders. So only a reader can have the
+        // queue to blame, and passing it helps only if no hold is in the way.
+        if sightings.is_empty() {
+            for writer in place.writers_ahead().take(WRITERS_AHEAD) {
+                sightings.push(sighting(writer, Reason::Queue));
+            }
+        }
+
+        (sightings.iter_mut()).for_each(|sighting| sighting.weigh(&earlier));
+        let readers = lock.number().filter(|_| conflicts(lane, Hold::Shared));
+        Self { sightings, readers }
+    }
+
+    /// Visits the records of the threads in the way of `waiter`, whose view this is.
+    pub(super) fn blockers(
+        &self,
+        waiter: &Record,
+        mut visit: impl FnMut(Ref<Record>, Reason, Option<Doubt>),
+    ) {
+        for sighting in self.sightings.iter() {
+            let blocker = registry::find(sighting.thread);
+            if let Some(blocker) = blocker.filter(|it| is_lasting(sighting.reason, waiter, it)) {
+                let doubt = sighting.doubt(&blocker);
+                visit(blocker, sighting.reason, doubt);
+            }
+        }
+        if let Some(number) = self.readers {
+            registry::readers(number, |reader| {
+                if reader.call.thread != waiter.call.thread {
+                    visit(reader, Reason::Hold(Hold::Shared), None);
+                }
+            });
+        }
+    }
+}
+
+impl PartialEq for View {
+    fn eq(&self, other: &Self) -> bool {
+        *self.sightings == *other.sightings && self.readers == other.readers
+    }
+}
+
+impl Pooled for View {
+    const LINKS: Layer = Layer::Queue;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<View> = Pool::new();
+        &POOL
+    }
+}
+
+fn sighting(thread: ThreadKey, reason: Reason) -> Sighting {
+    Sighting {
+        thread,
+        reason,
+        evidence: Evidence::Running,
+    }
+}
+
+fn conflicts(lane: Lane, hold: Hold) -> bool {
+    match hold {
+        Hold::Exclusive => true,
+        Hold::Shared => lane.mode() == Mode::Exclusive,
+        Hold::Upgradable => lane.is_upgradable(),
+    }
+}
+
+/// Whether `reason` lasts for as long as the wait of `blocker`. An attempt on the lock that it waits
+/// for can take a hold and give it back, so there only those count that it came with.
+fn is_lasting(reason: Reason, waiter: &Record, blocker: &Record) -> bool {
+    let is_same_lock = waiter.call.address == blocker.call.address;
+    match reason {
+        Reason::Queue => is_same_lock,
+        Reason::Hold(_) => {
+            !is_same_lock || matches!(blocker.call.lane, Lane::Upgrade | Lane::NestedUpgradable)
+        }
+    }
+}
