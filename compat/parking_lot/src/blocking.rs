@@ -13,15 +13,19 @@ use std::{mem, process};
 use lock_api::{GuardNoSend, MutexGuard};
 
 /// Runs `$call`, which locks or panics. If it panics where no guard may outlive that, this aborts.
-/// A closure would lose the caller's line.
-macro_rules! lock_or_refuse {
-    ($call:expr) => {{
+/// With `deadlock_detection`, `$attempt` comes first. A closure would lose the caller's line.
+macro_rules! block {
+    ($call:expr, $attempt:expr) => {{
+        #[cfg(feature = "deadlock_detection")]
+        if $crate::deadlock::lock_or_hang!($attempt) {
+            return;
+        }
         let caller = $crate::blocking::Caller::here();
         $call;
         caller.has_locked();
     }};
 }
-pub(crate) use lock_or_refuse;
+pub(crate) use block;
 
 /// Where a blocking call came from. It is dropped only if the call unwinds.
 pub(crate) struct Caller(&'static Location<'static>);

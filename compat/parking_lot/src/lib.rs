@@ -17,14 +17,18 @@
 //! | | parking_lot | here |
 //! |---|---|---|
 //! | A reader reads again while a writer waits | deadlocks | enters |
-//! | A thread would wait for itself | hangs | panics, or aborts in `unlocked` and `bump` |
+//! | A thread would wait for itself | hangs | panics |
+//! | Threads deadlock | hang | one panics with a [report](aqs::deadlock) |
 //! | Read holds on one lock | no practical limit | 65,535, and one more panics |
 //! | A hold is released by another thread | works | is not supported |
+//!
+//! In `unlocked`, `bump` and a [`ReentrantMutex`]'s `lock`, such a panic becomes an abort.
 //!
 //! # Features
 //!
 //! All of parking_lot's are accepted. `arc_lock`, `serde`, `owning_ref` and `nightly` go to
-//! `lock_api`, and `hardware-lock-elision` does nothing. `send_guard` is a compile error.
+//! `lock_api`, and `hardware-lock-elision` does nothing. `deadlock_detection` adds the `deadlock`
+//! module, and has deadlocked threads keep waiting. `send_guard` is a compile error.
 
 #![warn(clippy::incompatible_msrv)]
 #![deny(missing_docs)]
@@ -40,6 +44,8 @@ compile_error!(
 
 mod blocking;
 mod condvar;
+#[cfg(feature = "deadlock_detection")]
+pub mod deadlock;
 mod mutex;
 mod once;
 mod rwlock;

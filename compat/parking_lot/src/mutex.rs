@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use aqs::{__raw as raw, Policy, Wait};
 use lock_api::{GetThreadId, GuardNoSend, RawMutexFair, RawMutexTimed};
 
-use crate::blocking::lock_or_refuse;
+use crate::blocking::block;
 
 /// The lock under [`Mutex`](crate::Mutex) and [`ReentrantMutex`](crate::ReentrantMutex).
 #[derive(Debug)]
@@ -27,7 +27,7 @@ macro_rules! implement_lock_api {
             #[inline]
             #[track_caller]
             fn lock(&self) {
-                lock_or_refuse!(self.0.lock());
+                block!(self.0.lock(), self.0.lock_or_fail());
             }
 
             #[inline]

@@ -10,7 +10,7 @@ use lock_api::{
     RawRwLockUpgradeTimed,
 };
 
-use crate::blocking::lock_or_refuse;
+use crate::blocking::block;
 
 /// The lock under [`RwLock`](crate::RwLock).
 #[derive(Debug)]
@@ -43,7 +43,8 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
     #[inline]
     #[track_caller]
     fn lock_shared(&self) {
-        lock_or_refuse!(self.0.read(Reads::FollowPolicy));
+        let reads = Reads::FollowPolicy;
+        block!(self.0.read(reads), self.0.read_or_fail(reads));
     }
 
     #[inline]
@@ -60,7 +61,7 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
     #[inline]
     #[track_caller]
     fn lock_exclusive(&self) {
-        lock_or_refuse!(self.0.write());
+        block!(self.0.write(), self.0.write_or_fail());
     }
 
     #[inline]
@@ -121,7 +122,8 @@ unsafe impl RawRwLockRecursive for RawRwLock {
     #[inline]
     #[track_caller]
     fn lock_shared_recursive(&self) {
-        lock_or_refuse!(self.0.read(Reads::PassWriters));
+        let reads = Reads::PassWriters;
+        block!(self.0.read(reads), self.0.read_or_fail(reads));
     }
 
     #[inline]
@@ -141,7 +143,7 @@ unsafe impl RawRwLockRecursiveTimed for RawRwLock {
 unsafe impl RawRwLockUpgrade for RawRwLock {
     #[track_caller]
     fn lock_upgradable(&self) {
-        lock_or_refuse!(self.0.upgradable_read());
+        block!(self.0.upgradable_read(), self.0.upgradable_read_or_fail());
     }
 
     fn try_lock_upgradable(&self) -> bool {
@@ -155,6 +157,11 @@ unsafe impl RawRwLockUpgrade for RawRwLock {
 
     #[track_caller]
     unsafe fn upgrade(&self) {
+        #[cfg(feature = "deadlock_detection")]
+        // SAFETY: The caller has the upgradable hold.
+        if crate::deadlock::lock_or_hang!(unsafe { self.0.upgrade_or_fail() }) {
+            return;
+        }
         // SAFETY: The caller has the upgradable hold.
         unsafe { self.0.upgrade() };
     }

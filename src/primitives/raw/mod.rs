@@ -10,6 +10,8 @@
 //! | A call that unwinds leaves the caller's holds as they were | it panics only after a refusal |
 //! | A timed call does not fail early | `within` sleeps out the time after a refusal |
 //!
+//! A blocking call panics if it is refused, and its `_or_fail` twin returns the reason.
+//!
 //! # Safety
 //!
 //! Each `unsafe` method needs the calling thread to have the hold that it releases or changes.

@@ -8,7 +8,7 @@ use crate::primitives::misuse;
 use crate::primitives::mutex::MutexCore;
 use crate::primitives::poison::Poisonable;
 use crate::rw::{Policy, Status};
-use crate::synchronizer::Wait;
+use crate::synchronizer::{AcquireError, Wait};
 
 pub struct Mutex(pub(super) MutexCore);
 
@@ -33,22 +33,26 @@ impl Mutex {
     #[inline]
     #[track_caller]
     pub fn lock(&self) {
-        if let Err(error) = self.0.lock(Wait::FOREVER, TypeName::of::<Self>()) {
+        if let Err(error) = self.lock_with(Wait::FOREVER) {
             misuse::mutex_refused(error);
         }
     }
 
     #[inline]
+    #[track_caller]
+    pub fn lock_or_fail(&self) -> Result<(), AcquireError> {
+        self.lock_with(&Wait::forever())
+    }
+
+    #[inline]
     pub fn try_lock(&self) -> bool {
-        self.0
-            .lock(Wait::NOT_AT_ALL, TypeName::of::<Self>())
-            .is_ok()
+        self.lock_with(Wait::NOT_AT_ALL).is_ok()
     }
 
     #[inline]
     #[track_caller]
     pub fn try_lock_within(&self, wait: Wait<'_>) -> bool {
-        within(wait, self.0.lock(&wait, TypeName::of::<Self>()))
+        within(wait, self.lock_with(&wait))
     }
 
     /// Makes the unlock that follows a fair one: the first waiter goes next.
@@ -60,6 +64,12 @@ impl Mutex {
     #[inline]
     pub unsafe fn unlock(&self) {
         self.0.release();
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_with(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+        self.0.lock(wait, TypeName::of::<Self>())
     }
 }
 

@@ -73,6 +73,12 @@ impl RwLock {
     }
 
     #[inline]
+    #[track_caller]
+    pub fn read_or_fail(&self, reads: Reads) -> Outcome {
+        self.lock_read(reads, &Wait::forever())
+    }
+
+    #[inline]
     pub fn try_read(&self, reads: Reads) -> bool {
         self.lock_read(reads, Wait::NOT_AT_ALL).is_ok()
     }
@@ -108,6 +114,12 @@ impl RwLock {
     #[track_caller]
     pub fn write(&self) {
         self.or_panic(Mode::Exclusive, self.lock_write(Wait::FOREVER));
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn write_or_fail(&self) -> Outcome {
+        self.lock_write(&Wait::forever())
     }
 
     #[inline]
@@ -152,12 +164,17 @@ impl RwLock {
         match self.slot.acquire(&self.core, Wait::FOREVER) {
             Err(AcquireError::WouldDeadlock) if self.core.own_holds().writes() == 0 => {
                 misuse::would_deadlock(
-                    "upgradable read would deadlock: this thread has the upgradable lock already, or \
-                 reads while its owner upgrades",
+                    "upgradable read would deadlock: this thread has the upgradable lock already, \
+                     or reads while its owner upgrades",
                 )
             }
             outcome => self.or_panic(Mode::Shared, outcome),
         }
+    }
+
+    #[track_caller]
+    pub fn upgradable_read_or_fail(&self) -> Outcome {
+        self.slot.acquire(&self.core, &Wait::forever())
     }
 
     pub fn try_upgradable_read(&self) -> bool {
@@ -180,15 +197,14 @@ impl RwLock {
 
     #[track_caller]
     pub unsafe fn upgrade(&self) {
-        assert!(
-            self.core.own_holds().reads() <= 1,
-            "upgrade would deadlock: this thread holds a second read lock"
-        );
-        self.slot.commit(&self.core);
-        if self.upgrade_with(Wait::FOREVER).is_err() {
-            self.slot.retract(&self.core);
-            misuse::would_deadlock("only the slot's owner upgrades");
+        if self.commit_to_upgrade(Wait::FOREVER).is_err() {
+            misuse::would_deadlock("upgrade would deadlock: this thread holds a second read lock");
         }
+    }
+
+    #[track_caller]
+    pub unsafe fn upgrade_or_fail(&self) -> Outcome {
+        self.commit_to_upgrade(&Wait::forever())
     }
 
     pub unsafe fn try_upgrade(&self) -> bool {
@@ -208,6 +224,16 @@ impl RwLock {
             return true;
         }
         within(wait, self.upgrade_with(&wait))
+    }
+
+    /// Upgrades by a `wait` with no end, of which it tells the readers that wait for the slot.
+    #[track_caller]
+    fn commit_to_upgrade(&self, wait: &Wait<'_>) -> Outcome {
+        if self.core.own_holds().reads() > 1 {
+            return Err(AcquireError::WouldDeadlock);
+        }
+        self.slot.commit(&self.core);
+        (self.upgrade_with(wait)).inspect_err(|_| self.slot.retract(&self.core))
     }
 
     #[track_caller]

@@ -1,5 +1,7 @@
 //! What the adapter adds to the locks of `aqs`, whose own behaviour is tested there.
 
+#[cfg(feature = "deadlock_detection")]
+mod detection;
 mod parity;
 #[cfg(not(feature = "deadlock_detection"))]
 mod refusals;

@@ -1,8 +1,11 @@
-//! A call that would wait for its own thread.
+//! A call that would never end.
 
 use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
+use std::sync::Barrier;
+use std::thread;
+use std::time::Duration;
 
 use aqs_parking_lot::{FairMutex, Mutex, MutexGuard, RwLock, RwLockUpgradableReadGuard};
 
@@ -17,7 +20,7 @@ fn assert_refused<T>(call: impl FnOnce() -> T) {
 }
 
 #[test]
-fn it_panics_and_leaves_the_lock_working() {
+fn a_self_deadlock_panics_and_leaves_the_lock_working() {
     watchdog(|| {
         let (mutex, fair, lock) = (Mutex::new(()), FairMutex::new(()), RwLock::new(()));
         let guards = (mutex.lock(), fair.lock(), lock.write());
@@ -30,6 +33,26 @@ fn it_panics_and_leaves_the_lock_working() {
         drop(guards);
         assert!(!(mutex.is_locked() || fair.is_locked() || lock.is_locked()));
     });
+}
+
+#[test]
+fn one_of_two_threads_that_cross_two_locks_panics_with_the_report() {
+    aqs::deadlock::set_delay(Duration::from_millis(10));
+    let reports = watchdog(|| {
+        let (mutex, lock, both_hold) = (Mutex::new(()), RwLock::new(()), Barrier::new(2));
+        thread::scope(|scope| {
+            let threads = [
+                scope.spawn(|| drop((mutex.lock(), both_hold.wait(), lock.write()))),
+                scope.spawn(|| drop((lock.read(), both_hold.wait(), mutex.lock()))),
+            ];
+            let panics = threads.into_iter().filter_map(|thread| thread.join().err());
+            Vec::from_iter(panics.map(|panic| panic.downcast::<String>().unwrap()))
+        })
+    });
+    assert!(
+        matches!(&reports[..], [it] if it.matches(file!()).count() == 2),
+        "{reports:?}"
+    );
 }
 
 #[test]

@@ -1,0 +1,78 @@
+//! The `deadlock_detection` feature. There is one list of deadlocks, so there is one test.
+
+use std::sync::Barrier;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use aqs_parking_lot::deadlock::check_deadlock;
+use aqs_parking_lot::{Mutex, ReentrantMutex, RwLock, RwLockUpgradableReadGuard as Upgradable};
+
+use crate::watchdog;
+
+/// Waits for one deadlock, which must be among `threads`, and returns what it says of each.
+#[track_caller]
+fn assert_deadlocked(threads: &[JoinHandle<()>]) -> Vec<String> {
+    let mut found = check_deadlock();
+    while found.is_empty() {
+        thread::sleep(Duration::from_millis(1));
+        found = check_deadlock();
+    }
+    let [cycle] = &found[..] else {
+        panic!("{found:?}");
+    };
+    assert_eq!(cycle.len(), threads.len());
+    let line = |handle: &JoinHandle<()>| {
+        let listed = cycle
+            .iter()
+            .find(|it| it.thread_id() == handle.thread().id());
+        format!("{:#?}", listed.expect("each thread is listed").backtrace())
+    };
+    threads.iter().map(line).collect()
+}
+
+fn cross_three_locks() -> [JoinHandle<()>; 3] {
+    static MUTEX: Mutex<()> = Mutex::new(());
+    static LOCK: RwLock<()> = RwLock::new(());
+    static REENTRANT: ReentrantMutex<()> = ReentrantMutex::new(());
+    static ALL_HOLD: Barrier = Barrier::new(3);
+    [
+        thread::spawn(|| drop((MUTEX.lock(), ALL_HOLD.wait(), LOCK.write()))),
+        thread::spawn(|| drop((LOCK.read(), ALL_HOLD.wait(), REENTRANT.lock()))),
+        thread::spawn(|| drop((REENTRANT.lock(), ALL_HOLD.wait(), MUTEX.lock()))),
+    ]
+}
+
+type Program = fn(&Mutex<()>, &RwLock<()>);
+
+const SELF_DEADLOCKS: [Program; 5] = [
+    |mutex, _| drop((mutex.lock(), mutex.lock())),
+    |_, lock| drop((lock.write(), lock.read())),
+    |_, lock| drop((lock.read(), lock.write())),
+    |_, lock| drop((lock.upgradable_read(), lock.upgradable_read())),
+    |_, lock| drop((lock.read(), Upgradable::upgrade(lock.upgradable_read()))),
+];
+
+#[test]
+fn each_deadlock_is_listed_once_and_its_threads_keep_waiting() {
+    watchdog(|| {
+        let mut stuck = Vec::from(cross_three_locks());
+        let lines = assert_deadlocked(&stuck);
+        assert!(
+            lines[0].contains(file!()) && lines[2].contains(file!()),
+            "{lines:?}"
+        );
+
+        for program in SELF_DEADLOCKS {
+            let alone = [thread::spawn(move || {
+                program(&Mutex::new(()), &RwLock::new(()))
+            })];
+            let lines = assert_deadlocked(&alone);
+            assert!(lines[0].contains(file!()), "{lines:?}");
+            stuck.extend(alone);
+        }
+        // Long enough for several more checks.
+        thread::sleep(Duration::from_millis(100));
+        assert!(check_deadlock().is_empty());
+        assert!(!stuck.iter().any(JoinHandle::is_finished));
+    });
+}
