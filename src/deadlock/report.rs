@@ -95,7 +95,7 @@ pub struct Blocked {
     location: &'static Location<'static>,
     mode: Mode,
     waited: Duration,
-    /// As in "write RwLock<Index>".
+    /// As in `write RwLock<Index>`.
     goal: String,
     blocked_by: Vec<ThreadId>,
     /// As in "which 'main' reads", for each of those.
