@@ -318,7 +318,8 @@ impl<T: Pooled> Link<T> {
     pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<&Ref<T>>) -> bool {
         let (current, new) = (Ref::word(current), Ref::into_word(new.cloned()));
         // Release: pairs with the loads in `Block::protect` and `peek`.
-        // Acquire: pairs with itself, so that the link's reference is counted before we drop it.
+        // Acquire, not modelled: pairs with itself, so that the link's reference is counted before
+        // we drop it. The models order the changes to a count as they ran.
         let replaced = self.word.compare_exchange(current, new, AcqRel, Relaxed);
         drop(Ref::<T>::from_word(replaced.unwrap_or(new)));
         replaced.is_ok()

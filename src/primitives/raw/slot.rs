@@ -92,6 +92,7 @@ impl Slot {
         // Acquire: pairs with the store in `Phase::announce`, so that owners are recorded in order.
         let is_taken = (core.spare().compare_exchange(free, taken, Acquire, Relaxed)).is_ok();
         if is_taken {
+            debug_assert_eq!(self.owner.get(), None);
             self.owner.set_current();
         }
         is_taken
