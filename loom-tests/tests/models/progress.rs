@@ -15,7 +15,7 @@ const SHORT_LEASE: Duration = Duration::from_millis(1);
 const TIMEOUT: Duration = Duration::from_millis(5);
 const TIMED: Wait<'static> = Wait::timeout(TIMEOUT);
 
-fn is_held(lock: &Lock) -> bool {
+pub fn is_held(lock: &Lock) -> bool {
     let status = lock.status();
     status.read_holds() + status.write_holds() > 0
 }

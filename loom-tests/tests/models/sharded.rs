@@ -4,6 +4,8 @@
 use aqs_model::harness::{scope, thread_id, unexplored};
 use aqs_model::{CountDownLatch, Policy, ReentrantRwLock, Wait};
 
+use crate::progress::is_held;
+use crate::stall::{AT_ONCE, assert_progress, settle};
 use crate::support::{Lock, bump, capped_model, deep_model, finish, lock, model, read, write};
 use crate::upgrade::upgrade;
 
@@ -52,7 +54,7 @@ fn a_writer_waits_for_a_reader_in_a_slot() {
     });
 }
 
-/// Retracting is then the reader's only release, so nothing else can wake the writer.
+/// The reader then gets no other hold, whose release could wake the writer.
 #[test]
 fn a_reader_that_retracts_its_hold_wakes_the_writer() {
     let has_entered = deep_model(|| {
@@ -313,16 +315,15 @@ fn status_never_counts_the_reserve() {
 fn the_bias_does_not_come_back_during_a_scan() {
     model(|| {
         let lock = biased_lock();
-        scope(|outer| {
+        let seen = scope(|outer| {
             outer.spawn(|| drop(lock.try_write().map(|guard| bump(&guard))));
             drop(lock.try_write());
-            drop(lock.try_read());
-            if let Ok(guard) = lock.try_read() {
-                // This revokes the bias again, with a hold in a slot.
-                scope(|scope| _ = scope.spawn(|| assert!(lock.try_write().is_err())));
-                guard.get();
-            }
+            let guard = lock.try_read().ok()?;
+            // If that read has brought the bias back, this revokes it with a hold in a slot.
+            scope(|scope| _ = scope.spawn(|| assert!(lock.try_write().is_err())));
+            Some((guard.get(), guard))
         });
+        assert!(seen.is_none_or(|(writes, guard)| guard.get() == writes));
         finish(&lock);
     });
 }
@@ -344,4 +345,29 @@ fn the_default_policy_is_biased_after_a_collision() {
         });
         assert_eq!(finish(&lock), 1);
     });
+}
+
+/// Stops `call` at each step. A writer then gets through at once, unless `status` shows a hold.
+fn stopped_on(new_lock: fn() -> Lock, call: fn(&Lock)) {
+    assert_progress(move |trial| {
+        let lock = new_lock();
+        let finding = scope(|scope| {
+            scope.spawn(|| trial.stoppable(|| call(&lock)));
+            settle();
+            trial.other(scope, || _ = write(&lock));
+            trial.judge(AT_ONCE, || is_held(&lock))
+        });
+        finish(&lock);
+        finding
+    });
+}
+
+#[test]
+fn a_thread_that_stops_as_it_revokes_the_bias_holds_up_no_writer() {
+    stopped_on(biased_lock, |lock| _ = write(lock));
+}
+
+#[test]
+fn a_thread_that_stops_as_it_turns_the_bias_on_holds_up_no_writer() {
+    stopped_on(due_lock, |lock| _ = read(lock));
 }
