@@ -313,18 +313,23 @@ fn status_never_counts_the_reserve() {
 /// Otherwise the writer could end a later revocation on the strength of its earlier scan.
 #[test]
 fn the_bias_does_not_come_back_during_a_scan() {
-    model(|| {
+    assert_progress(|trial| {
         let lock = biased_lock();
-        let seen = scope(|outer| {
-            outer.spawn(|| drop(lock.try_write().map(|guard| bump(&guard))));
-            drop(lock.try_write());
-            let guard = lock.try_read().ok()?;
+        let try_write = || drop(lock.try_write().map(|guard| bump(&guard)));
+        let finding = scope(|outer| {
+            outer.spawn(move || trial.stoppable(try_write));
+            settle();
+            try_write();
+            let guard = lock.try_read().ok();
             // If that read has brought the bias back, this revokes it with a hold in a slot.
-            scope(|scope| _ = scope.spawn(|| assert!(lock.try_write().is_err())));
-            Some((guard.get(), guard))
+            scope(|inner| _ = inner.spawn(try_write));
+            let writes = || guard.as_ref().map(|guard| guard.get());
+            let (before, finding) = (writes(), trial.judge(AT_ONCE, || false));
+            assert_eq!(writes(), before);
+            finding
         });
-        assert!(seen.is_none_or(|(writes, guard)| guard.get() == writes));
         finish(&lock);
+        finding
     });
 }
 
