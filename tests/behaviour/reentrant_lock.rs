@@ -120,3 +120,17 @@ fn a_guard_that_other_threads_dereferenced_can_still_wait() {
     assert!(changed.wait_with(inner, NOW).is_ok());
     assert!(changed.wait_with(outer, NOW).is_ok());
 }
+
+/// To a plug-in's copy of the crate, the owner is another thread too.
+#[test]
+fn a_wait_is_refused_while_another_guard_has_lent_a_reference_through_another_thread() {
+    watchdog(|| {
+        let (lock, condition) = (ReentrantLock::new(7), Condition::new());
+        let outer = lock.lock();
+        let lent = elsewhere(|| &*outer);
+        let refused = condition.wait_with(lock.lock(), NOW).unwrap_err();
+        assert_eq!((refused.refusal, *lent), (WaitRefusal::Borrowed, 7));
+        drop(outer);
+        assert!(condition.wait_with(refused.guard, NOW).is_ok());
+    });
+}

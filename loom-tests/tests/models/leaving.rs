@@ -105,6 +105,23 @@ fn a_cancellation_races_an_arrival() {
 }
 
 #[test]
+fn a_cancellation_reaches_a_waiter_behind_another() {
+    model(|| {
+        let (lock, token) = (lock(Policy::Fair), CancelToken::new());
+        let wait = Wait::forever().cancel_on(&token);
+        scope(|outer| {
+            let _guard = lock.write().unwrap();
+            outer.spawn_blocked(|| _ = write(&lock));
+            scope(|inner| {
+                inner.spawn(|| give_up(&lock, wait, AcquireError::Cancelled));
+                token.cancel();
+            });
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
 fn a_cancellation_races_a_release() {
     let writes = model(|| {
         let (lock, token) = (lock(Policy::NonFair), CancelToken::new());

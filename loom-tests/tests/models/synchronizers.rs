@@ -80,6 +80,40 @@ fn a_latch_opens_for_every_waiter() {
     });
 }
 
+/// Free at 0 and taken at 1.
+struct Turnstile;
+
+impl Rules for Turnstile {
+    fn try_acquire_exclusive(&self, attempt: &Attempt<'_>, _: u32) -> Verdict {
+        match attempt.state().compare_and_set(0, 1) {
+            true => Verdict::Granted,
+            false => Verdict::Blocked,
+        }
+    }
+
+    fn try_release_exclusive(&self, state: &State, _: u32) -> Result<Released, NotHeld> {
+        state.set(0);
+        Ok(Released::Available)
+    }
+}
+
+#[test]
+fn an_exclusive_release_wakes_a_waiter() {
+    model(|| {
+        let (turnstile, count) = (Synchronizer::new(Turnstile, 0), Cell::new(0));
+        let pass = || {
+            turnstile.acquire_exclusive(1, Wait::forever()).unwrap();
+            bump(&count);
+            turnstile.release_exclusive(1).unwrap();
+        };
+        scope(|scope| {
+            scope.spawn(pass);
+            pass();
+        });
+        assert_eq!(count.get(), 2);
+    });
+}
+
 /// Closed at 0 and open at 1. Once it is open, an exclusive attempt panics.
 struct Gate;
 

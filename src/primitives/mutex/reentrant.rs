@@ -49,6 +49,8 @@ pub struct ReentrantLock<T: ?Sized> {
     reentries: AtomicU16,
     /// How many of the owner's guards have been dereferenced.
     lenders: AtomicU16,
+    /// How many have been by another thread, or by the owner through another copy of the crate.
+    remote_lenders: AtomicU16,
     data: T,
 }
 
@@ -71,6 +73,7 @@ impl<T> ReentrantLock<T> {
             core: MutexCore::new(policy),
             reentries: AtomicU16::new(0),
             lenders: AtomicU16::new(0),
+            remote_lenders: AtomicU16::new(0),
             data: value,
         }
     }
@@ -165,6 +168,7 @@ impl<T: ?Sized> ReentrantLock<T> {
         ReentrantLockGuard {
             lock: self,
             has_lent: AtomicBool::new(false),
+            has_lent_remotely: AtomicBool::new(false),
             _thread: ThreadBound::HERE,
         }
     }
@@ -190,6 +194,8 @@ pub struct ReentrantLockGuard<'a, T: ?Sized + 'a> {
     lock: &'a ReentrantLock<T>,
     /// Whether this guard is among the lock's `lenders`. Only the owner changes it.
     has_lent: AtomicBool,
+    /// Whether it is among the `remote_lenders`.
+    has_lent_remotely: AtomicBool,
     _thread: ThreadBound,
 }
 
@@ -202,10 +208,13 @@ impl<T: ?Sized> Deref for ReentrantLockGuard<'_, T> {
     #[inline]
     fn deref(&self) -> &T {
         let ReentrantLock { core, lenders, .. } = self.lock;
-        // If another thread can reach the guard, `T` is `Sync`, and its reference does no harm.
-        if !self.has_lent.load(Relaxed) && core.is_held_by_caller() {
+        if self.has_lent.load(Relaxed) {
+            // It is counted already.
+        } else if core.is_held_by_caller() {
             self.has_lent.store(true, Relaxed);
             lenders.store(lenders.load(Relaxed) + 1, Relaxed);
+        } else if !self.has_lent_remotely.swap(true, Relaxed) {
+            self.lock.remote_lenders.fetch_add(1, Relaxed);
         }
         &self.lock.data
     }
@@ -221,6 +230,10 @@ impl<T: ?Sized> ReentrantLockGuard<'_, T> {
             this.has_lent.store(false, Relaxed);
             let lenders = &this.lock.lenders;
             lenders.store(lenders.load(Relaxed) - 1, Relaxed);
+        }
+        if this.has_lent_remotely.load(Relaxed) {
+            this.has_lent_remotely.store(false, Relaxed);
+            this.lock.remote_lenders.fetch_sub(1, Relaxed);
         }
     }
 }
@@ -267,7 +280,7 @@ impl<T: ?Sized> Suspend for ReentrantLockGuard<'_, T> {
     ) -> Result<WaitOutcome, WaitRefusal> {
         Self::end_loan(hold);
         let lock = hold.lock;
-        if lock.lenders.load(Relaxed) > 0 {
+        if lock.lenders.load(Relaxed) > 0 || lock.remote_lenders.load(Relaxed) > 0 {
             return Err(WaitRefusal::Borrowed);
         }
         let reentries = lock.reentries.swap(0, Relaxed);

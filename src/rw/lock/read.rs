@@ -152,6 +152,10 @@ impl RwCore {
         self.acquire(Request::Read, name, call.wait, |attempt| {
             verdict(self.add_read(call, || holds_back(attempt)), &receipt)
         })?;
+        if self.bias.phase().is_draining() && self.engine.queue().is_idle() {
+            // The writer may have given up, and a reader may stay in its slot for long.
+            self.streak.extend();
+        }
         Ok(receipt.get())
     }
 

@@ -205,3 +205,22 @@ fn exclusion_holds_however_wrong_a_threads_records_are() {
         }
     }
 }
+
+#[test]
+fn the_bias_returns_after_a_failed_write_although_a_reader_stays_in_its_slot() {
+    let (core, name) = (RwCore::new(Policy::ShardedReads), TypeName::of::<()>());
+    let read = || (core.lock_read(Nesting::ReadsOnly, Wait::FOREVER, name)).unwrap();
+    let read_often = || (0..300).for_each(|_| core.release_read(read()));
+    read_often();
+    let staying = read();
+    assert!(staying.slot().is_some());
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            assert!((core.lock_write(Nesting::ReadsOnly, Wait::NOT_AT_ALL, name)).is_err());
+            assert!(core.bias.phase().is_draining());
+            read_often();
+        });
+    });
+    assert!(core.bias.phase().is_on());
+    core.release_read(staying);
+}

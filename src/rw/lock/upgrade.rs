@@ -10,7 +10,7 @@ use crate::deadlock::{Checker, TypeName};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
-use crate::synchronizer::{AcquireError, Approach, Monitor, Unmonitored, Verdict, Wait};
+use crate::synchronizer::{AcquireError, Approach, Monitor, Turn, Unmonitored, Verdict, Wait};
 
 impl RwCore {
     /// Turns the caller's read hold into a write hold, which must then be its only hold.
@@ -87,10 +87,14 @@ impl RwCore {
         monitor: &mut dyn Monitor,
     ) -> Result<(), AcquireError> {
         let claim = self.policy().claim(Request::Upgrade);
+        let recorded = self.own_holds();
         // Only in the queue does an upgrade keep new readers out.
         self.engine()
             .acquire(claim, Approach::Join, wait, monitor, |attempt| {
-                if !self.policy().defers_upgrade(attempt) && self.try_upgrade(own) {
+                if attempt.turn != Turn::Arriving && self.own_holds() != recorded {
+                    // A deadlock's handler has run on this thread, and `own` could now be another's.
+                    Verdict::Refused(AcquireError::WouldDeadlock)
+                } else if !self.policy().defers_upgrade(attempt) && self.try_upgrade(own) {
                     Verdict::Granted
                 } else {
                     Verdict::Blocked

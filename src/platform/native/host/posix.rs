@@ -51,22 +51,44 @@ pub(super) fn stay_loaded() {
         not(target_feature = "crt-static")
     ))]
     {
-        let image_at = |address| {
-            // SAFETY: Zeros are a `Dl_info`, and the call only looks the address up.
-            unsafe {
-                let mut image: libc::Dl_info = mem::zeroed();
-                (libc::dladdr(address, &mut image) != 0).then_some(image)
-            }
-        };
-        // SAFETY: It has no preconditions.
-        let entry = unsafe { libc::getauxval(libc::AT_ENTRY) };
-        let program = image_at(ptr::without_provenance(entry as usize)).map(|it| it.dli_fbase);
-        let own = image_at(stay_loaded as *const libc::c_void);
-        if let Some(library) = own.filter(|own| Some(own.dli_fbase) != program) {
+        let address = stay_loaded as *const libc::c_void;
+        // SAFETY: Zeros are a `Dl_info`.
+        let mut library: libc::Dl_info = unsafe { mem::zeroed() };
+        // SAFETY: The call only looks the address up.
+        if !is_in_program(address.addr()) && unsafe { libc::dladdr(address, &mut library) } != 0 {
             // SAFETY: The name is the loader's own, and `RTLD_NOLOAD` runs no code.
             unsafe { libc::dlopen(library.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
         }
     }
+}
+
+/// Whether `address` is in the executable. Unlike `dladdr`, this takes no lock of the loader's, which
+/// a thread that waits for the caller may hold.
+#[cfg(all(
+    any(target_env = "gnu", target_os = "android"),
+    not(target_feature = "crt-static")
+))]
+fn is_in_program(address: usize) -> bool {
+    #[cfg(target_pointer_width = "32")]
+    use libc::Elf32_Phdr as Segment;
+    #[cfg(target_pointer_width = "64")]
+    use libc::Elf64_Phdr as Segment;
+
+    // SAFETY: The kernel passes every program its own table of segments, which stays mapped.
+    let segments = unsafe {
+        let start = ptr::with_exposed_provenance(libc::getauxval(libc::AT_PHDR) as usize);
+        std::slice::from_raw_parts::<Segment>(start, libc::getauxval(libc::AT_PHNUM) as usize)
+    };
+    let table = segments.iter().find(|one| one.p_type == libc::PT_PHDR);
+    let base = table.map_or(0, |table| {
+        segments
+            .as_ptr()
+            .addr()
+            .wrapping_sub(table.p_vaddr as usize)
+    });
+    let offset = address.wrapping_sub(base);
+    (segments.iter().filter(|one| one.p_type == libc::PT_LOAD))
+        .any(|one| offset.wrapping_sub(one.p_vaddr as usize) < one.p_memsz as usize)
 }
 
 #[allow(clippy::unnecessary_cast, reason = "the type of a key varies")]
@@ -94,4 +116,14 @@ pub(super) fn allocate(layout: Layout) -> NonNull<u8> {
     let pages = unsafe { libc::mmap(ptr::null_mut(), layout.size(), access, kind, -1, 0) };
     (NonNull::new(pages.cast()).filter(|_| pages != libc::MAP_FAILED))
         .unwrap_or_else(|| handle_alloc_error(layout))
+}
+
+#[cfg(all(test, target_env = "gnu", not(target_feature = "crt-static")))]
+#[test]
+fn the_program_is_told_from_a_library_without_the_loader() {
+    assert!(is_in_program((is_in_program as *const ()).addr()));
+    // SAFETY: It has no preconditions, and returns a string in the C library.
+    assert!(!is_in_program(
+        unsafe { libc::gnu_get_libc_version() }.addr()
+    ));
 }
