@@ -48,6 +48,11 @@ impl Streak {
         self.0.load(Relaxed) == 0
     }
 
+    /// Whether one more read completes it, as after a lone write.
+    pub(super) fn is_all_but_complete(&self) -> bool {
+        self.0.load(Relaxed) <= Length::Brief as u8
+    }
+
     /// Whether the bias was revoked for a write that has yet to come.
     pub(super) fn is_write_pending(&self) -> bool {
         self.0.load(Relaxed) > Length::Full as u8

@@ -162,7 +162,7 @@ impl RwCore {
         wait: &Wait<'_>,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Result<(), AcquireError> {
-        let is_unbiased = || self.bias.phase().is_off();
+        let is_unbiased = || !self.expects_bias();
         let checker = &mut Checker::new(self, name, wait);
         (self.policy).acquire(&self.engine, request, wait, checker, is_unbiased, rule)
     }

@@ -259,9 +259,11 @@ impl RwCore {
         }
     }
 
-    /// Whether the bias is not off, or off only for a write that is yet to come. A hint.
+    /// Whether the bias is not off, or off only for one write. A hint.
     pub(super) fn expects_bias(&self) -> bool {
-        !self.bias.phase().is_off() || self.streak.is_write_pending()
+        let phase = self.bias.phase();
+        let is_returning = phase.is_counting() && self.streak.is_all_but_complete();
+        !phase.is_off() || is_returning || self.streak.is_write_pending()
     }
 }
 
