@@ -1,7 +1,9 @@
 //! Waiting on a condition.
 
 use aqs_model::harness::{Cell, scope, unexplored, wake_spuriously};
-use aqs_model::{CancelToken, Condition, Policy, RawReentrantRwLock, Wait, WaitOutcome};
+use aqs_model::{
+    CancelToken, Condition, Condvar, Mutex, Policy, RawReentrantRwLock, Wait, WaitOutcome,
+};
 
 use crate::support::{Lock, bump, deep_model, finish, lock, model, tick, until_tick, write};
 
@@ -175,5 +177,21 @@ fn a_notification_races_another_threads_release() {
             scope.spawn(|| changed.notify_one());
         });
         assert_eq!(finish(&lock), 1);
+    });
+}
+
+/// A `Condvar`'s waiter is not moved to the queue, but is left for the release to wake.
+#[test]
+fn a_deferred_wake_up_races_the_release_that_owes_it() {
+    model(|| {
+        let (mutex, changed) = (Mutex::new(Cell::new(0)), Condvar::new());
+        scope(|scope| {
+            scope.spawn_blocked(|| {
+                assert_eq!(changed.wait(mutex.lock().unwrap()).unwrap().get(), 1);
+            });
+            let guard = mutex.lock().unwrap();
+            scope.spawn(|| changed.notify_one());
+            bump(&guard);
+        });
     });
 }

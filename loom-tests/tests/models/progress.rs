@@ -92,6 +92,7 @@ fn a_reader_enters_without_the_rest_of_its_group() {
             scope.spawn(|| trial.stoppable(|| READ(&lock)));
             settle();
             trial.other(scope, || READ(&lock));
+            settle();
             drop(guard);
             trial.judge(AT_ONCE, || false)
         })
@@ -147,18 +148,21 @@ fn a_timeout_is_on_time_beside_a_stopped_timeout() {
     });
 }
 
+/// By the later timeout, the reader has finished its nap.
 #[test]
 fn a_stopped_timeout_strands_no_reader_behind_it() {
-    assert_progress(|trial| {
-        let lock = lock(Policy::NonFair);
-        let _guard = lock.read().unwrap();
-        scope(|scope| {
-            scope.spawn(|| trial.stoppable(|| assert!(lock.write_with(TIMED).is_err())));
-            settle();
-            trial.other(scope, || READ(&lock));
-            trial.judge(AFTER_A_LEASE, || false)
-        })
-    });
+    for timeout in [TIMEOUT, AFTER_A_LEASE] {
+        assert_progress(move |trial| {
+            let (lock, wait) = (lock(Policy::NonFair), Wait::timeout(timeout));
+            let _guard = lock.read().unwrap();
+            scope(|scope| {
+                scope.spawn(|| trial.stoppable(|| assert!(lock.write_with(wait).is_err())));
+                settle();
+                trial.other(scope, || READ(&lock));
+                trial.judge(timeout + AFTER_A_LEASE, || false)
+            })
+        });
+    }
 }
 
 #[test]
