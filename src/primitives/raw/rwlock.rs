@@ -23,6 +23,9 @@ pub struct RwLock {
     slot: Slot,
 }
 
+#[cfg(not(aqs_loom))]
+static_assertions::const_assert!(size_of::<RwLock>() <= 48);
+
 impl RwLock {
     pub const fn new(policy: Policy) -> Self {
         Self {

@@ -123,7 +123,6 @@ pub(super) fn allocate(layout: Layout) -> NonNull<u8> {
 fn the_program_is_told_from_a_library_without_the_loader() {
     assert!(is_in_program((is_in_program as *const ()).addr()));
     // SAFETY: It has no preconditions, and returns a string in the C library.
-    assert!(!is_in_program(
-        unsafe { libc::gnu_get_libc_version() }.addr()
-    ));
+    let version = unsafe { libc::gnu_get_libc_version() };
+    assert!(!is_in_program(version.addr()));
 }
