@@ -2,7 +2,7 @@
 
 use super::handoffs::Handoffs;
 use super::monitor::{self, Advice, Monitor};
-use super::queue::{Lease, Place, Queue};
+use super::queue::{Lease, Place, Queue, Sleep};
 use super::spin;
 use super::traffic::Traffic;
 use super::{
@@ -147,7 +147,11 @@ impl Engine {
         if let Some(outcome) = self.linger(claim, approach, wait, rule) {
             return outcome;
         }
-        let may_pass = approach == Approach::Linger || self.queue.flags().has(Flags::OVERDUE);
+        let may_pass = match approach {
+            Approach::Linger => true,
+            Approach::Orderly => self.queue.flags().has(Flags::OVERDUE),
+            Approach::Join => false,
+        };
         let lease = if may_pass { Lease::Short } else { Lease::Long };
         let place = self.place(claim);
         let _listener = wait.listen(&place);
@@ -228,8 +232,8 @@ impl Engine {
         claim.serving == Serving::Lock && Serving::is_written(self.state.get())
     }
 
-    /// The acquire loop. The caller grants the first waiter `lease` for as long as the lock is
-    /// free, and otherwise the long one.
+    /// The acquire loop. The caller grants the first waiter `lease` for as long as it watches it
+    /// keep a free lock, and from then on the long one.
     pub(super) fn wait_in_queue(
         &self,
         mut place: Place<'_>,
@@ -257,6 +261,9 @@ impl Engine {
             drop(front);
             if let Some(sleep) = sleep {
                 wait.check_expired()?;
+                if !matches!(sleep, Sleep::Nap(_)) {
+                    lease = Lease::Long;
+                }
                 let sleep = match monitor.advise(&place) {
                     Advice::Sleep(check) => monitor::fold(sleep, check),
                     Advice::GiveUp => return Err(AcquireError::WouldDeadlock),

@@ -101,7 +101,7 @@ pub enum Released {
 /// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
 ///
 /// The answers are all `false` for a waiter whose turn has come, and for the untimed `try_`
-/// methods of the synchronizer, which ignore the queue. A first waiter that fails to run for 50 ms
+/// methods of the synchronizer, which ignore the queue. A first waiter that fails to run for 80 ms
 /// is passed over until it does: the next gets a turn, for which only
 /// [`has_predecessors`](Self::has_predecessors) is `true`.
 pub struct Attempt<'a> {

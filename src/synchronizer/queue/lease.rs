@@ -9,6 +9,7 @@
 //! with a *nap* of one lease, and a call alerts the newest. In case the watcher stalls too, every
 //! other sleep has a distant *backstop*.
 
+use std::mem;
 use std::time::{Duration, Instant};
 
 use super::Entry;
@@ -21,6 +22,11 @@ use crate::platform::shim::{self, futex};
 
 /// The shortest backstop. Later ones double the wait so far, so a long wait costs next to nothing.
 const BACKSTOP: Duration = Duration::from_secs(1);
+
+/// A long lease can run out while the whole process is off its cores. So the watcher first sleeps
+/// this often and this long, to see that it can run itself and the first waiter still does not.
+const GRACES: u8 = 3;
+const GRACE: Duration = Duration::from_millis(10);
 
 /// How long the first waiter may fail to run.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,37 +45,40 @@ impl Lease {
         }
     }
 
-    /// Revokes the first waiter's lease if it has run out, and calls those who were behind. The next
-    /// gets a lease of its own, so a crowd that is merely slow to wake is not passed all at once.
-    pub(super) fn enforce(self, header: &Ref<Header>, front: &Front) -> Finding {
+    pub(super) fn check(self, header: &Header, front: &Front) -> Finding {
         let Some((first, status)) = front.first.as_ref().filter(|first| !first.1.is_parked())
         else {
             return Finding::Parked;
         };
         let is_promoted = status.has(Status::PROMOTED);
         let lease = if is_promoted { Self::Long } else { self };
-        let left = (lease.length()).saturating_sub(first.note_delay(*status, header.now()));
-        if !left.is_zero() {
-            return Finding::Running(left);
+        match (lease.length()).saturating_sub(first.note_delay(*status, header.now())) {
+            Duration::ZERO => Finding::Expired,
+            left => Finding::Running(left),
         }
+    }
+}
+
+/// Marks the first waiter absent unless it has run since, and calls those who were behind. The next
+/// gets a lease of its own, so a crowd that is merely slow to wake is not passed all at once.
+pub(super) fn revoke(header: &Ref<Header>, front: &Front) {
+    if let Some((first, status)) = &front.first {
         let revoke = |now: Status| (now.round() == status.round()).then_some(now | Status::ABSENT);
         if let Some(before) = first.parker.change(revoke) {
             // Its caller may be the one who stalled.
             first.parker.wake(before | Status::ABSENT);
         }
-        header.call(&header.refresh());
-        Finding::Revoked
     }
+    header.call(&header.refresh());
 }
 
-/// What became of the first waiter's lease.
+/// How the first waiter's lease stands.
 pub(super) enum Finding {
     /// It has nothing to do, so it needs none.
     Parked,
     /// This much is left.
     Running(Duration),
-    /// The front has changed.
-    Revoked,
+    Expired,
 }
 
 /// Why a waiter has to watch the first itself, rather than leave that to the newest.
@@ -85,6 +94,8 @@ enum Duty {
 /// Decides how long one waiter sleeps.
 pub(super) struct Watch {
     duty: Duty,
+    /// How many graces in a row it has given.
+    graces: u8,
     /// When it first set a backstop.
     since: Option<Instant>,
 }
@@ -93,6 +104,7 @@ impl Watch {
     pub(super) const fn new() -> Self {
         Self {
             duty: Duty::Joined,
+            graces: 0,
             since: None,
         }
     }
@@ -117,8 +129,16 @@ impl Watch {
         } else {
             lease
         };
-        let length = match (enforced.enforce(header, front), self.duty) {
-            (Finding::Revoked, _) => return None,
+        let graces = mem::take(&mut self.graces);
+        let length = match (enforced.check(header, front), self.duty) {
+            (Finding::Expired, _) if enforced == Lease::Long && graces < GRACES => {
+                self.graces = graces + 1;
+                GRACE.min(lease.length())
+            }
+            (Finding::Expired, _) => {
+                revoke(header, front);
+                return None;
+            }
             (Finding::Running(left), Duty::None) if lease == Lease::Long => {
                 if let Some(other) = header.watcher(first).filter(|watcher| watcher != node) {
                     other.parker.signal(Status::ALERTED);

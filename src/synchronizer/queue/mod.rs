@@ -129,7 +129,10 @@ impl Queue {
     /// Brings the flags up to date for a call that they may hold back, and that will not queue.
     pub(super) fn enforce_lease(&self) {
         if let Some(header) = self.header.load() {
-            Lease::Long.enforce(&header, &header.refresh());
+            let front = header.refresh();
+            if let lease::Finding::Expired = Lease::Long.check(&header, &front) {
+                lease::revoke(&header, &front);
+            }
         }
     }
 
