@@ -124,7 +124,8 @@ impl Summary {
 
     /// Loads, and sees what came before the header's [`reset`](Self::reset).
     pub(super) fn load_acquire(self) -> Snapshot {
-        // Acquire: pairs with the swap in `update`.
+        // Acquire, not modelled: pairs with the swap in `update`. It matters only if the header has
+        // passed to another lock, and no model has two that are waited for with conditions.
         Snapshot(self.0.load(Acquire))
     }
 
@@ -137,7 +138,8 @@ impl Summary {
     /// Swaps `current` for `new`, or returns what the word holds instead.
     pub(super) fn replace(self, current: Snapshot, new: Snapshot) -> Result<(), Snapshot> {
         let new = new.0.wrapping_add(Snapshot::VERSION);
-        // Acquire: pairs with `touch`.
+        // Acquire, not modelled: pairs with `touch`, so that the retry sees that thread's node. The
+        // models of whole locks take the lists' links to be fresh.
         let swapped = self.0.compare_exchange(current.0, new, Relaxed, Acquire);
         swapped.map(drop).map_err(Snapshot)
     }
@@ -145,7 +147,9 @@ impl Summary {
     /// Applies `change` unless it declines, and returns the flags that it found.
     fn update(self, change: impl Fn(Snapshot) -> Option<Snapshot>) -> Flags {
         let next = |seen| Some(change(Snapshot(seen))?.0.wrapping_add(Snapshot::VERSION));
-        // Release: pairs with `touch` and `load_acquire`, so who acts on a flag sees what led to it.
+        // Release, not modelled: pairs with `touch` and `load_acquire`, so that a
+        // release that finds `ARMED` also finds the node that a notifier has just linked. The
+        // models of whole locks take that for granted.
         let (Ok(seen) | Err(seen)) = self.0.fetch_update(Release, Relaxed, next);
         Snapshot(seen).flags()
     }
