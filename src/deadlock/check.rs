@@ -122,6 +122,7 @@ impl<'a> Checker<'a> {
         if record.call.exit == Exit::Limit || !(has_news || is_prompted || self.is_suspicious) {
             return None;
         }
+        // Of two threads that publish at once, the later to draw sees both.
         let now = Ticket::draw();
         let finding = cycle::search(&record);
         self.is_suspicious = matches!(finding, Finding::Suspicion);
@@ -142,9 +143,8 @@ impl<'a> Checker<'a> {
 
     /// Brings the record's view up to date, and returns whether it has changed.
     fn look(&self, record: &Record, place: &Place<'_>) -> bool {
-        record.begin_round();
-        let last = record.view();
-        let view = View::take(self.lock, place, last.as_deref());
+        let (round, last) = (record.begin_round(), record.view());
+        let view = View::take(self.lock, place, round, last.as_deref());
         let has_changed = last.as_deref() != Some(&view);
         if has_changed {
             record.set_view(view);

@@ -33,7 +33,7 @@ pub(super) fn search(own: &Ref<Record>) -> Finding {
     } else if victim != own {
         victim.prompt();
         Finding::Suspicion
-    } else if cycle.records().all(|record| record.still_stands()) {
+    } else if cycle.still_stands() {
         Finding::Deadlock(cycle)
     } else {
         Finding::Suspicion
@@ -112,6 +112,12 @@ impl Cycle {
     /// Whether it ends if the victim passes the queue.
     pub(super) fn can_be_passed(&self) -> bool {
         self.0[0].reason == Reason::Queue
+    }
+
+    /// Whether no member has left since the search came by, as the victim of another cycle may.
+    fn still_stands(&self) -> bool {
+        Ticket::draw();
+        !self.records().any(|record| record.is_retired())
     }
 
     /// Prompts those whose check would settle a doubt, and returns whether there were any.

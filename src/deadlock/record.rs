@@ -1,7 +1,7 @@
 //! What a waiter publishes of itself.
 
 use std::panic::Location;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::time::Instant;
 
 use super::lock::{Kind, TypeName};
@@ -12,6 +12,9 @@ use crate::platform::{Buffer, Layer, ThreadKey, ThreadName};
 use crate::synchronizer::{Alarm, Lane};
 
 /// A number that no other has, and that is greater than all before it.
+///
+/// Drawing one is also all the ordering there is between waiters: what a thread did before it drew
+/// happens before what another does after drawing a greater one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Ticket(pub(super) u64);
 
@@ -19,7 +22,6 @@ impl Ticket {
     /// Before all that are drawn.
     pub(super) const NONE: Self = Self(0);
 
-    /// Of two threads that each publish something and then draw, the later sees both.
     pub(super) fn draw() -> Self {
         static LAST: AtomicU64 = AtomicU64::new(0);
         // AcqRel: pairs with itself.
@@ -59,10 +61,6 @@ pub(super) struct Call {
     pub(super) arrival: Ticket,
 }
 
-/// Counts the checks that a record's thread has begun.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Round(u64);
-
 /// A call, for a stretch of its wait in which its thread's holds stay as they are (invariant 2).
 pub(super) struct Record {
     pub(super) call: Call,
@@ -72,14 +70,12 @@ pub(super) struct Record {
     /// The numbers of the locks on which it has recorded reads itself, in order.
     pub(super) reads: Buffer<u64>,
     view: Link<View>,
-    /// A [`Round`], and [`RETIRED`].
-    status: AtomicU64,
+    /// The ticket that its latest check began with.
+    round: AtomicU64,
+    is_retired: AtomicBool,
     is_prompted: AtomicBool,
     alarm: Alarm,
 }
-
-const RETIRED: u64 = 1;
-const ROUND: u64 = 2;
 
 impl Record {
     pub(super) fn new(
@@ -95,7 +91,8 @@ impl Record {
             reported,
             reads,
             view: Link::null(),
-            status: AtomicU64::new(0),
+            round: AtomicU64::new(Ticket::NONE.0),
+            is_retired: AtomicBool::new(false),
             is_prompted: AtomicBool::new(false),
             alarm,
         })
@@ -110,44 +107,35 @@ impl Record {
         (self.view).replace(self.view().as_ref(), Some(&Ref::new(view)));
     }
 
-    pub(super) fn begin_round(&self) {
-        // AcqRel: pairs with the load in `round`.
-        self.status.fetch_add(ROUND, AcqRel);
+    pub(super) fn begin_round(&self) -> Ticket {
+        let round = Ticket::draw();
+        self.round.store(round.0, Relaxed);
+        round
     }
 
-    /// The round, and with it all that the thread did to its holds before.
-    pub(super) fn round(&self) -> Round {
-        // Acquire: pairs with the addition in `begin_round`.
-        Round(self.status.load(Acquire) / ROUND)
+    pub(super) fn round(&self) -> Ticket {
+        Ticket(self.round.load(Relaxed))
     }
 
-    /// Comes before the thread's holds can change.
+    /// Comes before the thread's holds can change. Whoever has heard of such a change, and then
+    /// draws a ticket, finds the record retired.
     pub(super) fn retire(&self) {
-        // AcqRel: pairs with the addition in `still_stands`.
-        self.status.fetch_or(RETIRED, AcqRel);
+        self.is_retired.store(true, Relaxed);
+        Ticket::draw();
     }
 
-    /// It may be even if this says no.
     pub(super) fn is_retired(&self) -> bool {
-        self.status.load(Relaxed) & RETIRED != 0
-    }
-
-    /// Whether the record is not retired, so that no hold that the caller knows of came later.
-    pub(super) fn still_stands(&self) -> bool {
-        // AcqRel: pairs with `retire`. A load could miss that and yet have seen what followed it.
-        self.status.fetch_add(0, AcqRel) & RETIRED == 0
+        self.is_retired.load(Relaxed)
     }
 
     /// Has the thread check at once.
     pub(super) fn prompt(&self) {
-        // AcqRel: pairs with the swap in `take_prompt`.
-        self.is_prompted.swap(true, AcqRel);
+        self.is_prompted.swap(true, Relaxed);
         self.alarm.ring();
     }
 
     pub(super) fn take_prompt(&self) -> bool {
-        // AcqRel: pairs with the swap in `prompt`, so that the thread sees why it was prompted.
-        self.is_prompted.swap(false, AcqRel)
+        self.is_prompted.swap(false, Relaxed)
     }
 }
 

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use super::Deadlock;
 use crate::platform::Hook;
-use crate::platform::shim::{self, PlainU64};
+use crate::platform::shim::{self, AtomicU64};
 
-static DELAY_NANOS: PlainU64 = PlainU64::new(1_000_000_000);
+static DELAY_NANOS: AtomicU64 = shim::setting(1_000_000_000);
 static HANDLER: Hook<Deadlock, Action> = Hook::new();
 
 shim::thread_local! {

@@ -6,7 +6,7 @@
 //! And it is not a hold that a signal handler has taken meanwhile and is still in.
 
 use super::lock::{Hold, Lock};
-use super::record::{Record, Round, Ticket};
+use super::record::{Record, Ticket};
 use super::registry;
 use crate::platform::pool::{Pool, Pooled, Ref};
 use crate::platform::{Buffer, Layer, ThreadKey};
@@ -30,9 +30,18 @@ enum Evidence {
     /// The thread had no record.
     Running,
     /// It had this one, which was in this round just afterwards.
-    Once(Ticket, Round),
+    Once { id: Ticket, round: Ticket },
     /// It was seen again after a later round of this record.
     Confirmed(Ticket),
+}
+
+impl Evidence {
+    fn first_of(blocker: &Record) -> Self {
+        Self::Once {
+            id: blocker.id,
+            round: blocker.round(),
+        }
+    }
 }
 
 /// Who has to check again before a sighting can be believed.
@@ -54,16 +63,17 @@ impl Sighting {
     pub(super) fn doubt(&self, blocker: &Record) -> Option<Doubt> {
         match self.evidence {
             Evidence::Confirmed(id) if id == blocker.id => None,
-            once if once == Evidence::Once(blocker.id, blocker.round()) => Some(Doubt::Blocker),
+            once if once == Evidence::first_of(blocker) => Some(Doubt::Blocker),
             _ => Some(Doubt::Waiter),
         }
     }
 
-    /// What this becomes if it is repeated from now on.
-    fn if_repeated(mut self) -> Self {
-        if let Evidence::Once(id, round) = self.evidence {
-            let blocker = registry::find(self.thread);
-            if blocker.is_some_and(|blocker| blocker.id == id && blocker.round() != round) {
+    /// What this becomes if it is repeated in the caller's round, which is `now`.
+    fn if_repeated(mut self, now: Ticket) -> Self {
+        if let Evidence::Once { id, round } = self.evidence {
+            let blocker = registry::find(self.thread).filter(|blocker| blocker.id == id);
+            let latest = blocker.map(|blocker| blocker.round());
+            if latest.is_some_and(|latest| round < latest && latest < now) {
                 self.evidence = Evidence::Confirmed(id);
             }
         }
@@ -77,13 +87,13 @@ impl Sighting {
         };
         let is_same = |other: &&Self| match other.evidence {
             Evidence::Running => false,
-            Evidence::Once(id, _) | Evidence::Confirmed(id) => {
+            Evidence::Once { id, .. } | Evidence::Confirmed(id) => {
                 id == blocker.id && other.reason == self.reason
             }
         };
         self.evidence = match earlier.iter().find(is_same) {
             Some(earlier) => earlier.evidence,
-            None => Evidence::Once(blocker.id, blocker.round()),
+            None => Evidence::first_of(&blocker),
         };
     }
 }
@@ -96,10 +106,17 @@ pub(super) struct View {
 }
 
 impl View {
-    /// Looks at `lock` from `place`, where `last` is what the calling thread saw before.
-    pub(super) fn take(lock: &dyn Lock, place: &Place<'_>, last: Option<&Self>) -> Self {
+    /// Looks at `lock` from `place`, in a `round` of the calling thread's that follows `last`.
+    pub(super) fn take(
+        lock: &dyn Lock,
+        place: &Place<'_>,
+        round: Ticket,
+        last: Option<&Self>,
+    ) -> Self {
         let earlier = last.iter().flat_map(|last| last.sightings.iter());
-        let earlier: Buffer<_> = earlier.map(|sighting| sighting.if_repeated()).collect();
+        let earlier: Buffer<_> = earlier
+            .map(|sighting| sighting.if_repeated(round))
+            .collect();
 
         let lane = place.claim().lane;
         let mut sightings = Buffer::new();

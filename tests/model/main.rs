@@ -23,7 +23,7 @@ use std::env;
 
 use aqs::{Mutex, RawReentrantRwLock, ReentrantLock, ReentrantRwLock, RwLock};
 
-use support::{PATIENCE, POLICIES, watchdog_for};
+use support::{PATIENCE, POLICIES, forbid_deadlocks, watchdog_for};
 
 const CASES: u64 = 800;
 
@@ -46,6 +46,7 @@ fn every_lock_behaves_as_the_model_under_every_policy() {
             _ => case::run::<ReentrantLock<Cell<u64>>>,
         };
         let policy = POLICIES[(seed % POLICIES.len() as u64) as usize];
+        forbid_deadlocks(seed % 3 == 0);
         let name = format!("AQS_SEED={seed}");
         watchdog_for(&name, 3 * PATIENCE, move || run(policy, seed));
     }

@@ -25,7 +25,7 @@ use moves::LockSubject;
 use permits::SemaphoreSubject;
 use phase::Subject;
 use player::{Mix, Tally};
-use support::POLICIES;
+use support::{POLICIES, forbid_deadlocks};
 
 const THREADS: [usize; 6] = [2, 3, 4, 8, 32, 256];
 
@@ -69,6 +69,7 @@ fn threads_exclude_each_other_make_progress_and_leave_everything_idle() {
         for subject in &subjects {
             for mix in Mix::ALL {
                 for threads in THREADS {
+                    forbid_deadlocks(fastrand::u8(..4) == 0);
                     tally += phase::run(subject, mix, threads);
                 }
             }

@@ -2,10 +2,12 @@
 
 #![allow(dead_code, unused_imports, reason = "each binary uses its own part")]
 
+mod deadlocks;
 mod panics;
 mod patience;
 mod setup;
 
+pub use deadlocks::forbid_deadlocks;
 pub use panics::{Panic, panic_of, silently};
 pub use patience::{PATIENCE, eventually, watchdog, watchdog_for};
 pub use setup::{POLICIES, Setup, each_policy, each_setup, each_setup_of};

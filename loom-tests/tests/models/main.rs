@@ -6,6 +6,7 @@
 //! [`Cell`]: aqs_model::harness::Cell
 
 mod conditions;
+mod deadlocks;
 mod fairness;
 mod handshake;
 mod inspection;

@@ -37,6 +37,10 @@ pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
     word.store(value, std::sync::atomic::Ordering::SeqCst);
 }
 
+pub(crate) const fn setting(value: u64) -> AtomicU64 {
+    AtomicU64::in_layer(Layer::Pool, value)
+}
+
 /// Checks that its creation happens before each `check`, in the models that could tell.
 pub(crate) struct Witness(Option<cell::Cell<()>>);
 

@@ -58,6 +58,11 @@ pub(crate) const fn word_in(_layer: super::Layer, value: usize) -> AtomicUsize {
     AtomicUsize::new(value)
 }
 
+/// Creates a word that each execution of a model has afresh, and that none explores.
+pub(crate) const fn setting(value: u64) -> AtomicU64 {
+    AtomicU64::new(value)
+}
+
 /// An atomic that no model explores, since nothing depends on the order of its changes.
 pub(crate) type PlainU64 = AtomicU64;
 

@@ -26,7 +26,9 @@ pub const UNORDERED: &[Policy] = &[Policy::NonFair, Policy::ShardedReads];
 /// Keeps the other tests from running. They would add sleeps to a count, and threads to a `fork`.
 pub fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
-    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+    let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    crate::support::forbid_deadlocks(false);
+    turn
 }
 
 /// Shares `value` with threads that a failing test could never join.

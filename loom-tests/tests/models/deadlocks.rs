@@ -1,0 +1,145 @@
+//! Finding deadlocks. The clock stands still, so no later check makes up for a cycle that is missed.
+
+use std::cell::Cell as Local;
+use std::time::Duration;
+
+use aqs_model::deadlock::{self, Action};
+use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
+use aqs_model::{Condition, Mutex, Policy, RwLock, Wait};
+
+use crate::support::{Outcome, capped_model};
+
+const FOREVER: Wait<'static> = Wait::forever();
+const DELAY: Duration = Duration::from_secs(1);
+
+thread_local! {
+    // All of a model's threads run on the test's own.
+    static REPORTS: Local<u32> = const { Local::new(0) };
+    static VICTIMS: Local<u32> = const { Local::new(0) };
+}
+
+/// Runs `scenario`, and checks that it has `deadlocks`, each with one report and one victim.
+fn expect<T>(deadlocks: u32, scenario: impl FnOnce() -> T) -> T {
+    deadlock::set_handler(|_| {
+        REPORTS.set(REPORTS.get() + 1);
+        Action::Break
+    });
+    let outcome = scenario();
+    assert_eq!((REPORTS.take(), VICTIMS.take()), (deadlocks, deadlocks));
+    assert!(unexplored(deadlock::blocked_threads).is_empty());
+    outcome
+}
+
+/// Returns whether the call was a victim.
+fn enter(mutex: &Mutex<()>) -> bool {
+    let is_victim = mutex.lock_with(FOREVER).is_err();
+    VICTIMS.set(VICTIMS.get() + u32::from(is_victim));
+    is_victim
+}
+
+/// A check has several hundred steps.
+fn shallow_model<T: Outcome>(
+    layer: Layer,
+    scenario: impl Fn() -> T + Send + Sync + 'static,
+) -> Vec<T> {
+    let bounds = Bounds {
+        preemptions: 1,
+        preemption_cap: 2,
+        stale_reads: 1,
+        layer,
+    };
+    harness::explore(bounds, scenario)
+}
+
+/// Both threads of a cycle make their first check at once. Returns whether the first is the victim.
+fn two_finders() -> bool {
+    let (first, second) = (Mutex::new(()), Mutex::new(()));
+    expect(1, || {
+        scope(|scope| {
+            let _first = first.lock();
+            scope.spawn_blocked(|| drop((second.lock(), enter(&first))));
+            deadlock::set_delay(Duration::ZERO);
+            harness::advance(DELAY);
+            enter(&second)
+        })
+    })
+}
+
+#[test]
+fn two_finders_of_one_cycle_agree_on_one_victim() {
+    assert_eq!(capped_model(two_finders), [false, true]);
+}
+
+#[test]
+fn two_threads_that_register_at_once_find_each_other() {
+    assert_eq!(shallow_model(Layer::List, two_finders), [false, true]);
+}
+
+#[test]
+fn a_holder_that_releases_and_then_blocks_is_in_no_cycle() {
+    capped_model(|| {
+        let (outer, inner) = (Mutex::new(()), Mutex::with_policy((), Policy::Fair));
+        deadlock::set_delay(Duration::ZERO);
+        expect(0, || {
+            scope(|scope| {
+                let guard = inner.lock();
+                scope.spawn_blocked(|| drop((outer.lock(), enter(&inner))));
+                drop(guard);
+                enter(&outer);
+            });
+        });
+    });
+}
+
+#[test]
+fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
+    shallow_model(Layer::Queue, || {
+        let [gate, outer, inner] = [(); 3].map(Mutex::new);
+        deadlock::set_delay(Duration::ZERO);
+        expect(0, || {
+            scope(|scope| {
+                let guard = gate.lock();
+                scope.spawn_blocked(|| {
+                    drop((inner.lock(), enter(&gate)));
+                    enter(&outer);
+                });
+                scope.spawn_blocked(|| drop((outer.lock(), enter(&inner))));
+                unexplored(|| let_time_pass(Duration::from_millis(25)));
+                drop(guard);
+            });
+        });
+    });
+}
+
+#[test]
+fn a_later_reader_is_found_by_its_own_record() {
+    shallow_model(Layer::Queue, || {
+        let (lock, mutex) = (RwLock::with_policy((), Policy::Fair), Mutex::new(()));
+        deadlock::set_delay(Duration::ZERO);
+        expect(1, || {
+            scope(|scope| {
+                let (first_read, _mutex) = (lock.read(), mutex.lock());
+                scope.spawn_blocked(|| drop((lock.read(), enter(&mutex))));
+                drop(first_read);
+                VICTIMS.set(u32::from(lock.write_with(FOREVER).is_err()));
+            });
+        });
+    });
+}
+
+#[test]
+fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
+    shallow_model(Layer::Queue, || {
+        let (outer, inner, condition) = (Mutex::new(()), Mutex::new(()), Condition::new());
+        expect(1, || {
+            scope(|scope| {
+                scope.spawn_blocked(|| drop((outer.lock(), condition.wait(inner.lock().unwrap()))));
+                deadlock::set_delay(Duration::ZERO);
+                let _inner = inner.lock();
+                harness::advance(DELAY);
+                condition.notify_one();
+                assert!(enter(&outer));
+            });
+        });
+    });
+}

@@ -1,0 +1,15 @@
+//! `aqs::deadlock`. The delay and the handler belong to the process, so the tests take turns.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod harness;
+
+mod conditions;
+#[cfg(target_os = "linux")]
+mod costs;
+mod handlers;
+mod innocent;
+mod random;
+mod reports;
+mod rings;

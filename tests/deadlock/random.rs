@@ -1,0 +1,343 @@
+//! Random lock programs, against an exact model of who waits for whom.
+//!
+//! Each step gives one thread one call, and lasts until the model has no cycle and finds all open
+//! calls blocked. So a missed deadlock hangs a step. Each report must be a cycle that the model had
+//! during that step, and only its victim may fail. `AQS_SEED` replays a case.
+
+use std::collections::HashMap;
+use std::env;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::ThreadId;
+
+use aqs::deadlock::Deadlock;
+use aqs::{CancelToken, Policy, Wait};
+use fastrand::Rng;
+
+use crate::harness::*;
+use crate::support::{Setup, eventually};
+
+const CASES: u64 = 400;
+const STEPS: usize = 40;
+
+/// A hold that a thread has, or asks for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Claim {
+    thread: usize,
+    lock: usize,
+    op: Op,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Call {
+    claim: Claim,
+    is_upgrade: bool,
+    is_cancellable: bool,
+    /// Its place in the queue.
+    rank: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Edge {
+    Hold,
+    Queue,
+}
+
+#[derive(Clone, Debug)]
+struct Model {
+    locks: Vec<(Family, Setup)>,
+    /// A thread's holds on a lock are in the order in which it took them.
+    holds: Vec<Claim>,
+    calls: Vec<Call>,
+}
+
+impl Model {
+    fn own(&self, thread: usize, lock: usize) -> Vec<Op> {
+        let holds = self
+            .holds
+            .iter()
+            .filter(|it| (it.thread, it.lock) == (thread, lock));
+        holds.map(|hold| hold.op).collect()
+    }
+
+    fn call_of(&self, thread: usize) -> Option<&Call> {
+        self.calls.iter().find(|call| call.claim.thread == thread)
+    }
+
+    fn calls_on(&self, lock: usize) -> impl Iterator<Item = &Call> {
+        self.calls
+            .iter()
+            .filter(move |call| call.claim.lock == lock)
+    }
+
+    fn blockers(&self, call: &Call) -> Vec<(usize, Edge)> {
+        let Claim { thread, lock, op } = call.claim;
+        let holders: Vec<_> = (self.holds.iter())
+            .filter(|hold| hold.lock == lock && hold.thread != thread && hold.op.conflicts_with(op))
+            .map(|hold| (hold.thread, Edge::Hold))
+            .collect();
+        let (family, Setup { policy, .. }) = self.locks[lock];
+        let passes = op == Op::Write
+            || policy == Policy::ReaderPreferred
+            || (family, op) == (Family::Recursive, Op::Read)
+            || !self.own(thread, lock).is_empty();
+        if passes || !holders.is_empty() {
+            return holders;
+        }
+        (self
+            .calls_on(lock)
+            .filter(|other| other.claim.op == Op::Write))
+        .filter(|writer| policy == Policy::WriterPreferred || writer.rank < call.rank)
+        .map(|writer| (writer.claim.thread, Edge::Queue))
+        .collect()
+    }
+
+    /// Strikes out the calls that wait for no other that is left. Those of a cycle remain.
+    fn has_cycle(&self) -> bool {
+        let mut stuck: Vec<_> = self.calls.iter().filter(|it| !it.is_cancellable).collect();
+        for _ in 0..self.calls.len() {
+            let threads: Vec<_> = stuck.iter().map(|call| call.claim.thread).collect();
+            stuck.retain(|call| self.blockers(call).iter().any(|by| threads.contains(&by.0)));
+        }
+        !stuck.is_empty()
+    }
+
+    /// The edges from each of `threads` to the next, if they are a deadlock.
+    fn edges(&self, threads: &[usize]) -> Option<Vec<Edge>> {
+        let edge = |(&thread, &next): (&usize, &usize)| {
+            let call = self.call_of(thread).filter(|call| !call.is_cancellable)?;
+            Some(self.blockers(call).into_iter().find(|by| by.0 == next)?.1)
+        };
+        (threads.iter().zip(threads.iter().cycle().skip(1)))
+            .map(edge)
+            .collect()
+    }
+
+    /// Whether the call would not be refused out of hand, nor get another refused.
+    fn allows(
+        &self,
+        Call {
+            claim, is_upgrade, ..
+        }: Call,
+    ) -> bool {
+        let (family, own) = (self.locks[claim.lock].0, self.own(claim.thread, claim.lock));
+        let has_rival = (self.calls_on(claim.lock))
+            .any(|other| !self.own(other.claim.thread, claim.lock).is_empty());
+        match (claim.op, &own[..]) {
+            (_, own) if is_upgrade => {
+                !has_rival && family.upgradable().is_some_and(|op| own == [op])
+            }
+            (_, []) => true,
+            (Op::Write, own) => family.reenters_writes() && own.contains(&Op::Write),
+            (Op::Read, own) => !own.contains(&Op::Write),
+            (Op::Upgradable, own) => !has_rival && own.iter().all(|&op| op == Op::Read),
+        }
+    }
+
+    fn remove_last_hold(&mut self, thread: usize, lock: usize) {
+        let last = (self.holds.iter()).rposition(|it| (it.thread, it.lock) == (thread, lock));
+        self.holds.remove(last.unwrap());
+    }
+}
+
+enum Order {
+    Call(Call, Option<Wait<'static>>),
+    Release(usize),
+}
+
+type Reply = (usize, Result<(), Refusal>);
+
+fn obey(thread: usize, locks: &[Lock], orders: Receiver<Order>, replies: &Sender<Reply>) {
+    let mut holds: Vec<Vec<Hold>> = locks.iter().map(|_| Vec::new()).collect();
+    for order in orders {
+        let outcome = match order {
+            Order::Release(lock) => {
+                holds[lock].pop();
+                Ok(())
+            }
+            Order::Call(
+                Call {
+                    claim, is_upgrade, ..
+                },
+                wait,
+            ) => match is_upgrade {
+                true => holds[claim.lock].pop().unwrap().upgrade(wait),
+                false => locks[claim.lock].take(claim.op, wait),
+            }
+            .map(|hold| holds[claim.lock].push(hold)),
+        };
+        _ = replies.send((thread, outcome));
+    }
+}
+
+struct Case<'a> {
+    scene: &'a Scene,
+    model: Model,
+    token: &'static CancelToken,
+    threads: Vec<(Sender<Order>, Actor<()>)>,
+    replies: Receiver<Reply>,
+    /// How many deadlocks were ended, by the kind of their victim's edge.
+    ended: &'a mut [usize; 2],
+}
+
+impl Case<'_> {
+    fn step(&mut self, rng: &mut Rng, rank: usize) {
+        let (thread, lock) = (
+            rng.usize(..self.threads.len()),
+            rng.usize(..self.model.locks.len()),
+        );
+        if self.model.call_of(thread).is_some() {
+            return;
+        }
+        let (family, has_hold) = (
+            self.model.locks[lock].0,
+            !self.model.own(thread, lock).is_empty(),
+        );
+        if has_hold && rng.bool() {
+            self.model.remove_last_hold(thread, lock);
+            self.threads[thread].0.send(Order::Release(lock)).unwrap();
+            return self.settle(Some(thread));
+        }
+        let is_upgrade = has_hold && rng.bool();
+        // Mostly reads, so that many threads get a hold before they block.
+        let ops = family.ops().iter().chain(&family.ops()[..1]);
+        let op = *rng.choice(ops.collect::<Vec<_>>()).unwrap();
+        let writers =
+            (self.model.calls_on(lock)).filter(|it| is_upgrade && it.claim.op == Op::Write);
+        let call = Call {
+            claim: Claim {
+                thread,
+                lock,
+                op: if is_upgrade { Op::Write } else { op },
+            },
+            is_upgrade,
+            is_cancellable: family.takes_waits() && rng.u8(..8) == 0,
+            // An upgrade takes the place of the first writer.
+            rank: writers.map(|writer| writer.rank).min().unwrap_or(rank),
+        };
+        if self.model.allows(call) {
+            let wait = match call.is_cancellable {
+                true => Some(FOREVER.cancel_on(self.token)),
+                false => rng.bool().then_some(FOREVER),
+            };
+            self.model.calls.push(call);
+            self.threads[thread]
+                .0
+                .send(Order::Call(call, wait))
+                .unwrap();
+            self.settle(None);
+        }
+    }
+
+    /// Follows the threads until they are at rest, and `releaser` has replied.
+    fn settle(&mut self, mut releaser: Option<usize>) {
+        let (mut history, mut failed) = (vec![self.model.clone()], Vec::new());
+        eventually(|| {
+            while let Ok((thread, outcome)) = self.replies.try_recv() {
+                if releaser.take_if(|releaser| *releaser == thread).is_none() {
+                    self.conclude(thread, outcome.is_ok());
+                    failed.extend(outcome.err().map(|refusal| (thread, refusal)));
+                    history.push(self.model.clone());
+                }
+            }
+            let is_blocked = |call: &Call| {
+                !self.model.blockers(call).is_empty()
+                    && is_listed(self.threads[call.claim.thread].1.id())
+            };
+            releaser.is_none() && !self.model.has_cycle() && self.model.calls.iter().all(is_blocked)
+        });
+        for report in self.scene.reports() {
+            self.judge(&report, &history, &mut failed);
+        }
+        assert_eq!(failed, [], "no report explains these");
+    }
+
+    fn conclude(&mut self, thread: usize, is_granted: bool) {
+        let call = *self.model.call_of(thread).unwrap();
+        self.model.calls.retain(|call| call.claim.thread != thread);
+        if call.is_upgrade {
+            self.model.remove_last_hold(thread, call.claim.lock);
+        }
+        self.model.holds.extend(is_granted.then_some(call.claim));
+    }
+
+    fn judge(&mut self, report: &Deadlock, history: &[Model], failed: &mut Vec<(usize, Refusal)>) {
+        let ids: HashMap<ThreadId, usize> =
+            (self.threads.iter().map(|it| it.1.id())).zip(0..).collect();
+        let threads: Vec<_> = (report.threads().iter())
+            .map(|it| ids[&it.thread()])
+            .collect();
+        let edges = history.iter().find_map(|model| model.edges(&threads));
+        let edges = edges.unwrap_or_else(|| panic!("a false {report}\n{history:#?}"));
+        self.ended[edges[0] as usize] += 1;
+        if edges[0] == Edge::Hold {
+            assert!(
+                !edges.contains(&Edge::Queue),
+                "passing would have ended this {report}"
+            );
+            let victim = failed.iter().position(|(thread, _)| *thread == threads[0]);
+            let (_, refusal) = failed.remove(victim.expect("the victim fails"));
+            assert!(refusal.is_for(report), "{refusal:?}");
+        }
+    }
+}
+
+fn run(scene: &Scene, seed: u64, ended: &mut [usize; 2]) {
+    let rng = &mut Rng::with_seed(seed);
+    let setups: Vec<_> = Setup::all().collect();
+    let kinds: Vec<_> = (0..rng.usize(2..=3))
+        .map(|_| {
+            (
+                rng.choice(Family::ALL).unwrap(),
+                *rng.choice(&setups).unwrap(),
+            )
+        })
+        .collect();
+    let locks: &[_] = leak(Vec::from_iter(
+        kinds
+            .iter()
+            .map(|&(family, setup)| Lock::new(family, setup)),
+    ));
+    let (reply, replies) = channel();
+    let threads = (0..rng.usize(2..=6)).map(|thread| {
+        let ((order, orders), reply) = (channel(), reply.clone());
+        let name = format!("AQS_SEED={seed}/{thread}");
+        (
+            order,
+            Actor::spawn(&name, move || obey(thread, locks, orders, &reply)),
+        )
+    });
+    let mut case = Case {
+        scene,
+        model: Model {
+            locks: kinds,
+            holds: Vec::new(),
+            calls: Vec::new(),
+        },
+        token: leak(CancelToken::new()),
+        threads: threads.collect(),
+        replies,
+        ended,
+    };
+    (0..STEPS).for_each(|rank| case.step(rng, rank));
+    case.token.cancel();
+    // With its orders at an end, each thread releases all that it holds.
+    let actors: Vec<_> = case.threads.into_iter().map(|(_, actor)| actor).collect();
+    actors.into_iter().for_each(Actor::join);
+}
+
+#[test]
+fn every_deadlock_is_reported_and_nothing_else() {
+    let (scene, mut ended) = (Scene::eager(), [0; 2]);
+    if let Ok(seed) = env::var("AQS_SEED") {
+        return run(&scene, seed.parse().expect("a whole number"), &mut ended);
+    }
+    let cases = env::var("AQS_CASES").map_or(CASES, |it| it.parse().expect("a whole number"));
+    for seed in (0..cases).map(|_| fastrand::u32(..).into()) {
+        println!("AQS_SEED={seed}");
+        run(&scene, seed, &mut ended);
+        // Readers that were let go as the case ended may have had a queue to pass.
+        scene.reports();
+    }
+    println!("{ended:?} deadlocks ended by a victim and by a pass");
+    assert!(ended.iter().all(|&count| count > 0), "{ended:?}");
+}
