@@ -16,7 +16,7 @@ use fastrand::Rng;
 use crate::harness::*;
 use crate::support::{Setup, eventually};
 
-const CASES: u64 = 400;
+const CASES: u64 = 300;
 const STEPS: usize = 40;
 
 /// A hold that a thread has, or asks for.

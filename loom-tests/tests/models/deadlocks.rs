@@ -7,7 +7,7 @@ use aqs_model::deadlock::{self, Action};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
 use aqs_model::{Condition, Mutex, Policy, RwLock, Wait};
 
-use crate::support::{Outcome, capped_model};
+use crate::support::capped_model;
 
 const FOREVER: Wait<'static> = Wait::forever();
 const DELAY: Duration = Duration::from_secs(1);
@@ -37,20 +37,6 @@ fn enter(mutex: &Mutex<()>) -> bool {
     is_victim
 }
 
-/// A check has several hundred steps.
-fn shallow_model<T: Outcome>(
-    layer: Layer,
-    scenario: impl Fn() -> T + Send + Sync + 'static,
-) -> Vec<T> {
-    let bounds = Bounds {
-        preemptions: 1,
-        preemption_cap: 2,
-        stale_reads: 1,
-        layer,
-    };
-    harness::explore(bounds, scenario)
-}
-
 /// Both threads of a cycle make their first check at once. Returns whether the first is the victim.
 fn two_finders() -> bool {
     let (first, second) = (Mutex::new(()), Mutex::new(()));
@@ -72,7 +58,14 @@ fn two_finders_of_one_cycle_agree_on_one_victim() {
 
 #[test]
 fn two_threads_that_register_at_once_find_each_other() {
-    assert_eq!(shallow_model(Layer::List, two_finders), [false, true]);
+    let bounds = Bounds {
+        preemptions: 1,
+        deepened_under: 0,
+        preemption_cap: 2,
+        stale_reads: 1,
+        layer: Layer::List,
+    };
+    assert_eq!(harness::explore(bounds, two_finders), [false, true]);
 }
 
 #[test]
@@ -93,7 +86,7 @@ fn a_holder_that_releases_and_then_blocks_is_in_no_cycle() {
 
 #[test]
 fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
-    shallow_model(Layer::Queue, || {
+    capped_model(|| {
         let [gate, outer, inner] = [(); 3].map(Mutex::new);
         deadlock::set_delay(Duration::ZERO);
         expect(0, || {
@@ -113,7 +106,7 @@ fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
 
 #[test]
 fn a_later_reader_is_found_by_its_own_record() {
-    shallow_model(Layer::Queue, || {
+    capped_model(|| {
         let (lock, mutex) = (RwLock::with_policy((), Policy::Fair), Mutex::new(()));
         deadlock::set_delay(Duration::ZERO);
         expect(1, || {
@@ -129,7 +122,7 @@ fn a_later_reader_is_found_by_its_own_record() {
 
 #[test]
 fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
-    shallow_model(Layer::Queue, || {
+    capped_model(|| {
         let (outer, inner, condition) = (Mutex::new(()), Mutex::new(()), Condition::new());
         expect(1, || {
             scope(|scope| {

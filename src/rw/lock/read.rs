@@ -246,7 +246,7 @@ impl RwCore {
     #[inline(never)]
     fn release_later_read(&self, receipt: Receipt) {
         if receipt == Receipt::TABLE {
-            self.erase_from_table(1);
+            self.erase_one_from_table();
         }
         self.uncount_read();
     }
@@ -280,7 +280,7 @@ impl RwCore {
         if self.holder.is_caller(caller) {
             self.erase_from_holder();
         } else {
-            self.erase_from_table(1);
+            self.erase_one_from_table();
         }
         self.uncount_read();
     }

@@ -89,6 +89,21 @@ impl RwCore {
         }
     }
 
+    /// Erases the record of a hold that has no other.
+    #[inline]
+    pub(super) fn erase_one_from_table(&self) {
+        if !self.id.get().is_some_and(|id| table::remove(id, 1)) {
+            self.note_stray_hold();
+        }
+    }
+
+    /// The caller has no record of its hold. If another copy of the crate has, that will stay behind.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn note_stray_hold(&self) {
+        self.id.get_or_assign().slots().distrust_records();
+    }
+
     /// Erases all of the writer's records.
     pub(super) fn erase_writer(&self) {
         self.reentries.store(0, Relaxed);

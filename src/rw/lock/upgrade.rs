@@ -25,6 +25,9 @@ impl RwCore {
         if own.reads() > 1 || own.writes() > 0 {
             return Err(AcquireError::WouldDeadlock);
         }
+        if own.reads() == 0 {
+            self.note_stray_hold();
+        }
         self.add_write_to_reads(Counts::READ, wait, name)?;
         self.release_read(Receipt::HOLDER);
         Ok(())

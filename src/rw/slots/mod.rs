@@ -7,10 +7,12 @@
 
 mod slot;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 pub(super) use slot::{Label, Slot};
 
 use crate::platform::ThreadKey;
-use crate::platform::shim::{self, host};
+use crate::platform::shim::{self, AtomicBool, host};
 
 const ROWS: usize = shim::scaled(64, 2);
 /// Even, so that columns pair up.
@@ -20,12 +22,19 @@ const COLUMNS: usize = shim::scaled(16, 2);
 pub(super) const CAPACITY: u32 = 2 * ROWS as u32;
 
 #[repr(align(4096))]
-pub(super) struct SlotTable([[Slot; COLUMNS]; ROWS]);
+pub(super) struct SlotTable {
+    rows: [[Slot; COLUMNS]; ROWS],
+    /// See [`Slots::distrust_records`].
+    distrusted: [AtomicBool; COLUMNS],
+}
 
 impl SlotTable {
     /// Makes a table that is never freed.
     pub(super) fn new() -> &'static Self {
-        static BLANK: SlotTable = SlotTable([const { [const { Slot::new() }; COLUMNS] }; ROWS]);
+        static BLANK: SlotTable = SlotTable {
+            rows: [const { [const { Slot::new() }; COLUMNS] }; ROWS],
+            distrusted: [const { AtomicBool::new(false) }; COLUMNS],
+        };
         // SAFETY: It is plain atomics, which nothing else refers to, and aligned to 4,096 bytes.
         unsafe { host::immortal_copy(&BLANK) }
     }
@@ -45,8 +54,23 @@ pub(super) struct Slots {
 
 impl Slots {
     #[inline]
+    fn column(self) -> usize {
+        self.lock.number() as usize % COLUMNS
+    }
+
+    /// Notes for good that a record of a read on this lock may have outlived its hold. The note is
+    /// here because all copies of the crate see it, and it counts for the whole column.
+    pub(super) fn distrust_records(self) {
+        self.table.distrusted[self.column()].store(true, Relaxed);
+    }
+
+    pub(super) fn trusts_records(self) -> bool {
+        !self.table.distrusted[self.column()].load(Relaxed)
+    }
+
+    #[inline]
     fn in_row(self, row: usize) -> [&'static Slot; 2] {
-        let (row, column) = (&self.table.0[row], self.lock.number() as usize % COLUMNS);
+        let (row, column) = (&self.table.rows[row], self.column());
         [&row[column], &row[column ^ 1]]
     }
 

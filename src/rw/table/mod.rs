@@ -80,18 +80,23 @@ pub(super) fn add(lock: LockId, may_allocate: impl FnOnce() -> bool) -> bool {
     added == Some(true)
 }
 
-/// Removes up to `holds` of the caller's read holds on `lock`.
+/// Removes up to `holds` of the caller's read holds on `lock`. Returns whether it had as many.
 #[inline]
-pub(super) fn remove(lock: LockId, holds: u32) {
-    with_table(|table| {
+pub(super) fn remove(lock: LockId, holds: u32) -> bool {
+    let removed = with_table(|table| {
         if table.cached.lock != Some(lock) && !table.cache_existing(lock) {
-            return;
+            return false;
         }
-        table.cached.holds = table.cached.holds.saturating_sub(holds);
-        if table.spill.is_some() && table.cached.holds == 0 {
-            table.shrink();
-        }
+        let Some(rest) = table.cached.holds.checked_sub(holds) else {
+            table.cached.holds = 0;
+            table.trim();
+            return false;
+        };
+        table.cached.holds = rest;
+        table.trim();
+        true
     });
+    removed == Some(true)
 }
 
 /// Visits the locks on which the caller has recorded a hold.
@@ -154,6 +159,13 @@ impl Table {
             return true;
         }
         self.len + 1 < capacity
+    }
+
+    #[inline]
+    fn trim(&mut self) {
+        if self.spill.is_some() && self.cached.holds == 0 {
+            self.shrink();
+        }
     }
 
     #[cold]

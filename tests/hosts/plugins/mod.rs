@@ -8,7 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use aqs::AcquireError::{TimedOut, WouldDeadlock};
-use aqs::{Policy, RwLock};
+use aqs::{Policy, RwLock, nonpoison};
 
 use crate::support::{PATIENCE, Setup, each_policy, each_setup, eventually, panic_of, watchdog};
 use library::{LIBRARY as HOST, Library, Outcome, Visit};
@@ -196,6 +196,39 @@ fn a_lock_falls_back_on_its_state_when_forgotten_guards_fill_all_slots() {
         let unbiased = lock_of(&plugin, Setup::cold(Policy::NonFair));
         holding(plugin.read, &unbiased, || {
             assert!(unbiased.status().first_reader().is_some());
+        });
+    });
+}
+
+/// The host's record of the read stays behind, and would close a cycle through the mutex.
+#[test]
+fn a_read_that_a_plugin_released_makes_no_deadlock() {
+    loader::build();
+    aqs::deadlock::set_delay(Duration::from_millis(5));
+    watchdog(|| {
+        let (lock, mutex) = (Setup::cold(Policy::Fair).nonpoison(()), aqs::Mutex::new(()));
+        let (read, step) = (lock.read(), std::sync::Barrier::new(2));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                (Plugin::load().release_nonpoison)(lock.read());
+                step.wait();
+                step.wait();
+                drop(mutex.lock());
+            });
+            scope.spawn(|| {
+                step.wait();
+                let _mutex = mutex.lock();
+                step.wait();
+                drop(lock.write());
+            });
+            eventually(|| {
+                [nonpoison::status(&lock), mutex.status()]
+                    .iter()
+                    .all(|it| it.waiters().len() == 1)
+            });
+            // Long enough for several checks. A victim would panic.
+            thread::sleep(Duration::from_millis(100));
+            drop(read);
         });
     });
 }
