@@ -63,7 +63,7 @@ fn two_threads_that_register_at_once_find_each_other() {
         deepened_under: 0,
         preemption_cap: 2,
         stale_reads: 1,
-        layer: Layer::List,
+        layer: Layer::Pool,
     };
     assert_eq!(harness::explore(bounds, two_finders), [false, true]);
 }
@@ -87,16 +87,18 @@ fn a_holder_that_releases_and_then_blocks_is_in_no_cycle() {
 #[test]
 fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
     capped_model(|| {
-        let [gate, outer, inner] = [(); 3].map(Mutex::new);
+        let (outer, [gate, inner]) = (RwLock::new(()), [(); 2].map(Mutex::new));
         deadlock::set_delay(Duration::ZERO);
         expect(0, || {
             scope(|scope| {
-                let guard = gate.lock();
+                let (guard, first_read) = (gate.lock(), outer.read());
                 scope.spawn_blocked(|| {
                     drop((inner.lock(), enter(&gate)));
-                    enter(&outer);
+                    assert!(outer.write_with(FOREVER).is_ok());
                 });
-                scope.spawn_blocked(|| drop((outer.lock(), enter(&inner))));
+                // A later reader's hold needs no confirmation, so only the other edge is in doubt.
+                scope.spawn_blocked(|| drop((outer.read(), enter(&inner))));
+                drop(first_read);
                 unexplored(|| let_time_pass(Duration::from_millis(25)));
                 drop(guard);
             });
