@@ -95,6 +95,7 @@ pub mod rules {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/choosing.md")]
+#[doc = include_str!("../docs/deadlocks.md")]
 #[doc = include_str!("../docs/java.md")]
 #[doc = include_str!("../docs/synchronizer.md")]
 #[cfg_attr(feature = "lock_api", doc = include_str!("../docs/migrating.md"))]
