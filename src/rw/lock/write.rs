@@ -22,7 +22,10 @@ impl RwCore {
         wait.check_cancelled()?;
         if let Some(caller) = ThreadKey::cached() {
             if nesting == Nesting::Reentrant && self.holder.is(caller) {
-                return self.write_nested(wait, name);
+                return match Counts::of(self.state()).writes() {
+                    0 => self.write_nested(wait, name),
+                    writes => self.add_as_writer(writes, Counts::WRITE),
+                };
             }
             if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state())
             {
