@@ -183,7 +183,8 @@ fn threads_are_listed_from_the_delay_until_they_get_their_lock() {
         assert_eq!(blocked.blocked_by(), [thread::current().id()]);
     }
     drop(guard);
-    (reader.join(), writer.join());
+    reader.join();
+    writer.join();
     assert!(deadlock::blocked_threads().is_empty());
 }
 

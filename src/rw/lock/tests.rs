@@ -133,7 +133,7 @@ impl<'a> Player<'a> {
                 table::remove(other, 1);
                 table::add(id, || true);
             }
-            _ => table::remove(id, self.rng.u32(1..4)),
+            _ => _ = table::remove(id, self.rng.u32(1..4)),
         }
         // Streaks are rare among so many writes.
         lock.core.streak.restart(Length::Brief);
