@@ -28,12 +28,14 @@ const PERIODS: [Duration; 2] = [Duration::from_millis(10), Duration::from_millis
 /// How soon a thread that saw a cycle searches again. That one may have hidden another.
 const SUSPICION: Duration = Duration::from_millis(250);
 
-// Neither has a destructor, so they stay usable inside the destructors of others.
+// None has a destructor, so they stay usable inside the destructors of others.
 shim::thread_local! {
     /// On its way from a victim's wait to its panic.
     static REPORT: Cell<Option<ManuallyDrop<String>>> = const { Cell::new(None) };
     /// Describing a deadlock calls the global allocator, which may run into the same one.
     static IS_DESCRIBING: Cell<bool> = const { Cell::new(false) };
+    /// The lock that the thread stays queued for while it runs the handler.
+    static SUSPENDED: Cell<Option<usize>> = const { Cell::new(None) };
 }
 
 /// The report, if the calling thread's wait for `Wait::FOREVER` has just failed as a victim.
@@ -97,6 +99,7 @@ impl<'a> Checker<'a> {
             process: host::process_id(),
             location: self.location,
             address: ptr::from_ref(place.queue()).addr(),
+            suspended: SUSPENDED.with(Cell::get),
             type_name: self.type_name,
             kind: self.lock.kind(),
             lane: place.claim().lane,
@@ -131,7 +134,7 @@ impl<'a> Checker<'a> {
         };
         // The allocator and the handler may lock.
         record.retire();
-        let advice = self.resolve(&cycle);
+        let advice = self.resolve(&cycle, record.call.address);
         self.registration = None;
         if advice.is_none() {
             let registration = self.register(record.call, now, place);
@@ -152,19 +155,22 @@ impl<'a> Checker<'a> {
         has_changed
     }
 
-    fn resolve(&self, cycle: &Cycle) -> Option<Advice> {
+    fn resolve(&self, cycle: &Cycle, address: usize) -> Option<Advice> {
         if IS_DESCRIBING.with(|is_describing| is_describing.replace(true)) {
             return None;
         }
         let deadlock = Deadlock::of(cycle);
         let report = deadlock.to_string();
         IS_DESCRIBING.with(|is_describing| is_describing.set(false));
-        if settings::handle(&deadlock) == Action::KeepWaiting {
+        let outer = SUSPENDED.with(|suspended| suspended.replace(Some(address)));
+        let action = settings::handle(&deadlock);
+        SUSPENDED.with(|suspended| suspended.set(outer));
+        if action == Action::KeepWaiting {
             return None;
         }
         drop(deadlock);
         let Some(wait) = self.wait.filter(|_| !cycle.can_be_passed()) else {
-            _ = writeln!(io::stderr(), "{report}");
+            print_to_stderr(report);
             return cycle.can_be_passed().then_some(Advice::Pass);
         };
         if wait.fails_by_panic() {
@@ -181,6 +187,21 @@ impl<'a> Checker<'a> {
             false => period,
         })
     }
+}
+
+/// Writes past std's lock on stderr, which a thread of the cycle holds if it locks in a `Display`.
+fn print_to_stderr(report: String) {
+    let report = report + "\n";
+    #[cfg(unix)]
+    let own = std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned();
+    #[cfg(windows)]
+    let own = std::os::windows::io::AsHandle::as_handle(&io::stderr()).try_clone_to_owned();
+    #[cfg(any(unix, windows))]
+    if let Ok(own) = own {
+        _ = std::fs::File::from(own).write_all(report.as_bytes());
+        return;
+    }
+    _ = io::stderr().write_all(report.as_bytes());
 }
 
 impl Monitor for Checker<'_> {

@@ -52,6 +52,8 @@ pub(super) struct Call {
     pub(super) location: &'static Location<'static>,
     /// Equal for two calls that wait at the same time if they wait for the same lock.
     pub(super) address: usize,
+    /// If a handler made the call, the address of the lock that its thread is also queued for.
+    pub(super) suspended: Option<usize>,
     pub(super) type_name: TypeName,
     pub(super) kind: Kind,
     pub(super) lane: Lane,

@@ -147,7 +147,9 @@ impl View {
         for sighting in self.sightings.iter() {
             let blocker = registry::find(sighting.thread);
             if let Some(blocker) = blocker.filter(|it| is_lasting(sighting.reason, waiter, it)) {
-                let doubt = sighting.doubt(&blocker);
+                // A handler can queue behind its own thread's call, which is sure to stay.
+                let doubt =
+                    (sighting.doubt(&blocker)).filter(|_| sighting.thread != waiter.call.thread);
                 visit(blocker, sighting.reason, doubt);
             }
         }
@@ -197,7 +199,7 @@ fn conflicts(lane: Lane, hold: Hold) -> bool {
 fn is_lasting(reason: Reason, waiter: &Record, blocker: &Record) -> bool {
     let is_same_lock = waiter.call.address == blocker.call.address;
     match reason {
-        Reason::Queue => is_same_lock,
+        Reason::Queue => is_same_lock || blocker.call.suspended == Some(waiter.call.address),
         Reason::Hold(_) => {
             !is_same_lock || matches!(blocker.call.lane, Lane::Upgrade | Lane::NestedUpgradable)
         }
