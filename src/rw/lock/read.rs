@@ -4,6 +4,7 @@
 //! section each taken branch shows, so `cold_path` keeps the usual case straight.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use super::{Call, Nesting, Receipt, RwCore};
 use crate::deadlock::{Checker, TypeName};
@@ -12,10 +13,10 @@ use crate::platform::{ThreadKey, shim};
 use crate::rw::counts::Counts;
 use crate::rw::policy::Request;
 use crate::rw::table;
-use crate::synchronizer::{AcquireError, Attempt, Mode, NotHeld, Released, Verdict, Wait};
+use crate::synchronizer::{AcquireError, Attempt, Mode, NotHeld, Released, Verdict, Wait, spin};
 
-/// How often a reader pauses, and how often it yields, before it stops waiting for the bias.
-const BIAS_PAUSES: usize = shim::scaled(16, 0);
+/// How long a reader spins, and how often it yields, before it stops waiting for the bias.
+const BIAS_SPIN: Duration = spin::nanos(400);
 const BIAS_YIELDS: usize = shim::scaled(8, 0);
 
 type Outcome = Result<Receipt, AcquireError>;
@@ -195,12 +196,11 @@ impl RwCore {
     /// If that writer has had to queue, a reader that it waits for may lack a core, so the caller
     /// yields.
     fn await_bias(&self, call: Call<'_>) -> Option<Receipt> {
-        let (mut pauses, mut yields) = (BIAS_PAUSES, BIAS_YIELDS);
+        let (mut budget, mut yields) = (spin::Budget::of(BIAS_SPIN), BIAS_YIELDS);
         while call.wait.is_untimed() && self.expects_bias() {
             call.wait.check_cancelled().ok()?;
             if self.is_open_to(Mode::Shared) {
-                pauses = pauses.checked_sub(1)?;
-                shim::spin_loop();
+                budget.pause().then_some(())?;
             } else {
                 yields = yields.checked_sub(1)?;
                 shim::yield_now();

@@ -28,19 +28,20 @@
 //! 4. The lock's id is drawn before the bias first comes on.
 
 use std::thread::ThreadId;
+use std::time::Duration;
 
 use super::{Receipt, RwCore};
-use crate::platform::{ThreadKey, shim};
+use crate::platform::ThreadKey;
 use crate::rw::bias::Phase;
 use crate::rw::counts::{Counts, MAX_HOLDS};
 use crate::rw::id::LockId;
 use crate::rw::policy::Policy;
 use crate::rw::slots::{Slot, Slots};
 use crate::rw::streak::Length;
-use crate::synchronizer::Released;
+use crate::synchronizer::{Released, spin};
 
 /// How long the thread that revokes the bias waits for short reads, to spare itself a second scan.
-const DRAINING_PAUSES: usize = shim::scaled(16, 0);
+const DRAINING: Duration = spin::nanos(400);
 
 /// Readers.
 impl RwCore {
@@ -148,18 +149,19 @@ impl RwCore {
         let Some(slots) = self.slots_during(phase) else {
             return false;
         };
-        let pauses = if phase.is_on() {
+        let time = if phase.is_on() {
             self.streak.restart(Length::Pending);
-            DRAINING_PAUSES
-        } else if slots.drain_within(0) {
-            0
+            DRAINING
+        } else if slots.drain_within(|| false) {
+            Duration::ZERO
         } else {
             return false;
         };
         let Some(scan) = self.bias.begin_scan() else {
             return false;
         };
-        if slots.drain_within(pauses) {
+        let mut budget = spin::Budget::of(time);
+        if slots.drain_within(|| budget.pause()) {
             return scan.turn_off();
         }
         scan.abandon();

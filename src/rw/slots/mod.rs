@@ -114,16 +114,14 @@ impl Slots {
         slots.filter_map(move |slot| slot.reader_of(self.lock))
     }
 
-    /// Scans the slots for holds, and pauses up to `pauses` times in all for those it finds to end.
-    pub(super) fn drain_within(self, mut pauses: usize) -> bool {
+    /// Scans the slots for holds, and waits for those it finds to end for as long as `pause` does.
+    pub(super) fn drain_within(self, mut pause: impl FnMut() -> bool) -> bool {
         for row in 0..ROWS {
             let [first, second] = self.in_row(row);
             while first.has(self.lock) || second.has(self.lock) {
-                if pauses == 0 {
+                if !pause() {
                     return false;
                 }
-                pauses -= 1;
-                shim::spin_loop();
             }
         }
         true
