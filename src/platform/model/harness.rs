@@ -54,12 +54,28 @@ pub fn explore<T: Ord + Send + 'static>(
     bounds: Bounds,
     scenario: impl Fn() -> T + Send + Sync + 'static,
 ) -> Vec<T> {
+    let results = Arc::new(Mutex::new(Vec::new()));
+    let found = Arc::clone(&results);
+    let record = move || {
+        let result = scenario();
+        let mut found = found.lock().expect("a panic ends the process");
+        if let Err(place) = found.binary_search(&result) {
+            found.insert(place, result);
+        }
+    };
+    deepen(bounds, Arc::new(record));
+    let mut results = results.lock().expect("a panic ends the process");
+    results.split_off(0)
+}
+
+/// A trait object, so that loom's machinery is compiled once and not for each model.
+type Scenario = Arc<dyn Fn() + Send + Sync>;
+
+fn deepen(bounds: Bounds, scenario: Scenario) {
     exit_on_panic();
-    let scenario = Arc::new(scenario);
     let asked = (Builder::new().preemption_bound.unwrap_or(0)).min(bounds.preemption_cap);
-    let mut preemptions = bounds.preemptions;
-    loop {
-        let (results, executions) = check(
+    for preemptions in bounds.preemptions.. {
+        let executions = check(
             Bounds {
                 preemptions,
                 ..bounds
@@ -69,35 +85,23 @@ pub fn explore<T: Ord + Send + 'static>(
         println!("{executions} executions at {preemptions} preemptions");
         let is_cheap = preemptions == bounds.preemptions && executions < bounds.deepened_under;
         if !is_cheap && (preemptions >= asked || executions >= TOO_LARGE) {
-            return results;
+            return;
         }
-        preemptions += 1;
     }
 }
 
-/// Returns the distinct results, and the number of executions.
-fn check<T: Ord + Send + 'static>(
-    bounds: Bounds,
-    scenario: Arc<impl Fn() -> T + Send + Sync + 'static>,
-) -> (Vec<T>, u64) {
+/// Returns the number of executions.
+fn check(bounds: Bounds, scenario: Scenario) -> u64 {
     let mut builder = Builder::new();
     builder.preemption_bound = Some(bounds.preemptions);
     builder.max_branches = MAX_BRANCHES;
     // loom would report success on reaching either of these.
     (builder.max_duration, builder.max_permutations) = (None, None);
-
-    let results = Arc::new(Mutex::new(Vec::new()));
-    let found = Arc::clone(&results);
     builder.check(move || {
         EXECUTION.set(EXECUTION.get() + 1);
-        let result = execution::run(bounds, &*scenario);
-        let mut found = found.lock().expect("a panic ends the process");
-        if let Err(place) = found.binary_search(&result) {
-            found.insert(place, result);
-        }
+        execution::run(bounds, &*scenario);
     });
-    let mut results = results.lock().expect("a panic ends the process");
-    (results.split_off(0), EXECUTION.take())
+    EXECUTION.take()
 }
 
 /// Runs `body`, which must panic with a message that contains `message`.

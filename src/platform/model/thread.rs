@@ -50,7 +50,10 @@ pub struct Scope<'env> {
 impl<'env> Scope<'env> {
     /// Starts a thread.
     pub fn spawn(&self, body: impl FnOnce() + Send + 'env) -> ThreadId {
-        let body: Box<dyn FnOnce() + 'env> = Box::new(body);
+        self.spawn_boxed(Box::new(body))
+    }
+
+    fn spawn_boxed(&self, body: Box<dyn FnOnce() + 'env>) -> ThreadId {
         // SAFETY: `scope` joins the thread within `'env`, or a panic ends the process first.
         let body: Box<dyn FnOnce()> = unsafe { mem::transmute(body) };
         let number = execution::with(|execution| {

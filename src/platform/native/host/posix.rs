@@ -122,7 +122,7 @@ pub(super) fn allocate(layout: Layout) -> NonNull<u8> {
 #[test]
 fn the_program_is_told_from_a_library_without_the_loader() {
     assert!(is_in_program((is_in_program as *const ()).addr()));
-    // SAFETY: It has no preconditions, and returns a string in the C library.
-    let version = unsafe { libc::gnu_get_libc_version() };
-    assert!(!is_in_program(version.addr()));
+    // SAFETY: It has no preconditions.
+    let in_libc = unsafe { libc::gnu_get_libc_version() };
+    assert!(!is_in_program(in_libc.addr()));
 }
