@@ -1,5 +1,5 @@
-//! Read-write locks on which a recursive read never deadlocks, a self-deadlock is reported and no
-//! waiter starves, built on a queued synchronizer after Java's `AbstractQueuedSynchronizer`.
+//! Locks on which a recursive read enters, a deadlock is reported and waits are bounded, built on a
+//! queued synchronizer after Java's `AbstractQueuedSynchronizer`.
 //!
 //! ```
 //! use aqs::RwLock; // was: use std::sync::RwLock;

@@ -3,7 +3,7 @@
 use aqs_model::Policy;
 use aqs_model::harness::scope;
 
-use crate::support::{bump, deep_model, finish, lock, model, read, tick, write};
+use crate::support::{bump, deep_model, finish, large_model, lock, model, read, tick, write};
 
 /// A waiter that is awake but has no core is looked at only on some of the releases that pass it.
 const MOST_PASSES: u32 = 4;
@@ -73,7 +73,7 @@ fn non_fair_keeps_a_new_reader_behind_a_first_writer() {
 
 #[test]
 fn writer_preferred_serves_a_later_writer_before_a_reader() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::WriterPreferred);
         scope(|scope| {
             let guard = lock.write().unwrap();
@@ -88,7 +88,7 @@ fn writer_preferred_serves_a_later_writer_before_a_reader() {
 
 #[test]
 fn reader_preferred_serves_a_later_reader_before_a_writer() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::ReaderPreferred);
         scope(|scope| {
             let guard = lock.write().unwrap();

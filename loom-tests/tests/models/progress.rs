@@ -148,21 +148,35 @@ fn a_timeout_is_on_time_beside_a_stopped_timeout() {
     });
 }
 
-/// By the later timeout, the reader has finished its nap.
+/// A writer that will time out holds a reader back. `may_linger` excuses it while it is queued.
+fn behind_a_stopped_timeout(timeout: Duration, time: Duration, may_linger: bool) {
+    assert_progress(move |trial| {
+        let (lock, wait) = (lock(Policy::NonFair), Wait::timeout(timeout));
+        let _guard = lock.read().unwrap();
+        scope(|scope| {
+            scope.spawn(|| trial.stoppable(|| assert!(lock.write_with(wait).is_err())));
+            settle();
+            trial.other(scope, || READ(&lock));
+            trial.judge(time, || may_linger && lock.status().queued_writers() == 1)
+        })
+    });
+}
+
 #[test]
 fn a_stopped_timeout_strands_no_reader_behind_it() {
-    for timeout in [TIMEOUT, AFTER_A_LEASE] {
-        assert_progress(move |trial| {
-            let (lock, wait) = (lock(Policy::NonFair), Wait::timeout(timeout));
-            let _guard = lock.read().unwrap();
-            scope(|scope| {
-                scope.spawn(|| trial.stoppable(|| assert!(lock.write_with(wait).is_err())));
-                settle();
-                trial.other(scope, || READ(&lock));
-                trial.judge(timeout + AFTER_A_LEASE, || false)
-            })
-        });
-    }
+    behind_a_stopped_timeout(TIMEOUT, AFTER_A_LEASE, false);
+}
+
+/// By then the reader has finished its nap. It is called at once if the writer has left the queue,
+/// and finds one that stopped in its sleep at the backstop.
+#[test]
+fn a_late_stopped_timeout_strands_no_reader_behind_it() {
+    behind_a_stopped_timeout(AFTER_A_LEASE, 2 * AFTER_A_LEASE, true);
+    behind_a_stopped_timeout(
+        AFTER_A_LEASE,
+        Duration::from_secs(1) + 2 * AFTER_A_LEASE,
+        false,
+    );
 }
 
 #[test]

@@ -3,12 +3,14 @@
 use aqs_model::harness::{Cell, scope};
 use aqs_model::{Policy, RawReentrantRwLock, ReentrantRwLock, RwLockWriteGuard, Wait};
 
-use crate::support::{bump, deep_model, finish, lock, model, read, read_for_good, write};
+use crate::support::{
+    bump, deep_model, finish, large_model, lock, model, read, read_for_good, write,
+};
 
-/// A model calls two at a time, so the third depends on those ahead of it.
+/// In a model each member helps to call one more.
 #[test]
-fn a_release_wakes_more_readers_than_one_group() {
-    model(|| {
+fn a_release_wakes_a_whole_group() {
+    large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let guard = lock.write().unwrap();
@@ -38,7 +40,7 @@ fn readers_that_arrive_during_a_release_all_enter() {
 
 #[test]
 fn the_last_of_a_group_wakes_the_writer_behind_it() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let guard = lock.write().unwrap();

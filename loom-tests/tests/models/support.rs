@@ -28,6 +28,12 @@ const CAPPED: Bounds = Bounds {
     ..USUAL
 };
 
+/// For models that take half a minute or more with a second preemption, which the slow checks add.
+const LARGE: Bounds = Bounds {
+    preemptions: 1,
+    ..CAPPED
+};
+
 /// What a scenario returns. Exploring it gives the distinct values in order.
 pub trait Outcome: Ord + Send + 'static {}
 
@@ -43,6 +49,10 @@ pub fn deep_model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static) 
 
 pub fn capped_model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static) -> Vec<T> {
     harness::explore(CAPPED, scenario)
+}
+
+pub fn large_model<T: Outcome>(scenario: impl Fn() -> T + Send + Sync + 'static) -> Vec<T> {
+    harness::explore(LARGE, scenario)
 }
 
 /// For the layers under the queue, which all other models take to work.
