@@ -81,13 +81,16 @@ pub(super) enum Finding {
     Expired,
 }
 
-/// Why a waiter has to watch the first itself, rather than leave that to the newest.
+/// What a waiter owes the first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Duty {
-    /// It has just joined, so the last call could not alert it.
+    /// To watch it itself, because it has just joined, and the last call could not alert it.
     Joined,
-    /// It has woken the first, to see whether that one still runs.
+    /// To watch it itself, because it has woken it to see whether it still runs.
     Prompted,
+    /// To go on watching it, or to leave that to the newest.
+    Watching,
+    /// Only its backstop.
     None,
 }
 
@@ -139,7 +142,13 @@ impl Watch {
                 revoke(header, front);
                 return None;
             }
-            (Finding::Running(left), Duty::None) if lease == Lease::Long => {
+            // Waiters that joined together get up together, for their backstops and checks.
+            (Finding::Running(_), Duty::None)
+                if !signals.has(Status::SIGNALS) && !is_in_the_way(first) =>
+            {
+                return Some(self.backstop());
+            }
+            (Finding::Running(left), Duty::Watching | Duty::None) if lease == Lease::Long => {
                 if let Some(other) = header.watcher(first).filter(|watcher| watcher != node) {
                     other.parker.signal(Status::ALERTED);
                     return Some(self.backstop());
@@ -149,7 +158,7 @@ impl Watch {
             (Finding::Running(left), _) => left.min(lease.length()),
             (Finding::Parked, _) if is_alerted => Lease::Long.length(),
             (Finding::Parked, Duty::Joined) if lease == Lease::Long => Lease::Long.length(),
-            (Finding::Parked, Duty::Joined | Duty::None) if is_in_the_way(first) => {
+            (Finding::Parked, duty) if duty != Duty::Prompted && is_in_the_way(first) => {
                 // It may have stalled in its sleep, or a releaser or a leaver before its call.
                 first.parker.signal(Status::INTERRUPTED);
                 self.duty = Duty::Prompted;
@@ -157,8 +166,8 @@ impl Watch {
             }
             (Finding::Parked, _) => return Some(self.backstop()),
         };
-        if self.duty == Duty::Joined || is_alerted {
-            self.duty = Duty::None;
+        if self.duty != Duty::Prompted || is_alerted {
+            self.duty = Duty::Watching;
         }
         Some(Sleep::Nap(shim::now() + length))
     }

@@ -39,7 +39,7 @@ impl Status {
     pub(super) const PROMOTED: Self = Self(1 << 11);
     const ROUND: u32 = 1 << 12;
 
-    const SIGNALS: Self = Self(0b1111);
+    pub(super) const SIGNALS: Self = Self(0b1111);
     const ASLEEP: Self = Self(Self::NAPPING.0 | Self::ASLEEP_TIMED.0 | Self::ASLEEP_UNTIMED.0);
 
     /// Whether any of `flags` is set.
