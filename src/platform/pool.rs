@@ -294,6 +294,11 @@ impl<T: Pooled> Link<T> {
         self.word.load(Relaxed) == NULL
     }
 
+    /// Whether the link points at `target` and is not frozen.
+    pub(crate) fn is(&self, target: &Ref<T>) -> bool {
+        self.word.load(Relaxed) == Ref::word(Some(target))
+    }
+
     /// Whether the link is frozen.
     pub(crate) fn is_frozen(&self) -> bool {
         self.word.load(Relaxed) & FROZEN != 0

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
-use super::queue::{Listener, Listeners, Place};
+use super::queue::{Comeback, Listener, Listeners, Place};
 use crate::platform::shim::AtomicBool;
 
 /// Ends every wait that names it through [`Wait::cancel_on`](crate::Wait::cancel_on), on any lock.
@@ -40,7 +40,7 @@ impl CancelToken {
     }
 
     pub(super) fn listen(&self, place: &Place<'_>) -> Listener<'_> {
-        let listener = self.listeners.listen(place);
+        let listener = self.listeners.listen(place, Comeback::Queued);
         // Release: pairs with the swap in `cancel`.
         self.is_cancelled.fetch_or(false, Release);
         listener

@@ -5,8 +5,9 @@ use std::fmt;
 use std::thread::ThreadId;
 
 use super::monitor::{self, Monitor};
+use super::poll::Plan;
 use super::queue::{Comeback, Lease, Listener, Listeners, Notification, Place};
-use super::{Approach, Attempt, Claim, Engine, NotHeld, Rules, Wait, Waitable, Waiter, poll};
+use super::{Approach, Attempt, Claim, Engine, NotHeld, Rules, Wait, Waitable, Waiter};
 
 /// How a wait on a [`Condition`] ended. The lock is held again in every case.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -172,16 +173,20 @@ impl Condition {
         if wait.check_cancelled().is_err() {
             return Ok(WaitOutcome::Cancelled);
         }
+        let plan = Plan::choose();
         let comeback = match approach {
             Approach::Linger => self.comeback,
             _ => Comeback::Queued,
         };
-        let mut place = engine.place(claim);
+        let place = engine.place(claim);
+        if !matches!(plan, Plan::Poll(_)) {
+            place.heed_writers();
+        }
         // Listening starts before the release, so whoever takes the lock next finds us.
-        let listener = self.listeners.await_notification(&mut place, comeback);
+        let listener = self.listeners.listen(&place, comeback);
         let released = rules.try_release_exclusive(engine.state(), holds)?;
         engine.after_release(|| released);
-        sleep(&place, &listener, wait, monitor);
+        sleep(plan, &place, &listener, wait, monitor);
         let notification = listener.leave();
         let is_queued = place.confirm_transfer();
         let outcome = match notification {
@@ -192,14 +197,13 @@ impl Condition {
         let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
         let restored = if is_queued {
             engine.wait_in_queue(place, Lease::Long, Wait::FOREVER, monitor, &rule)
+        } else if comeback == Comeback::Arriving {
+            place.stay_out();
+            engine.come_back(claim, approach, monitor, &rule)
         } else {
             // A notifier may yet move the old node, or have stalled doing so.
             drop(place);
-            let approach = match comeback {
-                Comeback::Queued => Approach::Join,
-                Comeback::Arriving => approach,
-            };
-            engine.come_back(claim, approach, monitor, &rule)
+            engine.come_back(claim, Approach::Join, monitor, &rule)
         };
         if let Err(error) = restored {
             panic!("the rules refused to restore a waiter's holds: {error}");
@@ -210,13 +214,22 @@ impl Condition {
 }
 
 /// Waits for a signal to `place`, or for the end of `wait`.
-fn sleep(place: &Place<'_>, listener: &Listener<'_>, wait: &Wait<'_>, monitor: &mut dyn Monitor) {
+fn sleep(
+    plan: Plan,
+    place: &Place<'_>,
+    listener: &Listener<'_>,
+    wait: &Wait<'_>,
+    monitor: &mut dyn Monitor,
+) {
     let (_cancellation, wait) = (wait.listen(place), wait.start());
     if wait.check_cancelled().is_ok() {
         let parker = place.parker();
-        poll::or_sleep(
+        plan.follow(
             || parker.is_signalled() || wait.check_expired().is_err(),
-            || monitor::listen(place, listener, wait.deadline(), monitor),
+            || {
+                place.heed_writers();
+                monitor::listen(place, listener, wait.deadline(), monitor);
+            },
         );
     }
 }

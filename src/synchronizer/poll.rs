@@ -25,7 +25,7 @@ struct Habit {
     barred_until: Option<Instant>,
 }
 
-thread_local! {
+shim::thread_local! {
     static HABIT: Cell<Habit> = const {
         Cell::new(Habit {
             was_short: false,
@@ -34,24 +34,46 @@ thread_local! {
     };
 }
 
-/// Waits until `has_ended`, by polling if that is likely to pay, and otherwise with `sleep`.
-pub(super) fn or_sleep(has_ended: impl Fn() -> bool, sleep: impl FnOnce()) {
-    if !shim::HAS_CLOCK || POLL.is_zero() {
-        return sleep();
-    }
-    let (mut habit, start) = (HABIT.get(), Instant::now());
-    if habit.was_short && habit.barred_until.is_none_or(|end| end <= start) {
-        let mut spent = Duration::ZERO;
-        while spent < POLL && !has_ended() {
-            shim::yield_now();
-            spent = start.elapsed();
+/// How one wait on a condition is spent, and when it began.
+#[derive(Clone, Copy)]
+pub(super) enum Plan {
+    Poll(Instant),
+    Sleep(Instant),
+    /// There is no clock to learn by.
+    SleepBlind,
+}
+
+impl Plan {
+    /// Chooses to poll if that is likely to pay.
+    pub(super) fn choose() -> Self {
+        let habit = HABIT.with(Cell::get);
+        match shim::HAS_CLOCK.then(shim::now) {
+            Some(now) if habit.was_short && habit.barred_until <= Some(now) => Self::Poll(now),
+            Some(now) => Self::Sleep(now),
+            None => Self::SleepBlind,
         }
-        if spent < POLL {
-            return;
-        }
-        habit.barred_until = Some(start + spent * PENALTY);
     }
-    sleep();
-    habit.was_short = start.elapsed() < SHORT;
-    HABIT.set(habit);
+
+    /// Waits until `has_ended`, with `sleep` unless a poll is enough.
+    pub(super) fn follow(self, has_ended: impl Fn() -> bool, sleep: impl FnOnce()) {
+        let (Self::Poll(start) | Self::Sleep(start)) = self else {
+            return sleep();
+        };
+        let elapsed = || shim::now().saturating_duration_since(start);
+        let mut habit = HABIT.with(Cell::get);
+        if let Self::Poll(_) = self {
+            let mut spent = Duration::ZERO;
+            while spent < POLL && !has_ended() {
+                shim::yield_now();
+                spent = elapsed();
+            }
+            if spent < POLL {
+                return;
+            }
+            habit.barred_until = Some(start + spent * PENALTY);
+        }
+        sleep();
+        habit.was_short = elapsed() <= SHORT;
+        HABIT.with(|cell| cell.set(habit));
+    }
 }

@@ -4,10 +4,12 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Instant;
 
-use aqs::{AcquireError, CancelToken, Condition, Semaphore, Wait, WaitOutcome, WaitRefusal};
+use aqs::{
+    AcquireError, CancelToken, Condition, RwLock, Semaphore, Wait, WaitOutcome, WaitRefusal,
+};
 
 use crate::harness::*;
-use crate::support::{each_setup, eventually, panic_of, watchdog};
+use crate::support::{each_policy, each_setup, eventually, panic_of, watchdog};
 
 #[test]
 fn a_waiter_gives_up_the_lock_and_returns_only_with_it() {
@@ -60,6 +62,32 @@ fn notify_all_hands_the_lock_on_in_arrival_order() {
         for listener in listeners {
             listener.enters();
             listener.leave();
+        }
+    });
+}
+
+/// The waits are so short that the threads poll, and the last to come notifies at once.
+#[test]
+fn brief_waits_too_end_in_arrival_order() {
+    each_policy(|policy| {
+        for threads in [2, 3] {
+            let (lock, changed) = (RwLock::with_policy((0, 0), policy), Condition::new());
+            in_parallel(threads, |_| {
+                for _ in 0..1_000 {
+                    let mut guard = lock.write().unwrap();
+                    let ticket = guard.0;
+                    guard.0 += 1;
+                    let (round, position) = (ticket / threads, ticket % threads);
+                    if position == threads - 1 {
+                        changed.notify_all();
+                    } else {
+                        guard = changed.wait(guard).unwrap();
+                        assert!(guard.0 >= (round + 1) * threads, "it woke early");
+                        assert_eq!(guard.1, round * (threads - 1) + position);
+                        guard.1 += 1;
+                    }
+                }
+            });
         }
     });
 }

@@ -1,11 +1,16 @@
 //! Waiting on a condition.
 
-use aqs_model::harness::{Cell, scope, unexplored, wake_spuriously};
+use std::time::Duration;
+
+use aqs_model::harness::{Cell, Layer, let_time_pass, scope, unexplored, wake_spuriously};
 use aqs_model::{
     CancelToken, Condition, Condvar, Mutex, Policy, RawReentrantRwLock, Wait, WaitOutcome,
 };
 
-use crate::support::{Lock, bump, deep_model, finish, lock, model, tick, until_tick, write};
+use crate::support::{
+    Lock, bump, deep_model, finish, large_layer_model, learn_to_poll, lock, model, tick,
+    until_tick, write,
+};
 
 /// Waits once and writes. Returns how the wait ended, and the writes that came before.
 fn wait_and_write(lock: &Lock, condition: &Condition, wait: Wait<'_>) -> (WaitOutcome, u32) {
@@ -192,6 +197,113 @@ fn a_deferred_wake_up_races_the_release_that_owes_it() {
             let guard = mutex.lock().unwrap();
             scope.spawn(|| changed.notify_one());
             bump(&guard);
+        });
+    });
+}
+
+#[test]
+fn a_polling_waiter_is_in_the_queue_once_it_is_notified() {
+    model(|| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        learn_to_poll();
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn(|| {
+                let guard = lock.write().unwrap();
+                changed.notify_one();
+                assert_eq!(unexplored(|| lock.status().queued_writers()), 1);
+                bump(&guard);
+            });
+            assert_eq!(changed.wait(guard).unwrap().get(), 1);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn a_notification_races_the_end_of_a_poll() {
+    model(|| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        learn_to_poll();
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn(|| {
+                write(&lock);
+                changed.notify_one();
+            });
+            assert_eq!(changed.wait(guard).unwrap().get(), 1);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+#[test]
+fn a_polling_waiter_does_not_pass_one_that_was_notified_before_it() {
+    model(|| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        learn_to_poll();
+        scope(|scope| {
+            scope.spawn_blocked(|| _ = wait_and_write(&lock, &changed, Wait::forever()));
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| {
+                let _guard = lock.write().unwrap();
+                unexplored(|| changed.notify_all());
+            });
+            assert_eq!(changed.wait(guard).unwrap().get(), 1);
+        });
+    });
+}
+
+/// The newcomer finds the oldest listener's link taken, or free, or about to be.
+#[test]
+fn a_listener_that_comes_as_the_oldest_is_notified_is_the_next_to_be() {
+    large_layer_model(Layer::List, || {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        scope(|scope| {
+            scope.spawn_blocked(|| {
+                let guard = changed.wait(lock.write().unwrap()).unwrap();
+                unexplored(|| {
+                    bump(&guard);
+                    changed.notify_one();
+                    drop(guard);
+                });
+            });
+            let guard = unexplored(|| lock.write().unwrap());
+            scope.spawn(|| changed.notify_one());
+            assert_eq!(changed.wait(guard).unwrap().get(), 1);
+        });
+    });
+}
+
+#[test]
+fn a_listener_does_not_take_the_oldest_place_from_one_that_has_waited_longer() {
+    model(|| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        let wait = || wait_and_write(&lock, &changed, Wait::forever()).1;
+        scope(|outer| {
+            scope(|first| {
+                first.spawn_blocked(|| assert_eq!(wait(), 0));
+                outer.spawn_blocked(|| assert_eq!(wait(), 1));
+                unexplored(|| changed.notify_one());
+            });
+            outer.spawn_blocked(|| assert_eq!(wait(), 2));
+            unexplored(|| changed.notify_all());
+        });
+    });
+}
+
+#[test]
+fn two_that_begin_to_listen_at_once_are_both_found() {
+    large_layer_model(Layer::List, || {
+        let (locks, token) = ([(); 2].map(|()| lock(Policy::NonFair)), CancelToken::new());
+        let _guards = locks.each_ref().map(|lock| lock.write().unwrap());
+        scope(|scope| {
+            for lock in &locks {
+                scope
+                    .spawn(|| assert!(lock.write_with(Wait::forever().cancel_on(&token)).is_err()));
+            }
+            let_time_pass(Duration::ZERO);
+            unexplored(|| token.cancel());
         });
     });
 }

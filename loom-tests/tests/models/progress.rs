@@ -9,7 +9,7 @@ use aqs_model::{
 };
 
 use crate::stall::{AFTER_A_LEASE, AT_ONCE, Finding, assert_progress, findings, settle};
-use crate::support::{Lock, finish, lock, read, write};
+use crate::support::{Lock, finish, learn_to_poll, lock, read, write};
 
 const SHORT_LEASE: Duration = Duration::from_millis(1);
 const TIMEOUT: Duration = Duration::from_millis(5);
@@ -255,6 +255,26 @@ fn a_second_notification_finishes_a_stopped_one() {
         let finding = scope(|scope| {
             trial.other(scope, || drop(changed.wait(lock.write().unwrap())));
             settle();
+            scope.spawn(|| trial.stoppable(|| changed.notify_one()));
+            settle();
+            changed.notify_one();
+            trial.judge(AT_ONCE, || false)
+        });
+        finish(&lock);
+        finding
+    });
+}
+
+/// In the schedules that preempt the waiter before it sleeps, the notifier finds it awake.
+#[test]
+fn a_second_notification_finishes_a_stopped_one_to_a_polling_waiter() {
+    assert_progress(|trial| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        let finding = scope(|scope| {
+            trial.other(scope, || {
+                learn_to_poll();
+                drop(changed.wait(lock.write().unwrap()));
+            });
             scope.spawn(|| trial.stoppable(|| changed.notify_one()));
             settle();
             changed.notify_one();

@@ -4,7 +4,7 @@ use std::mem;
 use std::time::Duration;
 
 use aqs_model::harness::{self, Bounds, Cell, Layer, unexplored};
-use aqs_model::{Policy, RwLock, Wait};
+use aqs_model::{Condition, Policy, RwLock, Wait};
 
 /// For most models.
 const USUAL: Bounds = Bounds {
@@ -71,6 +71,14 @@ pub fn layer_model<T: Outcome>(
     )
 }
 
+/// As [`large_model`], down to the steps of `layer`.
+pub fn large_layer_model<T: Outcome>(
+    layer: Layer,
+    scenario: impl Fn() -> T + Send + Sync + 'static,
+) -> Vec<T> {
+    harness::explore(Bounds { layer, ..LARGE }, scenario)
+}
+
 /// Longer than a first waiter's patience.
 const TICK: Duration = Duration::from_millis(10);
 
@@ -110,6 +118,14 @@ pub fn read_for_good(lock: &Lock) -> u32 {
     let writes = guard.get();
     mem::forget(guard);
     writes
+}
+
+/// Has the calling thread's next wait on a condition begin with a poll, as after any short wait.
+pub fn learn_to_poll() {
+    unexplored(|| {
+        let (lock, not_at_all) = (RwLock::new(()), Wait::timeout(Duration::ZERO));
+        drop(Condition::new().wait_with(lock.write().unwrap(), not_at_all));
+    });
 }
 
 /// Checks that nothing is left held or queued, and returns the number of writes.

@@ -6,12 +6,18 @@
 
 use super::claim::{Claim, Lane, Mode, Waiter};
 use super::node::{Comeback, Node, Subscriber};
-use super::parker::Status;
+use super::parker::{Parker, Status};
 use super::place::Place;
 use super::summary::Flags;
 use super::{Entry, Queue};
+use crate::platform::pool::{Link, Ref};
 
-pub(crate) struct Listeners(Queue);
+pub(crate) struct Listeners {
+    /// A listener that found no other, and so goes before the `rest`. Most are such, and a link
+    /// costs them far less than a queue. Each clears it before it stops borrowing this.
+    oldest: Link<Node>,
+    rest: Queue,
+}
 
 /// What had become of a listener by the time it left.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,57 +30,61 @@ impl Listeners {
     const LANE: Lane = Lane::Exclusive;
 
     pub(crate) const fn new() -> Self {
-        Self(Queue::new())
+        Self {
+            oldest: Link::null(),
+            rest: Queue::new(),
+        }
     }
 
-    /// Listens on behalf of `place`.
-    pub(crate) fn listen(&self, place: &Place<'_>) -> Listener<'_> {
-        self.subscribe(place, Comeback::Queued)
-    }
-
-    fn subscribe(&self, place: &Place<'_>, comeback: Comeback) -> Listener<'_> {
+    /// Listens on behalf of `place`. For a notification, that must not have joined its queue.
+    pub(crate) fn listen(&self, place: &Place<'_>, comeback: Comeback) -> Listener<'_> {
         let subscriber = Subscriber {
             node: place.entry.node.clone(),
             header: place.entry.header.clone(),
             comeback,
         };
         let node = Node::new(Claim::plain(Mode::Exclusive), Some(subscriber));
-        let entry = self.0.enter(node);
+        let is_alone = self.oldest.is_null() && self.walk(|all| all.next().is_none());
+        if is_alone && self.oldest.replace(None, Some(&node)) {
+            return Listener(Post::Oldest(self, node));
+        }
+        let entry = self.rest.enter(node);
         entry.header.push(&entry.node);
-        Listener(entry)
+        Listener(Post::Queued(entry))
     }
 
-    /// Listens on behalf of `place`, which has not joined its queue, for a notification.
-    pub(crate) fn await_notification(
-        &self,
-        place: &mut Place<'_>,
-        comeback: Comeback,
-    ) -> Listener<'_> {
-        if comeback == Comeback::Arriving {
-            place.stay_out();
+    /// Gives `visit` the listeners that have come so far and not left, oldest first.
+    fn walk<T>(&self, visit: impl FnOnce(&mut dyn Iterator<Item = Ref<Node>>) -> T) -> T {
+        // The rest are bounded first, so none of them is yielded without an older one.
+        let header = self.rest.header.load();
+        let rest = header.as_ref().map(|header| header.walk(Self::LANE));
+        let oldest = (self.oldest.load()).filter(|node| !node.parker.status().has(Status::GONE));
+        let rest = rest.into_iter().flatten().map(|(node, _)| node);
+        visit(&mut oldest.into_iter().chain(rest))
+    }
+
+    /// Frees the link for the next listener, if it still leads to `node`, which is gone.
+    fn unlink(&self, node: &Ref<Node>) {
+        if self.oldest.is(node) {
+            self.oldest.replace(Some(node), None);
         }
-        place.entry.header.summary().set(Flags::LISTENED);
-        self.subscribe(place, comeback)
     }
 
     /// Lists the listeners that have yet to be notified, oldest first.
     pub(crate) fn waiters(&self) -> Vec<Waiter> {
-        self.0.waiters(|lane| lane == Self::LANE)
+        let is_waiting = |node: &Ref<Node>| !node.parker.status().has(Status::NOTIFIED);
+        self.walk(|all| all.filter(is_waiting).map(|node| node.waiter()).collect())
     }
 
     /// Wakes every listener's thread.
     pub(crate) fn interrupt_all(&self) {
-        if let Some(header) = self.0.header.load() {
-            for (listener, _) in header.walk(Self::LANE) {
-                listener.subscriber().interrupt();
-            }
-        }
+        self.walk(|all| all.for_each(|node| node.subscriber().interrupt()));
     }
 
-    /// Moves up to `limit` listeners, oldest first, to their locks' queues. Returns how many.
+    /// Sends up to `limit` listeners, oldest first, back to their locks. Returns how many.
     #[inline]
     pub(crate) fn notify(&self, limit: usize) -> usize {
-        if self.0.is_idle() {
+        if self.oldest.is_null() && self.rest.is_idle() {
             0
         } else {
             self.notify_contended(limit)
@@ -82,14 +92,12 @@ impl Listeners {
     }
 
     fn notify_contended(&self, limit: usize) -> usize {
-        let Some(header) = self.0.header.load() else {
-            return 0;
+        let notify = |node: &Ref<Node>| {
+            let is_chosen = node.notify();
+            self.unlink(node);
+            is_chosen
         };
-        let listeners = header.walk(Self::LANE);
-        listeners
-            .filter(|(node, _)| node.notify())
-            .take(limit)
-            .count()
+        self.walk(|all| all.filter(notify).take(limit).count())
     }
 }
 
@@ -109,6 +117,7 @@ impl Node {
             // Its notifier may have stalled. The thread can find its own way to the lock.
             _ if old.has(Status::NOTIFIED) => subscriber.interrupt(),
             Comeback::Queued => subscriber.transfer(),
+            Comeback::Arriving if subscriber.is_awake() => subscriber.interrupt(),
             Comeback::Arriving => subscriber.interrupt_after_writer(),
         }
         if old.has(Status::ALERTED) {
@@ -120,6 +129,10 @@ impl Node {
 }
 
 impl Subscriber {
+    fn is_awake(&self) -> bool {
+        !self.node.parker.status().is_parked()
+    }
+
     fn interrupt(&self) {
         self.node.parker.signal(Status::INTERRUPTED);
     }
@@ -140,6 +153,12 @@ impl Subscriber {
     fn transfer(&self) {
         let Self { node, header, .. } = self;
         header.push(node);
+        if self.is_awake() {
+            // It costs nothing to tell it now, and it sees to the rest as any arrival does.
+            header.refresh();
+            (node.parker).signal(Status::TRANSFERRED | Status::INTERRUPTED);
+            return;
+        }
         node.parker.mark(Status::TRANSFERRED);
         // As above, either the release sees `ARMED` or we see that it has come.
         let flags = header.summary().arm();
@@ -157,18 +176,29 @@ impl Subscriber {
 }
 
 /// A node in [`Listeners`], which leaves on drop.
-pub(crate) struct Listener<'a>(Entry<'a>);
+pub(crate) struct Listener<'a>(Post<'a>);
+
+/// Where a listener's node is.
+enum Post<'a> {
+    Oldest(&'a Listeners, Ref<Node>),
+    Queued(Entry<'a>),
+}
 
 impl Listener<'_> {
+    fn parker(&self) -> &Parker {
+        let (Post::Oldest(_, node) | Post::Queued(Entry { node, .. })) = &self.0;
+        &node.parker
+    }
+
     /// Has a notification wake the thread in any case. Returns `false` if one has come already.
     pub(crate) fn ask_to_be_woken(&self) -> bool {
         let ask = |old: Status| (!old.has(Status::NOTIFIED)).then_some(old | Status::ALERTED);
-        self.0.node.parker.change(ask).is_some()
+        self.parker().change(ask).is_some()
     }
 
     /// Leaves. A notification has either chosen this listener by now, or never will.
     pub(crate) fn leave(self) -> Notification {
-        match self.0.node.parker.mark_gone().has(Status::NOTIFIED) {
+        match self.parker().mark_gone().has(Status::NOTIFIED) {
             true => Notification::Received,
             false => Notification::Missed,
         }
@@ -177,8 +207,10 @@ impl Listener<'_> {
 
 impl Drop for Listener<'_> {
     fn drop(&mut self) {
-        let Entry { header, node, .. } = &self.0;
-        node.parker.mark_gone();
-        header.note_litter();
+        self.parker().mark_gone();
+        match &self.0 {
+            Post::Oldest(listeners, node) => listeners.unlink(node),
+            Post::Queued(entry) => entry.header.note_litter(),
+        }
     }
 }

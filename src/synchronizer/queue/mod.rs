@@ -62,7 +62,6 @@ use crate::platform::pool::{Link, Ref};
 use crate::platform::shim;
 use header::Header;
 use node::{Node, Rank};
-use parker::Status;
 use summary::Summary;
 
 pub(crate) struct Queue {
@@ -95,7 +94,6 @@ impl Queue {
         };
         let lanes = Lane::ALL.into_iter().filter(|&lane| is_listed(lane));
         let mut listed: Vec<_> = (lanes.flat_map(|lane| header.walk(lane)))
-            .filter(|(_, status)| !status.has(Status::NOTIFIED))
             .map(|(node, _)| (node.rank(), node.claim.lane, node.waiter()))
             .collect();
         // So that the caller's next attempt meets the waiters that it has seen.

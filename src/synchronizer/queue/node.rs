@@ -50,7 +50,7 @@ impl Stopwatch {
     }
 }
 
-/// How a notified thread gets back to its lock. Either way it sleeps on while the lock has a writer.
+/// How a notified thread gets back to its lock. If asleep, it stays so while the lock has a writer.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Comeback {
     /// The notifier moves it to the lock's queue, which keeps the order of the notifications.

@@ -79,8 +79,14 @@ impl<'a> Place<'a> {
         self.entry.header.push(&self.entry.node);
     }
 
-    pub(super) fn stay_out(&mut self) {
+    /// Gives up a place that nobody has put in the queue, and that nobody will.
+    pub(crate) fn stay_out(mut self) {
         self.departure = Departure::StayedOut;
+    }
+
+    /// Has the lock's writers tell notifiers of their holds, so that we sleep on until the release.
+    pub(crate) fn heed_writers(&self) {
+        self.entry.header.summary().set(Flags::LISTENED);
     }
 
     /// Whether a notifier has joined the queue for us, as far as can be told. This also shows the
