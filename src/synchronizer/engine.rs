@@ -192,7 +192,11 @@ impl Engine {
         wait: &Wait<'_>,
         rule: Rule<'_>,
     ) -> Option<Outcome> {
-        let (mut budget, mut yields) = (spin::Budget::of(spin::ARRIVAL), spin::ARRIVAL_YIELDS);
+        let time = match claim.mode() == Mode::Exclusive && self.is_open_to_readers(claim) {
+            true => spin::BEHIND_READERS,
+            false => spin::ARRIVAL,
+        };
+        let (mut budget, mut yields) = (spin::Budget::of(time), spin::ARRIVAL_YIELDS);
         while !budget.is_spent() && self.may_linger(approach) {
             if yields > 0 && self.awaits_front(claim) && wait.check_expired().is_ok() {
                 yields -= 1;
@@ -210,7 +214,7 @@ impl Engine {
     fn may_linger(&self, approach: Approach) -> bool {
         match approach {
             Approach::Linger => true,
-            Approach::Orderly => !self.has_waiters() || self.handoffs.has_brief_holds(),
+            Approach::Orderly => self.handoffs.has_brief_holds() || !self.has_waiters(),
             Approach::Join => false,
         }
     }
@@ -218,8 +222,9 @@ impl Engine {
     /// Whether the front has been called and all it lacks may be a core. Yielding at other times
     /// would lose a time slice to a busy holder.
     fn awaits_front(&self, claim: Claim) -> bool {
-        let flags = self.queue.flags();
-        flags.has(Flags::QUEUED) && !flags.has(Flags::ARMED) && !self.is_held(claim)
+        // The summary comes last: to poll it would slow a holder that is still leaving the queue.
+        let is_called = |flags: Flags| flags.has(Flags::QUEUED) && !flags.has(Flags::ARMED);
+        !self.is_held(claim) && is_called(self.queue.flags())
     }
 
     /// Whether `claim` is on a lock that has a holder.
@@ -230,6 +235,11 @@ impl Engine {
     /// Whether `claim` is on a lock that has a writer.
     fn is_written(&self, claim: Claim) -> bool {
         claim.serving == Serving::Lock && Serving::is_written(self.state.get())
+    }
+
+    /// Whether `claim` is on a lock that new readers can join for as long as nobody queues.
+    fn is_open_to_readers(&self, claim: Claim) -> bool {
+        self.is_held(claim) && !self.is_written(claim) && self.queue.is_idle()
     }
 
     /// The acquire loop. The caller grants the first waiter `lease` for as long as it watches it

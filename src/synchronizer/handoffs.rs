@@ -12,8 +12,8 @@ use std::time::Duration;
 use super::spin;
 use crate::platform::shim;
 
-/// A hold is *brief* if it is shorter than this, which is well under the cost of a wake-up.
-const BRIEF: Duration = Duration::from_nanos(1_500);
+/// A hold is *brief* if it is shorter than this, which is under the cost of a wake-up.
+const BRIEF: Duration = Duration::from_nanos(3_000);
 
 /// The passes between two checks on a waiter, once the gaps have stopped doubling.
 const LONGEST_GAP: u8 = 64;

@@ -76,7 +76,12 @@ impl RwCore {
 
     #[inline]
     fn attempt_write(&self, attempt: &Attempt<'_>, caller: ThreadKey, holds: Counts) -> Verdict {
-        if !self.policy.holds_back(Mode::Exclusive, attempt) && self.try_write(caller, holds) {
+        // The queue comes last: to poll it would slow a holder that is still leaving it.
+        let may_fit = !self.bias.phase().is_off() || Counts::of(self.state()) == Counts::NONE;
+        if may_fit
+            && !self.policy.holds_back(Mode::Exclusive, attempt)
+            && self.try_write(caller, holds)
+        {
             Verdict::Granted
         } else {
             Verdict::Blocked
