@@ -179,11 +179,11 @@ impl Condition {
             _ => Comeback::Queued,
         };
         let place = engine.place(claim);
-        if !matches!(plan, Plan::Poll(_)) {
-            place.heed_writers();
-        }
         // Listening starts before the release, so whoever takes the lock next finds us.
         let listener = self.listeners.listen(&place, comeback);
+        if !matches!(plan, Plan::Poll(_)) {
+            listener.heed_writers();
+        }
         let released = rules.try_release_exclusive(engine.state(), holds)?;
         engine.after_release(|| released);
         sleep(plan, &place, &listener, wait, monitor);
@@ -227,7 +227,7 @@ fn sleep(
         plan.follow(
             || parker.is_signalled() || wait.check_expired().is_err(),
             || {
-                place.heed_writers();
+                listener.heed_writers();
                 monitor::listen(place, listener, wait.deadline(), monitor);
             },
         );

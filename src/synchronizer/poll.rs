@@ -16,20 +16,23 @@ const POLL: Duration = spin::nanos(40_000);
 /// A wait that slept was short if it would have been within reach had neither thread slept.
 const SHORT: Duration = POLL.saturating_mul(2);
 
-/// After a poll has failed, the thread does not poll for this many times as long as that took.
+/// A poll that fails is a debt, which takes this many times as long to pay off.
 const PENALTY: u32 = 64;
+
+/// A thread polls while its debt is under this, so one interrupt does not stop it.
+const CREDIT: Duration = Duration::from_millis(64);
 
 #[derive(Clone, Copy)]
 struct Habit {
     was_short: bool,
-    barred_until: Option<Instant>,
+    in_debt_until: Option<Instant>,
 }
 
 shim::thread_local! {
     static HABIT: Cell<Habit> = const {
         Cell::new(Habit {
             was_short: false,
-            barred_until: None,
+            in_debt_until: None,
         })
     };
 }
@@ -48,7 +51,9 @@ impl Plan {
     pub(super) fn choose() -> Self {
         let habit = HABIT.with(Cell::get);
         match shim::HAS_CLOCK.then(shim::now) {
-            Some(now) if habit.was_short && habit.barred_until <= Some(now) => Self::Poll(now),
+            Some(now) if habit.was_short && habit.in_debt_until <= Some(now + CREDIT) => {
+                Self::Poll(now)
+            }
             Some(now) => Self::Sleep(now),
             None => Self::SleepBlind,
         }
@@ -70,9 +75,12 @@ impl Plan {
             if spent < POLL {
                 return;
             }
-            habit.barred_until = Some(start + spent * PENALTY);
+            let since = habit.in_debt_until.map_or(start, |end| end.max(start));
+            habit.in_debt_until = Some(since + spent * PENALTY);
         }
-        sleep();
+        if spin::until(spin::PARKER, || has_ended().then_some(())).is_none() {
+            sleep();
+        }
         habit.was_short = elapsed() <= SHORT;
         HABIT.with(|cell| cell.set(habit));
     }

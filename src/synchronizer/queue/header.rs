@@ -26,6 +26,8 @@ pub(super) struct Header {
     deferred: List,
     /// The threads that have a node here. Once zero, it stays so.
     users: AtomicUsize,
+    /// Those of them that sleep on a condition, and have yet to be notified.
+    sleepers: PlainU64,
     /// The last ticket drawn.
     tickets: PlainU64,
     /// The nodes that have left from anywhere but the front since the last sweep.
@@ -41,6 +43,7 @@ impl Header {
             lanes: [const { List::new() }; Lane::ALL.len()],
             deferred: List::new(),
             users: AtomicUsize::new(1),
+            sleepers: PlainU64::new(0),
             tickets: PlainU64::new(0),
             litter: PlainU64::new(0),
             epoch,
@@ -143,6 +146,19 @@ impl Header {
 impl Ref<Header> {
     pub(super) fn summary(&self) -> Summary {
         Summary(Ref::tag(self))
+    }
+
+    /// Counts a thread that sleeps on a condition. While there is one, writers note their holds.
+    pub(super) fn add_sleeper(&self) {
+        self.sleepers.fetch_add(1, Relaxed);
+        self.summary().set(Flags::LISTENED);
+    }
+
+    /// If this races with an addition, the flag may be lost, and that thread may sleep twice.
+    pub(super) fn remove_sleeper(&self) {
+        if self.sleepers.fetch_sub(1, Relaxed) == 1 {
+            self.summary().clear(Flags::LISTENED);
+        }
     }
 
     /// Publishes the caller's changes, brings the facts up to date and returns the front. Of two

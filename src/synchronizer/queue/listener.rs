@@ -6,7 +6,7 @@
 
 use super::claim::{Claim, Lane, Mode, Waiter};
 use super::node::{Comeback, Node, Subscriber};
-use super::parker::{Parker, Status};
+use super::parker::Status;
 use super::place::Place;
 use super::summary::Flags;
 use super::{Entry, Queue};
@@ -106,6 +106,13 @@ impl Node {
         self.subscriber.as_ref().expect("a listener has one")
     }
 
+    /// Follows a notification or a departure that found the listener's status `old`.
+    fn uncount(&self, old: Status) {
+        if old.has(Status::COUNTED) && !old.has(Status::NOTIFIED | Status::GONE) {
+            self.subscriber().header.remove_sleeper();
+        }
+    }
+
     /// Notifies a listener, unless it has left or been chosen already.
     fn notify(&self) -> bool {
         let choose = |old: Status| (!old.has(Status::GONE)).then_some(old | Status::NOTIFIED);
@@ -120,6 +127,7 @@ impl Node {
             Comeback::Arriving if subscriber.is_awake() => subscriber.interrupt(),
             Comeback::Arriving => subscriber.interrupt_after_writer(),
         }
+        self.uncount(old);
         if old.has(Status::ALERTED) {
             subscriber.interrupt();
         }
@@ -185,20 +193,39 @@ enum Post<'a> {
 }
 
 impl Listener<'_> {
-    fn parker(&self) -> &Parker {
+    fn node(&self) -> &Node {
         let (Post::Oldest(_, node) | Post::Queued(Entry { node, .. })) = &self.0;
-        &node.parker
+        node
+    }
+
+    /// Has the lock's writers tell notifiers of their holds, so that we sleep on until the release.
+    pub(crate) fn heed_writers(&self) {
+        let (parker, header) = (&self.node().parker, &self.node().subscriber().header);
+        let is_open = |status: Status| !status.has(Status::COUNTED | Status::NOTIFIED);
+        if is_open(parker.status()) {
+            header.add_sleeper();
+            if (parker.change(|old| is_open(old).then_some(old | Status::COUNTED))).is_none() {
+                header.remove_sleeper();
+            }
+        }
+    }
+
+    /// Marks the node as gone, and returns the status before.
+    fn withdraw(&self) -> Status {
+        let old = self.node().parker.mark_gone();
+        self.node().uncount(old);
+        old
     }
 
     /// Has a notification wake the thread in any case. Returns `false` if one has come already.
     pub(crate) fn ask_to_be_woken(&self) -> bool {
         let ask = |old: Status| (!old.has(Status::NOTIFIED)).then_some(old | Status::ALERTED);
-        self.parker().change(ask).is_some()
+        self.node().parker.change(ask).is_some()
     }
 
     /// Leaves. A notification has either chosen this listener by now, or never will.
     pub(crate) fn leave(self) -> Notification {
-        match self.parker().mark_gone().has(Status::NOTIFIED) {
+        match self.withdraw().has(Status::NOTIFIED) {
             true => Notification::Received,
             false => Notification::Missed,
         }
@@ -207,7 +234,7 @@ impl Listener<'_> {
 
 impl Drop for Listener<'_> {
     fn drop(&mut self) {
-        self.parker().mark_gone();
+        self.withdraw();
         match &self.0 {
             Post::Oldest(listeners, node) => listeners.unlink(node),
             Post::Queued(entry) => entry.header.note_litter(),

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use crate::platform::shim::{self, AtomicU32, futex};
 
-/// Flags in the low 12 bits, under a wrapping count of the times that the thread has gone to sleep
+/// Flags in the low 13 bits, under a wrapping count of the times that the thread has gone to sleep
 /// or got up: its *round*. A round that stands still shows that the thread is not running.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Status(u32);
@@ -37,7 +37,9 @@ impl Status {
     const ASLEEP_UNTIMED: Self = Self(1 << 10);
     /// A fair unlock has made it overdue, and its lease is the long one.
     pub(super) const PROMOTED: Self = Self(1 << 11);
-    const ROUND: u32 = 1 << 12;
+    /// This listener is counted among the sleepers of its lock's header.
+    pub(super) const COUNTED: Self = Self(1 << 12);
+    const ROUND: u32 = 1 << 13;
 
     pub(super) const SIGNALS: Self = Self(0b1111);
     const ASLEEP: Self = Self(Self::NAPPING.0 | Self::ASLEEP_TIMED.0 | Self::ASLEEP_UNTIMED.0);

@@ -84,11 +84,6 @@ impl<'a> Place<'a> {
         self.departure = Departure::StayedOut;
     }
 
-    /// Has the lock's writers tell notifiers of their holds, so that we sleep on until the release.
-    pub(crate) fn heed_writers(&self) {
-        self.entry.header.summary().set(Flags::LISTENED);
-    }
-
     /// Whether a notifier has joined the queue for us, as far as can be told. This also shows the
     /// caller what came before any signal, such as a cancellation.
     pub(crate) fn confirm_transfer(&self) -> bool {

@@ -35,7 +35,7 @@ impl Flags {
 
     /// A waiter at the front may be asleep, so a release must call it. May be set needlessly.
     pub(crate) const ARMED: Self = Self(1 << 8);
-    /// A thread waits, or has waited, on a condition and will come back to this queue.
+    /// A thread sleeps on a condition, and will come back to this queue. A hint.
     pub(crate) const LISTENED: Self = Self(1 << 9);
     /// The lock has a writer that has yet to look at `ARMED`. May be clear although it has.
     pub(crate) const HELD: Self = Self(1 << 10);
