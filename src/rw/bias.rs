@@ -13,8 +13,11 @@ const COUNTING: u16 = 1 << 2;
 /// A wrapping count of the revocations so far.
 const REVOCATIONS: u16 = 0b1111 * REVOCATION;
 const REVOCATION: u16 = 1 << 3;
+/// A writer is spinning behind readers, and asks new ones to wait a moment. This is only a hint, and
+/// may be wrong either way. It is in this word so that a read's fast path tests it at no cost.
+const WANTED: u16 = 1 << 7;
 /// The remaining bits count the scans in progress.
-const SCAN: u16 = 1 << 7;
+const SCAN: u16 = 1 << 8;
 
 /// One value of a [`Bias`].
 #[derive(Clone, Copy)]
@@ -42,10 +45,20 @@ impl Phase {
         self.0 & COUNTING != 0
     }
 
-    /// Whether it is off, and not even counting.
+    /// Whether a writer is about to enter, which a new hold in the state would delay.
+    #[inline]
+    pub(super) fn expects_writer(self) -> bool {
+        self.0 & (DRAINING | WANTED) != 0
+    }
+
+    pub(super) fn is_wanted(self) -> bool {
+        self.0 & WANTED != 0
+    }
+
+    /// Whether it is off, and a reader has nothing to count or to wait for.
     #[inline]
     pub(super) fn is_dormant(self) -> bool {
-        self.0 & (ON | DRAINING | COUNTING) == 0
+        self.0 & (ON | DRAINING | COUNTING | WANTED) == 0
     }
 
     /// True after one revocation in 16.
@@ -90,6 +103,18 @@ impl Bias {
         self.0.fetch_and(!COUNTING, Relaxed);
     }
 
+    pub(super) fn mark_wanted(&self) {
+        if !self.phase().is_wanted() {
+            self.0.fetch_or(WANTED, Relaxed);
+        }
+    }
+
+    pub(super) fn clear_wanted(&self) {
+        if self.phase().is_wanted() {
+            self.0.fetch_and(!WANTED, Relaxed);
+        }
+    }
+
     /// Turns the bias on, if the phase is still `from`, which is at rest.
     pub(super) fn turn_on(&self, from: Phase) -> bool {
         debug_assert!(from.is_at_rest());
@@ -102,7 +127,7 @@ impl Bias {
 
     /// Revokes the bias if it is on, and keeps it from coming back during a scan of the slots.
     ///
-    /// Returns `None` if it is off, or if 511 other threads are doing the same job.
+    /// Returns `None` if it is off, or if 255 other threads are doing the same job.
     pub(super) fn begin_scan(&self) -> Option<Scan<'_>> {
         // SeqCst: pairs with the load in `phase` (invariant 2).
         self.update(SeqCst, |phase| {

@@ -192,11 +192,7 @@ impl Engine {
         wait: &Wait<'_>,
         rule: Rule<'_>,
     ) -> Option<Outcome> {
-        let time = match claim.mode() == Mode::Exclusive && self.is_open_to_readers(claim) {
-            true => spin::BEHIND_READERS,
-            false => spin::ARRIVAL,
-        };
-        let (mut budget, mut yields) = (spin::Budget::of(time), spin::ARRIVAL_YIELDS);
+        let (mut budget, mut yields) = (spin::Budget::of(spin::ARRIVAL), spin::ARRIVAL_YIELDS);
         while !budget.is_spent() && self.may_linger(approach) {
             if yields > 0 && self.awaits_front(claim) && wait.check_expired().is_ok() {
                 yields -= 1;
@@ -235,11 +231,6 @@ impl Engine {
     /// Whether `claim` is on a lock that has a writer.
     fn is_written(&self, claim: Claim) -> bool {
         claim.serving == Serving::Lock && Serving::is_written(self.state.get())
-    }
-
-    /// Whether `claim` is on a lock that new readers can join for as long as nobody queues.
-    fn is_open_to_readers(&self, claim: Claim) -> bool {
-        self.is_held(claim) && !self.is_written(claim) && self.queue.is_idle()
     }
 
     /// The acquire loop. The caller grants the first waiter `lease` for as long as it watches it

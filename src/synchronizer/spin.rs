@@ -12,10 +12,7 @@ use crate::platform::shim;
 
 /// How long an arrival keeps trying before it queues. It has to outlast a hand-off between distant
 /// cores, or each hand-off would send the next arrival into the queue.
-pub(super) const ARRIVAL: Duration = nanos(5_000);
-
-/// The same for a writer behind readers, who go on passing it until it queues.
-pub(super) const BEHIND_READERS: Duration = nanos(400);
+pub(crate) const ARRIVAL: Duration = nanos(5_000);
 
 /// How often an arrival gives up its core for a waiter that has yet to take its turn.
 pub(super) const ARRIVAL_YIELDS: usize = shim::scaled(8, 0);

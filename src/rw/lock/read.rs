@@ -63,7 +63,7 @@ impl RwCore {
             if phase.is_on() {
                 return self.try_read_in_own_slot(caller);
             }
-            if phase.is_draining() || !self.streak.extend() {
+            if phase.expects_writer() || !self.streak.extend() {
                 return None;
             }
         }
@@ -120,8 +120,7 @@ impl RwCore {
             if let Some(receipt) = self.try_read_biased(phase, call.caller) {
                 return Some(receipt);
             }
-        } else if phase.is_draining() {
-            // A hold in the state would delay the writer.
+        } else if phase.expects_writer() {
             return None;
         }
         let counts = Counts::of(self.state());
@@ -144,6 +143,7 @@ impl RwCore {
         if let Some(receipt) = self.await_bias(call) {
             return Ok(receipt);
         }
+        self.await_writer(call);
         self.drain();
         if Counts::of(self.state()).writes() == 0 {
             self.note_collision();
@@ -210,6 +210,15 @@ impl RwCore {
             }
         }
         None
+    }
+
+    /// Lets a writer that is spinning go first. If it does not come, nobody else waits for it.
+    fn await_writer(&self, call: Call<'_>) {
+        if call.wait.is_untimed() && self.bias.phase().is_wanted() {
+            let has_come = || !self.bias.phase().is_wanted() || !self.is_open_to(Mode::Shared);
+            spin::until(spin::ARRIVAL, || has_come().then_some(()));
+            self.bias.clear_wanted();
+        }
     }
 
     /// Adds a read hold to the state. Returns `None` if there is a writer, or if `must_wait`.

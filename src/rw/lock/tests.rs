@@ -1,4 +1,4 @@
-//! Exclusion under wrong records, which only the crate itself can forge.
+//! Wrong records and hints, which only the crate itself can forge.
 
 use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
@@ -223,4 +223,20 @@ fn the_bias_returns_after_a_failed_write_although_a_reader_stays_in_its_slot() {
     });
     assert!(core.bias.phase().is_on());
     core.release_read(staying);
+}
+
+/// As if a writer had stalled, or vanished in a `fork`, right after it asked readers to wait.
+#[test]
+fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
+    for policy in [Policy::NonFair, Policy::Fair] {
+        let core = RwCore::new(policy);
+        let read = |wait| {
+            let receipt = core.lock_read(Nesting::ReadsOnly, wait, TypeName::of::<RwCore>());
+            core.release_read(receipt.expect("the lock is free"));
+        };
+        core.bias.mark_wanted();
+        read(Wait::NOT_AT_ALL);
+        read(Wait::FOREVER);
+        assert!(!core.bias.phase().is_wanted(), "the next would wait again");
+    }
 }

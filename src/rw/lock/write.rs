@@ -4,9 +4,9 @@ use super::{Call, Nesting, Receipt, RwCore};
 use crate::deadlock::{Checker, TypeName};
 use crate::platform::ThreadKey;
 use crate::rw::counts::Counts;
-use crate::rw::policy::Request;
+use crate::rw::policy::{Policy, Request};
 use crate::synchronizer::{
-    AcquireError, Attempt, Condition, Mode, NotHeld, Released, Rules, State, Verdict, Wait,
+    AcquireError, Attempt, Condition, Mode, NotHeld, Released, Rules, State, Turn, Verdict, Wait,
     WaitOutcome,
 };
 
@@ -54,14 +54,40 @@ impl RwCore {
         wait: &Wait<'_>,
         name: TypeName,
     ) -> Result<(), AcquireError> {
-        let caller = Call::new(nesting, wait).caller;
-        match (self.holds_of(caller), nesting) {
-            (Counts::NONE, _) => self.acquire(Request::Write, name, wait, |attempt| {
-                self.attempt_write(attempt, caller, Counts::WRITE)
-            }),
+        let call = Call::new(nesting, wait);
+        match (self.holds_of(call.caller), nesting) {
+            (Counts::NONE, _) => self.write_first(call, name),
             (_, Nesting::ReadsOnly) => Err(AcquireError::WouldDeadlock),
             (_, Nesting::Reentrant) => self.write_nested(wait, name),
         }
+    }
+
+    /// Writes for a caller that has no hold. The state has no bit to stop new readers with, and
+    /// queueing costs more than a short read, so while it spins it asks them to wait.
+    #[inline]
+    #[track_caller]
+    fn write_first(&self, call: Call<'_>, name: TypeName) -> Result<(), AcquireError> {
+        let may_ask = call.wait.is_untimed() && self.policy != Policy::ReaderPreferred;
+        let outcome = self.acquire(Request::Write, name, call.wait, |attempt| {
+            let verdict = self.attempt_write(attempt, call.caller, Counts::WRITE);
+            if verdict == Verdict::Blocked
+                && may_ask
+                && attempt.turn == Turn::Arriving
+                && self.is_read_unbiased()
+            {
+                self.bias.mark_wanted();
+            }
+            verdict
+        });
+        if may_ask {
+            self.bias.clear_wanted();
+        }
+        outcome
+    }
+
+    fn is_read_unbiased(&self) -> bool {
+        let counts = Counts::of(self.state());
+        counts.reads() > 0 && counts.writes() == 0 && self.bias.phase().is_off()
     }
 
     #[inline(never)]
