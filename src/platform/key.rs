@@ -28,6 +28,13 @@ const COPY_SHIFT: u32 = 51;
 /// More than any system has thread-local keys.
 const COPIES: u32 = 1 << 12;
 
+/// Rotating a key by this puts `copy` lowest, under the bit that is always zero and then the number.
+const SHORT_ROTATION: u32 = u64::BITS - COPY_SHIFT;
+/// That bit, which a short form has set.
+const SHORT_MARK: u32 = COPIES;
+/// A program's first 524,287 threads have a short form. In a model, one has.
+const SHORT_NUMBERS: u64 = shim::scaled(1 << (u32::BITS - SHORT_ROTATION), 2) as u64;
+
 /// Names a thread. Unlike an address, it is never reused after its thread exits.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ThreadKey(NonZeroU64);
@@ -110,6 +117,24 @@ impl ThreadKey {
     #[inline]
     pub(crate) fn from_number(number: u64) -> Option<Self> {
         NonZeroU64::new(number).map(Self)
+    }
+
+    /// The key in 32 bits, if it fits. The lower 16 make a number above one.
+    #[inline]
+    pub(crate) fn short(self) -> Option<u32> {
+        let rotated = self.number().rotate_left(SHORT_ROTATION);
+        (rotated < SHORT_NUMBERS << SHORT_ROTATION).then_some(rotated as u32 | SHORT_MARK)
+    }
+
+    /// The key whose [short form](Self::short) is `short`, which is zero for none.
+    pub(crate) fn from_short(short: u32) -> Option<Self> {
+        Self::from_number(u64::from(short & !SHORT_MARK).rotate_right(SHORT_ROTATION))
+    }
+
+    /// Gives a new thread the key of a program that has had `threads` before it.
+    #[cfg(test)]
+    pub(crate) fn pretend_to_follow(threads: u64) {
+        KEYS.with(|keys| keys.current.set(Some(Self::in_this_copy(threads + 1))));
     }
 
     /// std's id for the thread. That of a stand-in, or of another copy's key, matches no thread.

@@ -5,7 +5,6 @@ use std::thread::ThreadId;
 
 use super::counts::Counts;
 use super::policy::Policy;
-use crate::platform::Owner;
 use crate::synchronizer::{Mode, Waiter};
 
 /// Who held a lock and who waited for it, at about one moment.
@@ -35,15 +34,15 @@ impl Status {
     /// A mutex's `holds` are write holds.
     pub(crate) fn of_mutex(
         policy: Policy,
-        holds: u32,
-        owner: &Owner,
+        [holds, own]: [u32; 2],
+        holder: Option<ThreadId>,
         waiters: Vec<Waiter>,
     ) -> Self {
         Self {
             policy,
             all: Counts::new(0, holds),
-            own: Counts::new(0, if owner.is_current() { holds } else { 0 }),
-            holder: owner.get(),
+            own: Counts::new(0, own),
+            holder,
             waiters,
         }
     }

@@ -1,12 +1,13 @@
 //! The lock under every mutex: the write side of a read-write lock, without what readers need.
 //!
-//! The state is [`FREE`] or [`LOCKED`]. The policy is in the engine's spare byte, beside the poison
-//! flag, so that the whole is an engine and an owner.
+//! The state is [`FREE`], or the short form of its owner's key, so a hold needs no other record. An
+//! owner whose key has no short form sets it to [`LOCKED`], and is recorded beside it. The policy is
+//! in the engine's spare byte, with the poison flag.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::deadlock::{Checker, Hold, Kind, Lock, TypeName};
-use crate::platform::{Owner, ThreadKey};
+use crate::platform::{Owner, ThreadKey, cold_path};
 use crate::primitives::poison::{Poison, Poisonable};
 use crate::rw::{Policy, Request, Status, own_reads};
 use crate::synchronizer::{
@@ -37,9 +38,11 @@ impl MutexCore {
         self.sync.engine()
     }
 
-    #[inline]
-    fn owner(&self) -> &Owner {
-        &self.sync.rules().owner
+    fn owner(&self) -> Option<ThreadKey> {
+        match self.engine().state().get() {
+            LOCKED => self.sync.rules().owner.key(),
+            short => ThreadKey::from_short(short),
+        }
     }
 
     pub(crate) fn policy(&self) -> Policy {
@@ -53,13 +56,19 @@ impl MutexCore {
 
     #[inline]
     pub(crate) fn is_held_by_caller(&self) -> bool {
-        self.owner().is_current()
+        match self.engine().state().get() {
+            FREE => false,
+            LOCKED => self.sync.rules().owner.is_current(),
+            short => ThreadKey::current().short() == Some(short),
+        }
     }
 
     /// `reentries` counts the owner's holds after its first.
     pub(crate) fn status(&self, reentries: u16) -> Status {
         let holds = u32::from(self.is_locked()) * (1 + u32::from(reentries));
-        Status::of_mutex(self.policy(), holds, self.owner(), self.sync.waiters())
+        let own = if self.is_held_by_caller() { holds } else { 0 };
+        let owner = self.owner().map(ThreadKey::id);
+        Status::of_mutex(self.policy(), [holds, own], owner, self.sync.waiters())
     }
 
     #[inline(always)]
@@ -79,10 +88,9 @@ impl MutexCore {
         };
         let engine = self.engine();
         let is_granted = (engine.queue().is_idle() || self.may_pass_queue())
-            && engine.state().compare_and_set(FREE, LOCKED);
+            && self.sync.rules().take(engine.state(), caller);
         if is_granted {
             engine.traffic().note_grant();
-            self.owner().set(caller);
         }
         is_granted
     }
@@ -138,7 +146,7 @@ impl Lock for MutexCore {
     }
 
     fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
-        if let Some(owner) = self.owner().key() {
+        if let Some(owner) = self.owner() {
             found(owner, Hold::Exclusive);
         }
     }
@@ -179,14 +187,31 @@ fn policy_bits(engine: &Engine) -> u8 {
 }
 
 struct MutexRules {
+    /// In use only while the state is [`LOCKED`].
     owner: Owner,
 }
 
 impl MutexRules {
+    #[inline(always)]
+    fn take(&self, state: &State, caller: ThreadKey) -> bool {
+        if let Some(short) = caller.short() {
+            return state.compare_and_set(FREE, short);
+        }
+        cold_path();
+        let is_granted = state.compare_and_set(FREE, LOCKED);
+        if is_granted {
+            self.owner.set(caller);
+        }
+        is_granted
+    }
+
     #[inline]
     fn give_up(&self, state: &State) {
-        self.owner.clear();
-        state.subtract(LOCKED);
+        if state.get() == LOCKED {
+            cold_path();
+            self.owner.clear();
+        }
+        state.set(FREE);
     }
 }
 
@@ -196,11 +221,10 @@ impl Rules for MutexRules {
         let state = attempt.state();
         if state.get() != FREE
             || policy_in_force(attempt.engine).holds_back(Mode::Exclusive, attempt)
-            || !state.compare_and_set(FREE, LOCKED)
+            || !self.take(state, ThreadKey::current())
         {
             return Verdict::Blocked;
         }
-        self.owner.set_current();
         Verdict::Granted
     }
 
@@ -212,5 +236,43 @@ impl Rules for MutexRules {
     /// Only a guard's condition asks, and the guard is the proof.
     fn exclusive_holds(&self, _: &State) -> Option<u32> {
         Some(LOCKED)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn an_owner_is_told_from_the_rest_on_both_sides_of_the_last_short_key() {
+        const LAST_SHORT: u64 = (1 << 19) - 1;
+        let mutex = &MutexCore::new(Policy::NonFair);
+        let try_lock = || mutex.lock(Wait::NOT_AT_ALL, TypeName::of::<MutexCore>());
+        let as_thread = |number: u64, body: &(dyn Fn() + Sync)| {
+            let run = || {
+                ThreadKey::pretend_to_follow(number - 1);
+                body();
+            };
+            thread::scope(|scope| scope.spawn(run).join().unwrap());
+        };
+        // The last two have the same low bits as the first.
+        let numbers = [1, LAST_SHORT, LAST_SHORT + 1, LAST_SHORT + 2, (1 << 32) + 1];
+        for owner in numbers {
+            as_thread(owner, &|| {
+                assert_eq!(ThreadKey::current().short().is_some(), owner <= LAST_SHORT);
+                assert_eq!(try_lock(), Ok(()));
+                assert_eq!(try_lock(), Err(AcquireError::WouldDeadlock));
+                assert!(mutex.owner() == Some(ThreadKey::current()));
+                for other in numbers.into_iter().filter(|&other| other != owner) {
+                    as_thread(other, &|| {
+                        assert_eq!(try_lock(), Err(AcquireError::TimedOut))
+                    });
+                }
+                mutex.release();
+                assert!(mutex.owner().is_none() && !mutex.is_held_by_caller());
+            });
+        }
     }
 }
