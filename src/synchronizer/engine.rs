@@ -207,7 +207,8 @@ impl Engine {
         None
     }
 
-    fn may_linger(&self, approach: Approach) -> bool {
+    /// Whether an arrival may spin or yield outside the queue at this moment.
+    pub(crate) fn may_linger(&self, approach: Approach) -> bool {
         match approach {
             Approach::Linger => true,
             Approach::Orderly => self.handoffs.has_brief_holds() || !self.has_waiters(),

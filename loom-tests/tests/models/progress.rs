@@ -285,6 +285,24 @@ fn a_second_notification_finishes_a_stopped_one_to_a_polling_waiter() {
     });
 }
 
+/// The release may find the writer alone, and the notifier find it asleep.
+#[test]
+fn a_stopped_writer_holds_up_no_sleeper_that_is_moved_behind_it() {
+    assert_progress(|trial| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        scope(|scope| {
+            trial.other(scope, || drop(changed.wait(lock.write().unwrap())));
+            settle();
+            let guard = lock.write().unwrap();
+            scope.spawn(|| drop(trial.stoppable(|| lock.write())));
+            settle();
+            scope.spawn(|| changed.notify_one());
+            drop(guard);
+            trial.judge(AFTER_A_LEASE, || is_held(&lock))
+        })
+    });
+}
+
 #[test]
 fn a_stopped_listener_holds_up_no_other() {
     assert_progress(|trial| {

@@ -167,6 +167,7 @@ impl RwCore {
         if let Some(outcome) = (self.try_read(call).map(Ok)).or_else(|| self.read_nested(call)) {
             return outcome;
         }
+        self.bias.clear_wanted();
         // It queues ahead of the writers too, or a reader that came later could wait for it.
         let claim = self.policy.claim(Request::RecursiveRead);
         let receipt = Cell::new(Receipt::UNRECORDED);
@@ -214,11 +215,14 @@ impl RwCore {
 
     /// Lets a writer that is spinning go first. If it does not come, nobody else waits for it.
     fn await_writer(&self, call: Call<'_>) {
-        if call.wait.is_untimed() && self.bias.phase().is_wanted() {
-            let has_come = || !self.bias.phase().is_wanted() || !self.is_open_to(Mode::Shared);
-            spin::until(spin::ARRIVAL, || has_come().then_some(()));
-            self.bias.clear_wanted();
-        }
+        let is_awaited = || {
+            self.bias.phase().is_wanted()
+                && call.wait.is_untimed()
+                && self.is_open_to(Mode::Shared)
+                && self.engine.may_linger(self.policy.approach())
+        };
+        spin::until(spin::ARRIVAL, || (!is_awaited()).then_some(()));
+        self.bias.clear_wanted();
     }
 
     /// Adds a read hold to the state. Returns `None` if there is a writer, or if `must_wait`.

@@ -234,9 +234,10 @@ fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
             let receipt = core.lock_read(Nesting::ReadsOnly, wait, TypeName::of::<RwCore>());
             core.release_read(receipt.expect("the lock is free"));
         };
-        core.bias.mark_wanted();
-        read(Wait::NOT_AT_ALL);
-        read(Wait::FOREVER);
-        assert!(!core.bias.phase().is_wanted(), "the next would wait again");
+        for wait in [Wait::NOT_AT_ALL, Wait::FOREVER] {
+            core.bias.mark_wanted();
+            read(wait);
+            assert!(!core.bias.phase().is_wanted(), "the next would be slow too");
+        }
     }
 }

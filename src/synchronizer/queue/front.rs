@@ -25,7 +25,7 @@ pub(crate) struct Front {
     pub(super) first: Option<(Ref<Node>, Status)>,
     /// The head of the nested upgradable lane, who is at the front whoever is first.
     pub(super) nested: Option<Ref<Node>>,
-    /// Whether no other waiter is present. One that joins later watches the first by itself.
+    /// Whether no other waiter is present. One that joins later sees that the first is watched.
     pub(super) is_alone: bool,
     /// The rank of the earliest present waiter that wants exclusive mode.
     barrier: Rank,

@@ -1,6 +1,6 @@
 //! What keeps a first waiter that has lost its core from holding up the rest.
 //!
-//! Its place is a *lease*. Whenever it has something to do, another thread watches it. If it does
+//! Its place is a *lease*. Whenever it could hold others up, another thread watches it. If it does
 //! not run in time, the watcher marks it absent, and the others go on as if it were not there. It
 //! has its place back as soon as it runs. Rules that promise an order see that they would be
 //! passing it, and wait.

@@ -171,14 +171,14 @@ impl Subscriber {
         // As above, either the release sees `ARMED` or we see that it has come.
         let flags = header.summary().arm();
         let front = header.refresh();
-        if !flags.has(Flags::HELD) && front.turn_of(node).is_some() {
+        let is_release_due = flags.has(Flags::HELD);
+        if !is_release_due && front.turn_of(node).is_some() {
             header.call(&front);
-        } else if front
-            .first
-            .as_ref()
-            .is_some_and(|(first, status)| first != node && !status.is_parked())
-        {
-            header.alert_watcher(&front);
+        } else if let Some((first, status)) = &front.first {
+            // Without a release to come, a call that has missed us may be on its way to the first.
+            if first != node && !(is_release_due && status.is_parked()) {
+                header.alert_watcher(&front);
+            }
         }
     }
 }

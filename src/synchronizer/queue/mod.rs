@@ -31,7 +31,8 @@
 //!    else reaches the queue through a node, so it may move or be freed whenever it is not borrowed.
 //! 2. A refresh follows every change to a lane or to a waiter's presence.
 //! 3. A waiter at the front is awake, or `ARMED` is set, or a call is on its way to it.
-//! 4. While the first waiter is awake or called, another watches it, if there is another.
+//! 4. While the first waiter is awake or called, another watches it, if there is another. One that is
+//!    up only by its own timer has left `ARMED` set, so the next release sees to that.
 
 #![forbid(unsafe_code)]
 
