@@ -16,6 +16,8 @@ pub struct Owner(AtomicU64);
 
 impl Owner {
     const NOBODY: u64 = 0;
+    /// Marks a key as a hint. No key has this bit.
+    const HINT: u64 = 1 << 63;
 
     /// Creates a record that names no thread.
     pub const fn new() -> Self {
@@ -62,7 +64,22 @@ impl Owner {
     }
 
     pub(crate) fn key(&self) -> Option<ThreadKey> {
-        ThreadKey::from_number(self.0.load(Relaxed))
+        ThreadKey::from_number(self.0.load(Relaxed)).filter(|key| key.number() < Self::HINT)
+    }
+}
+
+/// While it names no owner, the record can carry a *hint*: a thread that is named for monitoring
+/// only. A hint never displaces an owner, and an owner may overwrite it at any moment.
+impl Owner {
+    #[inline]
+    pub(crate) fn hint(&self) -> Option<ThreadKey> {
+        ThreadKey::from_number(self.0.load(Relaxed).checked_sub(Self::HINT)?)
+    }
+
+    pub(crate) fn set_hint(&self, thread: Option<ThreadKey>) {
+        let hint = thread.map_or(Self::NOBODY, |thread| thread.number() | Self::HINT);
+        let is_unowned = |old: u64| old == Self::NOBODY || old >= Self::HINT;
+        _ = (self.0).fetch_update(Relaxed, Relaxed, |old| is_unowned(old).then_some(hint));
     }
 }
 

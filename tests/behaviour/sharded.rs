@@ -270,6 +270,38 @@ mod by_default {
     }
 
     #[test]
+    fn status_names_a_sole_reader_whose_holds_outnumber_its_slots() {
+        watchdog(|| {
+            let lock = biased_lock();
+            let first_reader = || elsewhere(|| lock.status().first_reader());
+            let mut guards: Vec<_> = (0..5).map(|_| lock.read()).collect();
+            while !guards.is_empty() {
+                assert_eq!(first_reader(), Some(thread::current().id()));
+                drop(guards.remove(0));
+            }
+            elsewhere(|| {
+                let _guard = lock.read();
+                assert_eq!(first_reader(), Some(thread::current().id()));
+            });
+        });
+    }
+
+    /// Reads of other locks have taken the whole of the thread's row.
+    #[test]
+    fn status_names_a_sole_reader_that_finds_no_slot() {
+        watchdog(|| {
+            let others: Vec<_> = (0..MANY).map(|_| Setup::BIASED.rwlock(())).collect();
+            let lock = biased_lock();
+            let _row: Vec<_> = others.iter().map(|it| [it.read(), it.read()]).collect();
+            let guard = lock.read();
+            let status = elsewhere(|| lock.status());
+            assert_eq!(status.first_reader(), Some(thread::current().id()));
+            drop(guard);
+            assert!(is_biased(&lock));
+        });
+    }
+
+    #[test]
     fn status_names_a_sole_reader_after_a_writer_gave_up_on_the_slots() {
         watchdog(|| {
             let lock = biased_lock();

@@ -352,6 +352,25 @@ fn the_default_policy_is_biased_after_a_collision() {
     });
 }
 
+/// The bias comes on just after the later reader has joined, so it takes the holder's hold for the
+/// reserve.
+#[test]
+fn a_hint_at_a_reader_never_displaces_the_holder() {
+    model(|| {
+        let lock = lock(Policy::NonFair);
+        let guard = unexplored(|| lock.read());
+        scope(|scope| {
+            scope.spawn(|| _ = read(&lock));
+            (0..3).for_each(|_| _ = read(&lock));
+        });
+        let status = unexplored(|| lock.status());
+        assert_eq!(status.first_reader(), Some(thread_id()));
+        assert_eq!(status.own_read_holds(), 1);
+        drop(guard);
+        assert_eq!(finish(&lock), 0);
+    });
+}
+
 /// Stops `call` at each step. A writer then gets through at once, unless `status` shows a hold.
 fn stopped_on(new_lock: fn() -> Lock, call: fn(&Lock)) {
     assert_progress(move |trial| {

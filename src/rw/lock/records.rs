@@ -17,6 +17,7 @@ use super::{Call, Receipt, RwCore};
 use crate::platform::ThreadKey;
 use crate::platform::cold_path;
 use crate::rw::counts::{Counts, MAX_HOLDS};
+use crate::rw::policy::Policy;
 use crate::rw::table;
 
 impl RwCore {
@@ -50,10 +51,34 @@ impl RwCore {
             Receipt::HOLDER
         } else {
             self.note_collision();
-            match table::add(self.id.get_or_assign(), || call.may_allocate()) {
-                true => Receipt::TABLE,
-                false => Receipt::UNRECORDED,
+            if !table::add(self.id.get_or_assign(), || call.may_allocate()) {
+                return Receipt::UNRECORDED;
             }
+            if self.policy == Policy::NonFair && !self.bias.phase().is_off() {
+                self.hint_at_reader(before, call.caller);
+            }
+            Receipt::TABLE
+        }
+    }
+
+    /// Lets `status()` name a reader that has no slot, while it is alone beside the reserve. It
+    /// cannot be the holder, since what it takes for the reserve may be a new holder's hold.
+    #[cold]
+    fn hint_at_reader(&self, before: Counts, caller: ThreadKey) {
+        if before == Counts::READ {
+            // The release knows the thread only by its lasting key.
+            (self.holder).set_hint(ThreadKey::cached().filter(|&key| key == caller));
+        } else if self.holder.hint().is_some_and(|reader| reader != caller) {
+            self.holder.set_hint(None);
+        }
+    }
+
+    /// Takes back the hint at the caller with the last of its holds.
+    #[cold]
+    #[inline(never)]
+    fn withdraw_hint(&self, reader: ThreadKey) {
+        if ThreadKey::cached() == Some(reader) && self.id.get().map_or(0, table::count) == 0 {
+            self.holder.set_hint(None);
         }
     }
 
@@ -94,6 +119,9 @@ impl RwCore {
     pub(super) fn erase_one_from_table(&self) {
         if !self.id.get().is_some_and(|id| table::remove(id, 1)) {
             self.note_stray_hold();
+        }
+        if let Some(reader) = self.holder.hint() {
+            self.withdraw_hint(reader);
         }
     }
 

@@ -322,12 +322,13 @@ impl RwCore {
         }
     }
 
-    /// Under the default policy, the thread that has all the holds, if they are in slots. Without
-    /// the bias it would be the holder.
+    /// Under the default policy, the thread that has all the holds, in slots or beside the reserve.
+    /// Without the bias it would be the holder.
     pub(super) fn sole_biased_reader(&self) -> Option<ThreadId> {
-        let mut readers = self.slots_during(self.bias.phase())?.readers();
+        let (in_state, slots) = (self.holder.hint(), self.slots_during(self.bias.phase()));
+        let mut readers = (slots.into_iter().flat_map(Slots::readers)).chain(in_state);
         let first = readers.next().filter(|_| self.policy == Policy::NonFair)?;
-        let is_sole = Counts::of(self.state()) == Counts::READ && readers.all(|it| it == first);
-        is_sole.then(|| first.id())
+        let are_all_known = in_state.is_some() || Counts::of(self.state()) == Counts::READ;
+        (are_all_known && readers.all(|it| it == first)).then(|| first.id())
     }
 }
