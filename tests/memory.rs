@@ -12,6 +12,7 @@ use std::{mem, thread};
 
 use aqs::{
     AcquireError, CancelToken, Condition, CountDownLatch, Policy, RwLock, Wait, WaitOutcome,
+    deadlock,
 };
 
 use support::{PATIENCE, POLICIES, Setup, eventually, watchdog_for};
@@ -107,7 +108,9 @@ fn timeouts_behind_a_patient_waiter() {
     thread::scope(|scope| {
         let _held = lock.write().unwrap();
         scope.spawn(|| drop(lock.write()));
-        eventually(|| lock.status().queued_writers() == 1);
+        // The first long wait of a process fills the deadlock check's pools.
+        eventually(|| deadlock::blocked_threads().len() == 1);
+        assert_eq!(lock.status().queued_writers(), 1);
         let wait = Wait::timeout(Duration::from_micros(20));
         assert_flat("timeouts behind a patient waiter", 2_000, |calls| {
             in_parallel(calls, |_| assert!(lock.write_with(wait).is_err()));
@@ -123,7 +126,9 @@ fn crowds() {
             let latch = CountDownLatch::new(1);
             thread::scope(|scope| {
                 let threads: Vec<_> = (0..CROWD).map(|_| scope.spawn(|| latch.wait())).collect();
-                eventually(|| latch.waiters().len() == CROWD);
+                // glibc keeps the lists that a thread frees, and counts them as used until it exits.
+                let counter = scope.spawn(|| eventually(|| latch.waiters().len() == CROWD));
+                counter.join().unwrap();
                 latch.count_down();
                 threads.into_iter().for_each(|one| one.join().unwrap());
             });
