@@ -3,16 +3,16 @@
 pub(crate) mod futex;
 pub(crate) mod host;
 mod portable;
-#[cfg(not(target_has_atomic = "64"))]
+#[cfg(any(aqs_narrow_atomics, not(target_has_atomic = "64")))]
 mod wide;
 
 pub(crate) use std::hint::spin_loop;
-#[cfg(target_has_atomic = "64")]
+#[cfg(all(not(aqs_narrow_atomics), target_has_atomic = "64"))]
 pub(crate) use std::sync::atomic::AtomicU64;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicUsize};
 pub(crate) use std::thread::yield_now;
 pub(crate) use std::thread_local;
-#[cfg(not(target_has_atomic = "64"))]
+#[cfg(any(aqs_narrow_atomics, not(target_has_atomic = "64")))]
 pub(crate) use wide::AtomicU64;
 
 use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};

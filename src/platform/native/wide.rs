@@ -1,5 +1,6 @@
 //! A stand-in for `AtomicU64` on targets without one. It is built on a lock, which orders every
-//! operation, so the orderings passed to it do not matter.
+//! operation, so the orderings passed to it do not matter. `--cfg aqs_narrow_atomics` selects it on
+//! any target.
 
 use std::sync::atomic::Ordering;
 
@@ -23,6 +24,10 @@ impl AtomicU64 {
 
     pub(crate) fn fetch_add(&self, value: u64, _: Ordering) -> u64 {
         self.0.fetch_add(value)
+    }
+
+    pub(crate) fn fetch_sub(&self, value: u64, _: Ordering) -> u64 {
+        self.0.fetch_sub(value)
     }
 
     pub(crate) fn fetch_update(
