@@ -152,7 +152,12 @@ impl Engine {
             Approach::Orderly => self.queue.flags().has(Flags::OVERDUE),
             Approach::Join => false,
         };
-        let lease = if may_pass { Lease::Short } else { Lease::Long };
+        // Chosen before we can be listed, so that a release keeps the order of those it finds.
+        let lease = if may_pass && !self.is_held(claim) {
+            Lease::Short
+        } else {
+            Lease::Long
+        };
         let place = self.place(claim);
         let _listener = wait.listen(&place);
         place.join();

@@ -1,6 +1,6 @@
 //! A thread that stops in the middle of a call, and has no hold, holds up nobody.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use aqs_model::harness::{allocations, let_time_pass, scope};
@@ -9,7 +9,7 @@ use aqs_model::{
 };
 
 use crate::stall::{AFTER_A_LEASE, AT_ONCE, Finding, assert_progress, findings, settle};
-use crate::support::{Lock, finish, learn_to_poll, lock, read, write};
+use crate::support::{Lock, bump, finish, learn_to_poll, lock, read, write};
 
 const SHORT_LEASE: Duration = Duration::from_millis(1);
 const TIMEOUT: Duration = Duration::from_millis(5);
@@ -111,6 +111,29 @@ fn a_stopped_writer_keeps_an_arrival_from_a_free_lock_for_a_millisecond() {
             settle();
             trial.other(scope, || READ(&lock));
             trial.judge(SHORT_LEASE, || is_held(&lock))
+        })
+    });
+}
+
+/// The second waiter may be listed before it has looked at the state, and then find the lock free.
+#[test]
+fn a_waiter_that_was_listed_at_the_release_is_no_arrival() {
+    assert_progress(|trial| {
+        let (lock, release) = (lock(Policy::NonFair), CountDownLatch::new(1));
+        let (were_both_listed, has_passed) = (AtomicBool::new(false), AtomicBool::new(false));
+        scope(|scope| {
+            scope.spawn_blocked(|| {
+                let _guard = lock.write().unwrap();
+                release.wait();
+                were_both_listed.store(lock.status().queued_writers() == 2, Relaxed);
+            });
+            scope.spawn(|| _ = bump(&trial.stoppable(|| lock.write()).unwrap()));
+            settle();
+            trial.other(scope, || has_passed.store(write(&lock) == 0, Relaxed));
+            release.count_down();
+            let_time_pass(10 * SHORT_LEASE);
+            assert!(!(were_both_listed.load(Relaxed) && has_passed.load(Relaxed)));
+            trial.judge(AFTER_A_LEASE, || is_held(&lock))
         })
     });
 }
