@@ -149,6 +149,24 @@ fn a_waiter_never_wakes_spuriously() {
     });
 }
 
+/// Once it has been up for its deadlock check, it sleeps without a timeout.
+#[test]
+fn a_long_waiter_never_wakes_spuriously() {
+    model(|| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        scope(|scope| {
+            scope.spawn_blocked(|| {
+                let ended = wait_and_write(&lock, &changed, Wait::forever());
+                assert_eq!(ended, (WaitOutcome::Notified, 1));
+            });
+            let_time_pass(Duration::from_secs(10));
+            wake_spuriously();
+            write(&lock);
+            changed.notify_one();
+        });
+    });
+}
+
 #[test]
 fn a_wait_gives_up_every_hold_and_restores_it() {
     model(|| {
