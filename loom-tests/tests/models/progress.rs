@@ -83,16 +83,19 @@ fn a_stopped_reader_holds_up_no_writer() {
     behind_a_writer(Policy::NonFair, READ, WRITE, AFTER_A_LEASE);
 }
 
+/// The last reader is woken in any case, to watch the first. The one between them needs the call.
 #[test]
-fn a_reader_enters_without_the_rest_of_its_group() {
+fn readers_enter_without_the_rest_of_their_group() {
     assert_progress(|trial| {
         let lock = lock(Policy::Fair);
         scope(|scope| {
             let guard = lock.write().unwrap();
             scope.spawn(|| trial.stoppable(|| READ(&lock)));
             settle();
-            trial.other(scope, || READ(&lock));
-            settle();
+            for _ in 0..2 {
+                trial.other(scope, || READ(&lock));
+                settle();
+            }
             drop(guard);
             trial.judge(AT_ONCE, || false)
         })
@@ -458,6 +461,20 @@ fn the_next_arrival_wakes_the_sleepers_of_a_stopped_release() {
 #[test]
 fn the_backstop_wakes_the_sleepers_of_a_stopped_release() {
     after_a_stopped_release(|_| (), Duration::from_secs(1));
+}
+
+/// Unlike a lock's waiter, this one does not also get up to check for a deadlock.
+#[test]
+fn the_backstop_wakes_the_sleeper_at_a_latch_whose_opener_has_stopped() {
+    assert_progress(|trial| {
+        let latch = CountDownLatch::new(1);
+        scope(|scope| {
+            trial.other(scope, || latch.wait());
+            settle();
+            scope.spawn(|| trial.stoppable(|| latch.count_down()));
+            trial.judge(Duration::from_secs(1), || latch.count() > 0)
+        })
+    });
 }
 
 #[test]
