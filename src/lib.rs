@@ -50,45 +50,45 @@
 )]
 
 // The layers, from the top. Each imports only from those after it.
-pub mod sync;
+pub(crate) mod api;
 
-mod primitives;
+pub(crate) mod locks;
 
-mod rw;
+pub(crate) mod diagnostics;
 
-pub mod deadlock;
+pub(crate) mod synchronizer;
 
-mod synchronizer;
+pub(crate) mod spin;
 
-mod platform;
+pub(crate) mod queue;
+
+pub(crate) mod sys;
 
 pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 
-#[cfg(aqs_loom)]
-pub use platform::shim::harness;
 #[cfg(feature = "lock_api")]
-pub use primitives::nonpoison;
+pub use api::nonpoison;
 #[doc(hidden)]
-pub use primitives::raw as __raw;
-pub use primitives::{
+pub use api::raw as __raw;
+pub use api::{
     BorrowError, Condvar, CountDownLatch, MappedMutexGuard, MappedRwLockReadGuard,
     MappedRwLockWriteGuard, Mutex, MutexGuard, OwnedSemaphorePermit, RawReentrantRwLock,
     ReentrantLock, ReentrantLockGuard, ReentrantReadGuard, ReentrantRef, ReentrantRefMut,
     ReentrantRwLock, ReentrantWriteGuard, RwLock, RwLockReadGuard, RwLockWriteGuard, Semaphore,
-    SemaphorePermit, UpgradeError, WaitTimeoutResult,
+    SemaphorePermit, UpgradeError, WaitTimeoutResult, sync,
 };
-pub use rw::{MAX_HOLDS, Policy, Status};
+pub use diagnostics::deadlock;
+pub use locks::{MAX_HOLDS, Policy, Status};
+pub use queue::{Mode, Waiter};
 pub use synchronizer::{
-    AcquireError, CancelToken, Condition, Mode, NotHeld, Synchronizer, Wait, WaitError,
-    WaitOutcome, WaitRefusal, Waitable, Waiter,
+    AcquireError, CancelToken, Condition, NotHeld, Synchronizer, Wait, WaitError, WaitOutcome,
+    WaitRefusal, Waitable,
 };
-#[cfg(aqs_loom)]
-pub use synchronizer::{BareList, Member};
 
 /// What it takes to give a [`Synchronizer`] rules of your own.
 pub mod rules {
-    pub use crate::platform::Owner;
     pub use crate::synchronizer::{Attempt, Released, Rules, State, Verdict};
+    pub use crate::sys::Owner;
 }
 
 /// Runs the manual's examples as tests.

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
-use super::queue::{Comeback, Listener, Listeners, Place};
-use crate::platform::shim::AtomicBool;
+use crate::queue::{ConditionWaiter, Listener, Listeners, Place};
+use crate::sys::shim::AtomicBool;
 
 /// Ends every wait that names it through [`Wait::cancel_on`](crate::Wait::cancel_on), on any lock.
 ///
@@ -27,7 +27,7 @@ impl CancelToken {
 
     /// Wakes every thread that waits with this token, and fails all later calls that name it.
     pub fn cancel(&self) {
-        // AcqRel: pairs with the `fetch_or` in `listen`, and with the load in `is_cancelled`.
+        // AcqRel: pairs with the `fetch_or` in `announce`, and with the load in `is_cancelled`.
         self.is_cancelled.swap(true, AcqRel);
         self.listeners.interrupt_all();
     }
@@ -39,8 +39,17 @@ impl CancelToken {
         self.is_cancelled.load(Acquire)
     }
 
-    pub(super) fn listen(&self, place: &Place<'_>) -> Listener<'_> {
-        let listener = self.listeners.listen(place, Comeback::Queued);
+    /// Has a cancellation wake the waiter at `place`, which must check the token before it parks.
+    pub(super) fn listen_from(&self, place: &Place<'_>) -> Listener<'_> {
+        self.announce(self.listeners.listen_from(place))
+    }
+
+    /// The same for a thread that waits on a condition.
+    pub(super) fn listen_beside(&self, waiter: &ConditionWaiter<'_>) -> Listener<'_> {
+        self.announce(waiter.listen_to(&self.listeners))
+    }
+
+    fn announce<'a>(&self, listener: Listener<'a>) -> Listener<'a> {
         // Release: pairs with the swap in `cancel`.
         self.is_cancelled.fetch_or(false, Release);
         listener

@@ -1,8 +1,8 @@
-//! What a user of the synchronizer supplies, and what those rules get to see.
+//! What a user of the synchronizer supplies.
 
-use std::fmt;
-
-use super::{AcquireError, Engine, Flags, NotHeld, State, Turn};
+use super::attempt::Attempt;
+use super::error::{AcquireError, NotHeld};
+use super::state::State;
 
 /// Decides when a [`Synchronizer`](super::Synchronizer) can be acquired and released.
 ///
@@ -96,58 +96,4 @@ pub enum Released {
     Available,
     /// No waiter can succeed yet.
     StillHeld,
-}
-
-/// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
-///
-/// The answers are all `false` for a waiter whose turn has come, and for the untimed `try_`
-/// methods of the synchronizer, which ignore the queue. A first waiter that fails to run for 80 ms
-/// is passed over until it does: the next gets a turn, for which only
-/// [`has_predecessors`](Self::has_predecessors) is `true`.
-pub struct Attempt<'a> {
-    pub(crate) engine: &'a Engine,
-    pub(crate) turn: Turn,
-}
-
-impl Attempt<'_> {
-    /// Returns the state.
-    #[inline]
-    pub fn state(&self) -> &State {
-        self.engine.state()
-    }
-
-    /// Returns whether any thread is queued ahead of the caller. Blocking on this serves threads in
-    /// arrival order.
-    #[inline]
-    pub fn has_predecessors(&self) -> bool {
-        self.turn == Turn::Passing || self.would_pass(Flags::QUEUED)
-    }
-
-    /// Returns whether the caller would pass a first waiter that wants exclusive mode. Blocking
-    /// shared attempts on this keeps them from starving it.
-    #[inline]
-    pub fn first_is_exclusive(&self) -> bool {
-        self.would_pass(Flags::EXCLUSIVE_FIRST)
-    }
-
-    /// Returns whether the caller would pass a first waiter that has been passed over for about a
-    /// millisecond. Blocking on this bounds the unfairness of rules that allow passing.
-    #[inline]
-    pub fn first_is_overdue(&self) -> bool {
-        self.would_pass(Flags::OVERDUE)
-    }
-
-    #[inline]
-    fn would_pass(&self, facts: Flags) -> bool {
-        self.turn == Turn::Arriving && self.engine.queue().flags().has(facts)
-    }
-}
-
-impl fmt::Debug for Attempt<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Attempt")
-            .field("state", self.state())
-            .field("turn", &self.turn)
-            .finish()
-    }
 }

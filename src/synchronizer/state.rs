@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-use crate::platform::shim::AtomicU32;
+use crate::sys::shim::AtomicU32;
 
 /// The `AtomicU32` that a synchronizer's [`Rules`](super::Rules) give a meaning to.
 ///
@@ -19,7 +19,7 @@ impl State {
     }
 
     /// Returns the value.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self) -> u32 {
         self.0.load(Acquire)
     }
@@ -31,7 +31,7 @@ impl State {
     }
 
     /// Replaces the value if it is `current`, and returns whether it was.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn compare_and_set(&self, current: u32, new: u32) -> bool {
         (self.0.compare_exchange(current, new, AcqRel, Acquire)).is_ok()
@@ -57,18 +57,20 @@ impl State {
         self.0.fetch_add(amount, Relaxed);
     }
 
-    /// Subtracts `amount`, wrapping around, and returns the new value.
-    #[inline]
-    pub(crate) fn subtract(&self, amount: u32) -> u32 {
-        self.0.fetch_sub(amount, AcqRel).wrapping_sub(amount)
+    /// Subtracts `amount`, wrapping around.
+    #[inline(always)]
+    pub(crate) fn subtract(&self, amount: u32) {
+        self.0.fetch_sub(amount, AcqRel);
     }
 
-    /// Joins the chain of changes without changing anything, and returns the value.
-    ///
-    /// A releaser changes the state and then reads the queue. A waiter arms the queue, touches the
-    /// state and then reads it. Whichever of the two comes later in the chain sees the other.
-    pub(crate) fn touch(&self) -> u32 {
-        self.subtract(0)
+    /// Sets `bits`. Even if there are none, this joins the chain of changes.
+    pub(super) fn set_bits(&self, bits: u32) {
+        self.0.fetch_or(bits, AcqRel);
+    }
+
+    /// Joins the chain of changes, as a release that happened outside the state must.
+    pub(crate) fn touch(&self) {
+        self.set_bits(0);
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use super::queue::{Listener, Place};
-use super::{AcquireError, CancelToken};
-use crate::platform::shim;
+use super::cancel::CancelToken;
+use super::error::AcquireError;
+use crate::sys::shim;
 
 /// How long a call may block, and which token can cancel it.
 ///
@@ -37,6 +37,8 @@ enum Limit {
     ForeverOrPanic,
     After(Duration),
     At(Instant),
+    /// `After` or `At`, on the clock that the crate sleeps by.
+    Started(shim::Instant),
 }
 
 impl Wait<'static> {
@@ -77,7 +79,7 @@ impl<'a> Wait<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_cancelled(&self) -> Result<(), AcquireError> {
         match self.token {
             Some(token) if token.is_cancelled() => Err(AcquireError::Cancelled),
@@ -100,10 +102,15 @@ impl<'a> Wait<'a> {
 
     /// Fails if the time is up. A timeout that has not been [started](Self::start) is up if zero.
     pub(crate) fn check_expired(&self) -> Result<(), AcquireError> {
-        match self.limit {
-            Limit::After(Duration::ZERO) => Err(AcquireError::TimedOut),
-            Limit::At(deadline) if shim::now() >= deadline => Err(AcquireError::TimedOut),
-            _ => Ok(()),
+        let is_up = match self.limit {
+            Limit::Forever | Limit::ForeverOrPanic => false,
+            Limit::After(timeout) => timeout.is_zero(),
+            Limit::At(_) | Limit::Started(_) => Some(shim::now()) >= self.deadline(),
+        };
+        if is_up {
+            Err(AcquireError::TimedOut)
+        } else {
+            Ok(())
         }
     }
 
@@ -111,7 +118,7 @@ impl<'a> Wait<'a> {
     pub(crate) fn start(&self) -> Self {
         let limit = match self.limit {
             Limit::After(timeout) if !timeout.is_zero() => {
-                (shim::now().checked_add(timeout)).map_or(Limit::Forever, Limit::At)
+                self.deadline().map_or(Limit::Forever, Limit::Started)
             }
             limit => limit,
         };
@@ -119,17 +126,18 @@ impl<'a> Wait<'a> {
     }
 
     /// When the wait ends if it starts now.
-    pub(crate) fn deadline(&self) -> Option<Instant> {
+    #[allow(clippy::useless_conversion, reason = "the two clocks differ on wasm")]
+    pub(crate) fn deadline(&self) -> Option<shim::Instant> {
         match self.limit {
             Limit::Forever | Limit::ForeverOrPanic => None,
             Limit::After(timeout) => shim::now().checked_add(timeout),
-            Limit::At(deadline) => Some(deadline),
+            Limit::At(deadline) => Some(deadline.into()),
+            Limit::Started(deadline) => Some(deadline),
         }
     }
 
-    /// Has cancelling the token interrupt `place`. The caller must check the token before it parks.
-    pub(super) fn listen(&self, place: &Place<'_>) -> Option<Listener<'a>> {
-        self.token.map(|token| token.listen(place))
+    pub(super) fn token(&self) -> Option<&'a CancelToken> {
+        self.token
     }
 }
 
@@ -137,5 +145,24 @@ impl Default for Wait<'_> {
     /// Returns [`Wait::forever`].
     fn default() -> Self {
         Wait::forever()
+    }
+}
+
+/// How a wait on a [`Condition`](crate::Condition) ended. The lock is held again in every case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum WaitOutcome {
+    /// The waiter was notified or, in the `wait_while` forms, the predicate no longer holds.
+    Notified,
+    /// The time ran out first.
+    TimedOut,
+    /// The token was cancelled first.
+    Cancelled,
+}
+
+impl WaitOutcome {
+    /// Returns whether the time ran out, as std's `WaitTimeoutResult` does.
+    pub fn timed_out(self) -> bool {
+        self == Self::TimedOut
     }
 }

@@ -3,11 +3,15 @@
 use std::error::Error;
 use std::fmt;
 
-use super::{
-    Approach, Claim, Condition, Mode, NotHeld, Rules, Synchronizer, Unmonitored, Wait, WaitOutcome,
-};
+use super::acquire::Plan;
+use super::engine::{Comeback, Engine};
+use super::error::NotHeld;
+use super::observer::Observer;
+use super::rules::Rules;
+use super::wait::{Wait, WaitOutcome};
+use crate::queue::Listeners;
 
-/// An exclusive hold that a [`Condition`] can wait on. Only this crate implements it.
+/// An exclusive hold that a [`Condition`](crate::Condition) can wait on. Only this crate implements it.
 ///
 /// | Hold | `Data` | `Result<T>` |
 /// |---|---|---|
@@ -16,9 +20,9 @@ use super::{
 /// | [`RwLockWriteGuard<U>`](crate::RwLockWriteGuard) | `U` | [`LockResult<T>`](crate::LockResult) |
 /// | [`ReentrantWriteGuard<U>`](crate::ReentrantWriteGuard) | `U` | `Result<T, WaitError<Self>>` |
 /// | [`&RawReentrantRwLock`](crate::RawReentrantRwLock) | `()` | `Result<T, WaitError<Self>>` |
-/// | [`&Synchronizer<R>`](Synchronizer) | `()` | `Result<T, WaitError<Self>>` |
+/// | [`&Synchronizer<R>`](crate::Synchronizer) | `()` | `Result<T, WaitError<Self>>` |
 pub trait Waitable: Suspend {
-    /// What the predicate of [`Condition::wait_while`] inspects.
+    /// What the predicate of [`Condition::wait_while`](crate::Condition::wait_while) inspects.
     type Data: ?Sized;
 
     /// What a wait returns, where `T` carries the hold.
@@ -46,16 +50,79 @@ pub trait Suspend: Sized {
     #[doc(hidden)]
     type Error;
 
-    /// Gives up the hold, waits on `condition` and takes the hold back.
+    /// Gives up the hold, waits as `suspension` says and takes the hold back.
     #[doc(hidden)]
-    fn suspend(
-        hold: &mut Self,
-        condition: &Condition,
-        wait: &Wait<'_>,
-    ) -> Result<WaitOutcome, Self::Error>;
+    fn suspend(hold: &mut Self, suspension: &Suspension<'_>) -> Result<WaitOutcome, Self::Error>;
 }
 
-/// Why a [`Condition`] refused to wait.
+/// A wait on a condition, apart from the hold that it gives up. It is no part of the API.
+#[allow(missing_debug_implementations, reason = "users cannot name it")]
+pub struct Suspension<'a> {
+    pub(super) condition: &'a Listeners,
+    pub(super) comeback: Comeback,
+    pub(super) wait: Wait<'a>,
+}
+
+impl Suspension<'_> {
+    /// Waits once, and returns what `wrap` makes of the hold and the outcome.
+    #[track_caller]
+    pub(crate) fn once<G: Waitable, T>(
+        self,
+        mut hold: G,
+        wrap: impl FnOnce(G, WaitOutcome) -> T,
+    ) -> G::Result<T> {
+        let outcome = G::suspend(&mut hold, &self);
+        G::conclude(hold, outcome, wrap)
+    }
+
+    /// As [`once`](Self::once), for as long as `predicate` holds and there is time.
+    #[track_caller]
+    pub(crate) fn repeat_while<G: Waitable, T>(
+        self,
+        mut hold: G,
+        predicate: impl FnMut(&mut G::Data) -> bool,
+        wrap: impl FnOnce(G, WaitOutcome) -> T,
+    ) -> G::Result<T> {
+        let outcome = self.repeat(&mut hold, predicate);
+        G::conclude(hold, outcome, wrap)
+    }
+
+    #[track_caller]
+    fn repeat<G: Waitable>(
+        mut self,
+        hold: &mut G,
+        mut predicate: impl FnMut(&mut G::Data) -> bool,
+    ) -> Result<WaitOutcome, G::Error> {
+        let mut outcome = WaitOutcome::Notified;
+        while G::test(hold, &mut predicate)? {
+            if outcome != WaitOutcome::Notified {
+                return Ok(outcome);
+            }
+            self.wait = self.wait.start();
+            outcome = G::suspend(hold, &self)?;
+        }
+        Ok(WaitOutcome::Notified)
+    }
+
+    /// Waits with the hold that `rules` give up and take back on `engine`.
+    pub(crate) fn run(
+        &self,
+        engine: Engine<'_>,
+        rules: &dyn Rules,
+        plan: Plan,
+        observer: &mut dyn Observer,
+    ) -> Result<WaitOutcome, NotHeld> {
+        engine.await_condition(
+            (self.condition, self.comeback),
+            rules,
+            plan,
+            &self.wait,
+            observer,
+        )
+    }
+}
+
+/// Why a [`Condition`](crate::Condition) refused to wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum WaitRefusal {
@@ -71,7 +138,7 @@ impl From<NotHeld> for WaitRefusal {
     }
 }
 
-/// A refused [`Condition`] wait. The caller's holds are as they were.
+/// A refused [`Condition`](crate::Condition) wait. The caller's holds are as they were.
 pub struct WaitError<G> {
     /// The guard or lock that was passed in.
     pub guard: G,
@@ -110,43 +177,3 @@ impl<G> fmt::Display for WaitError<G> {
 }
 
 impl<G> Error for WaitError<G> {}
-
-impl<R: Rules> Waitable for &Synchronizer<R> {
-    type Data = ();
-    type Result<U> = Result<U, WaitError<Self>>;
-
-    fn test(
-        hold: &mut Self,
-        predicate: impl FnOnce(&mut Self::Data) -> bool,
-    ) -> Result<bool, WaitRefusal> {
-        (hold.rules.exclusive_holds(hold.engine.state())).ok_or(NotHeld)?;
-        Ok(predicate(&mut ()))
-    }
-
-    fn conclude<U>(
-        hold: Self,
-        outcome: Result<WaitOutcome, WaitRefusal>,
-        wrap: impl FnOnce(Self, WaitOutcome) -> U,
-    ) -> Self::Result<U> {
-        WaitError::conclude(hold, outcome, wrap)
-    }
-}
-
-impl<R: Rules> Suspend for &Synchronizer<R> {
-    type Error = WaitRefusal;
-
-    fn suspend(
-        hold: &mut Self,
-        condition: &Condition,
-        wait: &Wait<'_>,
-    ) -> Result<WaitOutcome, WaitRefusal> {
-        Ok(condition.suspend(
-            &hold.engine,
-            &hold.rules,
-            Claim::plain(Mode::Exclusive),
-            Approach::Join,
-            wait,
-            &mut Unmonitored,
-        )?)
-    }
-}

@@ -1,6 +1,6 @@
 //! The counted references under the queue, step by step.
 
-use aqs_model::harness::{Layer, PooledLink, allocations, scope};
+use aqs_model::harness::{Layer, PooledAnchor, PooledLink, allocations, scope};
 
 use crate::support::layer_model;
 
@@ -47,16 +47,27 @@ fn a_load_races_a_block_that_a_third_thread_frees() {
 }
 
 #[test]
-fn a_new_block_is_seen_whole_by_a_peek_and_by_a_cut() {
+fn a_new_block_is_seen_whole_by_a_cut() {
     let seen = layer_model(Layer::Pool, || {
         let link = PooledLink::new(0);
         scope(|scope| {
             scope.spawn(|| link.store(1));
-            assert!(link.peek());
             link.cut()
         })
     });
     assert_eq!(seen, [Some(0), Some(1)]);
+}
+
+#[test]
+fn a_new_block_is_seen_whole_by_a_peek_and_by_a_detach() {
+    let seen = layer_model(Layer::Pool, || {
+        let anchor = PooledAnchor::default();
+        scope(|scope| {
+            scope.spawn(|| assert!(anchor.attach(1)));
+            (anchor.peek(), anchor.detach())
+        })
+    });
+    assert_eq!(seen, [(false, None), (false, Some(1)), (true, Some(1))]);
 }
 
 #[test]

@@ -1,0 +1,45 @@
+//! A model's process has no signals and one copy of the crate.
+
+use std::thread::ThreadId;
+
+pub(crate) use super::thread_local as lasting_local;
+use crate::sys::ThreadName;
+
+pub(crate) const ADDRESS_BITS: u32 = 48;
+
+pub(crate) fn thread_id() -> Option<ThreadId> {
+    Some(super::thread::thread_id())
+}
+
+pub(crate) fn thread_name() -> ThreadName {
+    ThreadName::new(None)
+}
+
+/// A model never forks.
+#[derive(Clone, Copy)]
+pub(crate) struct ForkEpoch;
+
+impl ForkEpoch {
+    pub(crate) fn watch() {}
+
+    pub(crate) fn current() -> Self {
+        Self
+    }
+
+    pub(crate) fn has_ended(self) -> bool {
+        false
+    }
+}
+
+pub(crate) fn copy_number() -> u32 {
+    0
+}
+
+pub(crate) fn may_be_in_signal_handler() -> bool {
+    false
+}
+
+/// A static starts every execution afresh, so it can be its own copy.
+pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
+    blank
+}

@@ -1,0 +1,76 @@
+//! The shim for loom, which the `loom-tests` package builds the crate against.
+//!
+//! | Module | Stands in for |
+//! |---|---|
+//! | `atomic`, on `word` | std's atomics |
+//! | `cell` | `Cell`, for data that threads hand to each other |
+//! | `futex`, `clock` | the kernel |
+//! | `thread` | threads and their ids |
+//!
+//! `execution` holds what these share during one run of a model, and `harness` is what models call.
+
+mod atomic;
+mod cell;
+mod clock;
+mod execution;
+pub(crate) mod futex;
+pub mod harness;
+pub(crate) mod host;
+mod pooled;
+mod thread;
+mod word;
+
+pub(crate) use atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use clock::now;
+pub(crate) use execution::allocate;
+pub(crate) use loom::thread::yield_now;
+pub(crate) use std::sync::atomic::AtomicU64 as PlainU64;
+pub(crate) use std::time::Instant;
+
+use super::Layer;
+
+pub(crate) const fn word_in(layer: Layer, value: u64) -> AtomicU64 {
+    AtomicU64::in_layer(layer, value)
+}
+
+/// A model does not spin, so here the order is sure.
+pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
+    word.store(value, std::sync::atomic::Ordering::SeqCst);
+}
+
+pub(crate) const fn setting(value: u64) -> AtomicU64 {
+    AtomicU64::in_layer(Layer::Pool, value)
+}
+
+/// Checks that its creation happens before each `check`, in the models that could tell.
+pub(crate) struct Witness(Option<cell::Cell<()>>);
+
+impl Witness {
+    pub(crate) fn new() -> Self {
+        let is_explored = execution::with(|execution| execution.layer == Layer::Pool);
+        Self(is_explored.then(|| cell::Cell::new(())))
+    }
+
+    pub(crate) fn check(&self) {
+        self.0.iter().for_each(cell::Cell::get);
+    }
+}
+
+pub(crate) const HAS_CLOCK: bool = true;
+pub(crate) const SPINS: bool = false;
+
+/// Picks the size of a table or loop. A model needs a much smaller one.
+pub(crate) const fn scaled(_native: usize, model: usize) -> usize {
+    model
+}
+
+/// Does nothing. Every spin is bounded, so none needs another thread to run.
+pub(crate) fn spin_loop() {}
+
+/// loom's macro, which does not take a `const` block itself.
+macro_rules! const_thread_local {
+    ($($(#[$attribute:meta])* static $name:ident: $type:ty = const $value:block;)+) => {
+        $(loom::thread_local!($(#[$attribute])* static $name: $type = $value);)+
+    };
+}
+pub(crate) use const_thread_local as thread_local;

@@ -1,0 +1,82 @@
+//! The pool's references, in a form that a model can use by itself.
+
+use std::fmt;
+
+use super::Layer;
+use super::cell::Cell;
+use crate::sys::pool::{LabelledLink, Link, Pool, Pooled, Ref};
+
+struct Number(Cell<u32>);
+
+impl Pooled for Number {
+    const LINKS: Layer = Layer::Pool;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Number> = Pool::new();
+        &POOL
+    }
+}
+
+/// A link to a pooled number. A race on the number, or a use after its drop, fails the model.
+pub struct PooledLink(Link<Number>);
+
+impl PooledLink {
+    /// Creates a link to `value`.
+    pub fn new(value: u32) -> Self {
+        let link = Self(Link::null());
+        link.store(value);
+        link
+    }
+
+    /// Reads the number, unless the link has been cut.
+    pub fn get(&self) -> Option<u32> {
+        self.0.load().map(|number| number.0.get())
+    }
+
+    /// Points the link at a new number, unless it has been cut.
+    pub fn store(&self, value: u32) {
+        let new = Ref::new(Number(Cell::new(value)));
+        while !self.0.replace(self.0.load().as_ref(), Some(&new)) && !self.0.is_frozen() {}
+    }
+
+    /// Cuts the link, and reads the number that it had.
+    pub fn cut(&self) -> Option<u32> {
+        self.0.cut().map(|number| number.0.get())
+    }
+}
+
+/// A link that holds a label, or else a pooled number.
+#[allow(missing_debug_implementations, reason = "only models see it")]
+pub struct PooledAnchor(LabelledLink<Number>);
+
+impl Default for PooledAnchor {
+    fn default() -> Self {
+        Self(LabelledLink::new())
+    }
+}
+
+impl PooledAnchor {
+    /// Puts a new number in place of the label zero, and returns whether it did.
+    pub fn attach(&self, value: u32) -> bool {
+        self.0.attach(0, Ref::new(Number(Cell::new(value))))
+    }
+
+    /// Puts the label zero in place of the number, and reads that.
+    pub fn detach(&self) -> Option<u32> {
+        let number = self.0.load().ok()?;
+        let value = number.0.get();
+        self.0.detach(number, 0);
+        Some(value)
+    }
+
+    /// Touches the target without counting a reference, and returns whether there was one.
+    pub fn peek(&self) -> bool {
+        self.0.peek().is_some()
+    }
+}
+
+impl fmt::Debug for PooledLink {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PooledLink").finish_non_exhaustive()
+    }
+}

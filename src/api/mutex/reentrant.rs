@@ -1,0 +1,288 @@
+//! The mutex that its owner can lock again.
+
+use std::fmt;
+use std::ops::Deref;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::api::blocking;
+use crate::api::from_value::from_value;
+use crate::api::guard::{ThreadBound, format_as_data};
+use crate::diagnostics::deadlock::TypeName;
+use crate::locks::{MAX_HOLDS, MutexCore, Policy, Status};
+use crate::synchronizer::{
+    AcquireError, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
+};
+use crate::sys::shim::{AtomicBool, AtomicU16};
+
+/// A mutex that its owner can lock again: Java's `ReentrantLock`, with the API of std's.
+///
+/// A thread may have several guards at once, so each gives only `&T`. To change the value, put it
+/// in a `Cell` or a `RefCell`. The lock is never poisoned.
+///
+/// ```
+/// use aqs::ReentrantLock;
+/// use std::cell::RefCell;
+///
+/// fn log(lines: &ReentrantLock<RefCell<Vec<&str>>>, line: &'static str) {
+///     lines.lock().borrow_mut().push(line);
+/// }
+///
+/// let lines = ReentrantLock::default();
+/// let together = lines.lock(); // no other thread gets between these two
+/// log(&lines, "begin");
+/// log(&lines, "end");
+/// assert_eq!(*together.borrow(), ["begin", "end"]);
+/// ```
+///
+/// # Conditions
+///
+/// A [`Condition`](crate::Condition) takes any one of the thread's guards, gives up all its holds, and returns with
+/// the same count. It refuses with [`WaitRefusal::Borrowed`] if another of those guards has been
+/// dereferenced, since that reference could live on while a second thread uses the value. So keep
+/// an outer guard only to hold the lock, and reach the value through short-lived ones.
+pub struct ReentrantLock<T: ?Sized> {
+    core: MutexCore,
+    // Only the owner changes these two, so loads and stores do. Both are zero without an owner.
+    /// The owner's holds after its first.
+    reentries: AtomicU16,
+    /// How many of the owner's guards have been dereferenced.
+    lenders: AtomicU16,
+    /// How many have been by another thread, or by the owner through another copy of the crate.
+    remote_lenders: AtomicU16,
+    data: T,
+}
+
+// SAFETY: One thread at a time has references to the `T`, unless it shares them as `T: Sync` allows.
+unsafe impl<T: ?Sized + Send> Sync for ReentrantLock<T> {}
+
+impl<T: ?Sized + UnwindSafe> UnwindSafe for ReentrantLock<T> {}
+impl<T: ?Sized + RefUnwindSafe> RefUnwindSafe for ReentrantLock<T> {}
+
+impl<T> ReentrantLock<T> {
+    /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    pub const fn new(value: T) -> Self {
+        Self::with_policy(value, Policy::NonFair)
+    }
+
+    /// Creates an unlocked lock with the given policy. Those that concern readers act as
+    /// [`Policy::NonFair`].
+    pub const fn with_policy(value: T, policy: Policy) -> Self {
+        Self {
+            core: MutexCore::new(policy),
+            reentries: AtomicU16::new(0),
+            lenders: AtomicU16::new(0),
+            remote_lenders: AtomicU16::new(0),
+            data: value,
+        }
+    }
+
+    /// Consumes the lock and returns its value.
+    pub fn into_inner(self) -> T {
+        self.data
+    }
+}
+
+impl<T: ?Sized> ReentrantLock<T> {
+    /// Locks, blocking for as long as it takes. The owner never blocks.
+    ///
+    /// # Panics
+    ///
+    /// If the calling thread has [`MAX_HOLDS`] holds already.
+    #[inline]
+    #[track_caller]
+    pub fn lock(&self) -> ReentrantLockGuard<'_, T> {
+        match self.acquire(Wait::FOREVER) {
+            Ok(guard) => guard,
+            Err(error) => blocking::mutex_refused(error),
+        }
+    }
+
+    /// Locks if no other thread holds the lock, whatever the policy says. To respect the policy,
+    /// use [`lock_with`](Self::lock_with) with a zero timeout.
+    #[inline]
+    pub fn try_lock(&self) -> Option<ReentrantLockGuard<'_, T>> {
+        if self.core.is_held_by_caller() {
+            self.reenter().ok()
+        } else {
+            self.core.barge().then(|| self.guard())
+        }
+    }
+
+    /// Locks, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut`, `Cancelled` or `TooManyHolds`.
+    #[inline]
+    #[track_caller]
+    pub fn lock_with(&self, wait: Wait<'_>) -> Result<ReentrantLockGuard<'_, T>, AcquireError> {
+        self.acquire(&wait)
+    }
+
+    /// Returns the policy chosen at construction.
+    pub fn policy(&self) -> Policy {
+        self.core.policy()
+    }
+
+    /// Returns who holds the lock and who waits for it. Holds count as write holds.
+    pub fn status(&self) -> Status {
+        self.core.status(self.reentries.load(Relaxed))
+    }
+
+    /// Returns the value without locking, since the borrow is exclusive.
+    pub fn get_mut(&mut self) -> &mut T {
+        &mut self.data
+    }
+
+    /// Returns a pointer to the value. Using it safely is up to the caller.
+    pub const fn data_ptr(&self) -> *const T {
+        &raw const self.data
+    }
+
+    #[inline]
+    #[track_caller]
+    fn acquire(&self, wait: &Wait<'_>) -> Result<ReentrantLockGuard<'_, T>, AcquireError> {
+        if self.core.is_held_by_caller() {
+            wait.check_cancelled()?;
+            return self.reenter();
+        }
+        self.core.lock(wait, TypeName::of::<Self>())?;
+        Ok(self.guard())
+    }
+
+    #[inline]
+    fn reenter(&self) -> Result<ReentrantLockGuard<'_, T>, AcquireError> {
+        let reentries = self.reentries.load(Relaxed);
+        if u32::from(reentries) + 1 == MAX_HOLDS {
+            return Err(AcquireError::TooManyHolds);
+        }
+        self.reentries.store(reentries + 1, Relaxed);
+        Ok(self.guard())
+    }
+
+    /// The guard for a hold that the caller has just added.
+    #[inline]
+    fn guard(&self) -> ReentrantLockGuard<'_, T> {
+        ReentrantLockGuard {
+            lock: self,
+            has_lent: AtomicBool::new(false),
+            has_lent_remotely: AtomicBool::new(false),
+            _thread: ThreadBound::HERE,
+        }
+    }
+}
+
+from_value!(ReentrantLock);
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("ReentrantLock");
+        match self.try_lock() {
+            Some(guard) => fields.field("data", &guard),
+            None => fields.field("data", &format_args!("<locked>")),
+        };
+        fields.finish_non_exhaustive()
+    }
+}
+
+/// A hold on a [`ReentrantLock`], released on drop.
+#[must_use = "the hold is released as soon as the guard is dropped"]
+#[clippy::has_significant_drop]
+pub struct ReentrantLockGuard<'a, T: ?Sized + 'a> {
+    lock: &'a ReentrantLock<T>,
+    /// Whether this guard is among the lock's `lenders`. Only the owner changes it.
+    has_lent: AtomicBool,
+    /// Whether it is among the `remote_lenders`.
+    has_lent_remotely: AtomicBool,
+    _thread: ThreadBound,
+}
+
+// SAFETY: Sharing it gives out only `&T`.
+unsafe impl<T: ?Sized + Sync> Sync for ReentrantLockGuard<'_, T> {}
+
+impl<T: ?Sized> Deref for ReentrantLockGuard<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        let ReentrantLock { core, lenders, .. } = self.lock;
+        if self.has_lent.load(Relaxed) {
+            // It is counted already.
+        } else if core.is_held_by_caller() {
+            self.has_lent.store(true, Relaxed);
+            lenders.store(lenders.load(Relaxed) + 1, Relaxed);
+        } else if !self.has_lent_remotely.swap(true, Relaxed) {
+            self.lock.remote_lenders.fetch_add(1, Relaxed);
+        }
+        &self.lock.data
+    }
+}
+
+format_as_data!(ReentrantLockGuard);
+
+impl<T: ?Sized> ReentrantLockGuard<'_, T> {
+    /// Leaves the `lenders`. The exclusive borrow shows that what the guard lent has come back.
+    #[inline]
+    fn end_loan(this: &mut Self) {
+        if this.has_lent.load(Relaxed) {
+            this.has_lent.store(false, Relaxed);
+            let lenders = &this.lock.lenders;
+            lenders.store(lenders.load(Relaxed) - 1, Relaxed);
+        }
+        if this.has_lent_remotely.load(Relaxed) {
+            this.has_lent_remotely.store(false, Relaxed);
+            this.lock.remote_lenders.fetch_sub(1, Relaxed);
+        }
+    }
+}
+
+impl<T: ?Sized> Drop for ReentrantLockGuard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        Self::end_loan(self);
+        match self.lock.reentries.load(Relaxed) {
+            0 => self.lock.core.unlock(),
+            reentries => self.lock.reentries.store(reentries - 1, Relaxed),
+        }
+    }
+}
+
+impl<T: ?Sized> Waitable for ReentrantLockGuard<'_, T> {
+    type Data = Self;
+    type Result<U> = Result<U, WaitError<Self>>;
+
+    fn test(
+        hold: &mut Self,
+        predicate: impl FnOnce(&mut Self::Data) -> bool,
+    ) -> Result<bool, WaitRefusal> {
+        Ok(predicate(hold))
+    }
+
+    fn conclude<U>(
+        hold: Self,
+        outcome: Result<WaitOutcome, WaitRefusal>,
+        wrap: impl FnOnce(Self, WaitOutcome) -> U,
+    ) -> Self::Result<U> {
+        WaitError::conclude(hold, outcome, wrap)
+    }
+}
+
+impl<T: ?Sized> Suspend for ReentrantLockGuard<'_, T> {
+    type Error = WaitRefusal;
+
+    #[track_caller]
+    fn suspend(hold: &mut Self, suspension: &Suspension<'_>) -> Result<WaitOutcome, WaitRefusal> {
+        Self::end_loan(hold);
+        let lock = hold.lock;
+        if lock.lenders.load(Relaxed) > 0 || lock.remote_lenders.load(Relaxed) > 0 {
+            return Err(WaitRefusal::Borrowed);
+        }
+        let reentries = lock.reentries.swap(0, Relaxed);
+        let outcome = lock
+            .core
+            .suspend(suspension, TypeName::of::<ReentrantLock<T>>());
+        lock.reentries.store(reentries, Relaxed);
+        Ok(outcome)
+    }
+}

@@ -1,0 +1,46 @@
+//! The locks under `nonpoison` and under the `aqs-parking-lot` package, which put the traits of two
+//! versions of `lock_api` on them. No part of the API: any release may change this module.
+//!
+//! They have no data, no guards and no poisoning, and keep `lock_api`'s rules so:
+//!
+//! | Rule | Kept by |
+//! |---|---|
+//! | Readers or one writer, with acquire and release ordering | `Nesting::ReadsOnly`, and the state word |
+//! | A held lock may be moved or dropped, and a guard forgotten | holds are recorded by id, not address |
+//! | A call that unwinds leaves the caller's holds as they were | it panics only after a refusal |
+//! | A timed call does not fail early | `within` sleeps out the time after a refusal |
+//!
+//! A blocking call panics if it is refused, and its `_or_fail` twin returns the reason.
+//!
+//! # Safety
+//!
+//! Each `unsafe` method needs the calling thread to have the hold that it releases or changes.
+
+#![allow(clippy::missing_safety_doc, reason = "the module has one for all")]
+
+mod condvar;
+mod mutex;
+mod rwlock;
+mod timed;
+mod upgradable;
+
+use std::num::NonZeroUsize;
+
+pub use condvar::Condvar;
+pub use mutex::Mutex;
+pub use rwlock::{Reads, RwLock};
+
+use crate::sys::ThreadKey;
+
+/// A number that no other living thread has, for `lock_api`'s reentrant mutex.
+#[inline]
+pub fn thread_number() -> NonZeroUsize {
+    thread_local!(static PLACE: u8 = const { 0 });
+    // A key is better than an address, which a later thread can inherit along with forgotten holds.
+    let number = if usize::BITS >= u64::BITS {
+        ThreadKey::current().number() as usize
+    } else {
+        PLACE.with(|place| (&raw const *place).addr())
+    };
+    NonZeroUsize::new(number).expect("neither a key nor an address is zero")
+}

@@ -1,0 +1,78 @@
+//! The mutex.
+
+use std::fmt;
+
+use super::timed::within;
+use crate::api::blocking;
+use crate::diagnostics::deadlock::TypeName;
+use crate::locks::{MutexCore, Policy, Status};
+use crate::synchronizer::{AcquireError, Wait};
+
+pub struct Mutex(pub(super) MutexCore);
+
+impl Mutex {
+    pub const fn new(policy: Policy) -> Self {
+        Self(MutexCore::new(policy))
+    }
+
+    pub fn policy(&self) -> Policy {
+        self.0.policy()
+    }
+
+    pub fn status(&self) -> Status {
+        self.0.status(0)
+    }
+
+    #[inline]
+    pub fn is_locked(&self) -> bool {
+        self.0.is_locked()
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    pub fn lock(&self) {
+        if !self.0.try_lock_fast() {
+            blocking::lock(&self.0, TypeName::of::<Self>());
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn lock_or_fail(&self) -> Result<(), AcquireError> {
+        self.lock_with(&Wait::forever())
+    }
+
+    #[inline]
+    pub fn try_lock(&self) -> bool {
+        self.lock_with(Wait::NOT_AT_ALL).is_ok()
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn try_lock_within(&self, wait: Wait<'_>) -> bool {
+        within(wait, self.lock_with(&wait))
+    }
+
+    /// Makes the unlock that follows a fair one: the first waiter goes next.
+    #[inline]
+    pub fn promote_first_waiter(&self) {
+        self.0.queue().hand_off();
+    }
+
+    #[inline(always)]
+    pub unsafe fn unlock(&self) {
+        self.0.unlock();
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_with(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
+        self.0.lock(wait, TypeName::of::<Self>())
+    }
+}
+
+impl fmt::Debug for Mutex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.status().fmt(f)
+    }
+}

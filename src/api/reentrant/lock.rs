@@ -1,0 +1,202 @@
+//! The lock with data.
+
+use std::cell::UnsafeCell;
+use std::{fmt, ptr};
+
+use super::borrow::Borrows;
+use super::guards::{Raw, ReentrantReadGuard, ReentrantWriteGuard};
+use crate::api::blocking;
+use crate::api::from_value::from_value;
+use crate::api::read_hold::LockLayout;
+use crate::diagnostics::deadlock::TypeName;
+use crate::locks::{Nesting, Policy, RwCore, Status};
+use crate::queue::Mode;
+use crate::synchronizer::{AcquireError, Wait};
+
+/// A read-write lock around a value, which its writer can lock again in either mode.
+///
+/// It re-enters and upgrades as [`RawReentrantRwLock`](crate::RawReentrantRwLock) does, and is never poisoned. Write guards
+/// can nest, so one does not give `&mut T` outright. It lends the value as a `RefCell` does,
+/// checked across all of the thread's guards.
+///
+/// ```
+/// use aqs::ReentrantRwLock;
+///
+/// fn log(lines: &ReentrantRwLock<Vec<String>>, line: &str) {
+///     lines.write().borrow_mut().push(line.into());
+/// }
+///
+/// let lines = ReentrantRwLock::new(Vec::new());
+/// let together = lines.write(); // no other thread gets between these two
+/// log(&lines, "begin");
+/// log(&lines, "end");
+/// assert_eq!(*together.borrow(), ["begin", "end"]);
+/// ```
+#[repr(C)] // as `LockLayout`
+pub struct ReentrantRwLock<T: ?Sized> {
+    raw: Raw,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: Readers share `&T` across threads, and a writer can move the `T` to its own.
+unsafe impl<T: ?Sized + Send + Sync> Sync for ReentrantRwLock<T> {}
+
+impl<T> ReentrantRwLock<T> {
+    /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    pub const fn new(value: T) -> Self {
+        Self::with_policy(value, Policy::NonFair)
+    }
+
+    /// Creates an unlocked lock with the given policy.
+    pub const fn with_policy(value: T, policy: Policy) -> Self {
+        Self {
+            raw: Raw {
+                core: RwCore::new(policy),
+                borrows: Borrows::new(),
+            },
+            data: UnsafeCell::new(value),
+        }
+    }
+
+    /// Consumes the lock and returns its value.
+    pub fn into_inner(self) -> T {
+        self.data.into_inner()
+    }
+}
+
+impl<T: ?Sized> ReentrantRwLock<T> {
+    /// Locks for reading, blocking for as long as it takes.
+    ///
+    /// # Panics
+    ///
+    /// Where [`read_with`](Self::read_with) returns an error.
+    #[inline(always)]
+    #[track_caller]
+    pub fn read(&self) -> ReentrantReadGuard<'_, T> {
+        match self.lock_read(Wait::FOREVER) {
+            Ok(guard) => guard,
+            Err(AcquireError::WouldDeadlock) => blocking::would_deadlock(
+                "read would deadlock: this thread has the value mutably borrowed",
+            ),
+            Err(error) => blocking::refused(&self.raw.core, Mode::Shared, error),
+        }
+    }
+
+    /// Locks for writing, blocking for as long as it takes. If the caller reads, this upgrades.
+    ///
+    /// # Panics
+    ///
+    /// Where [`write_with`](Self::write_with) returns an error.
+    #[inline(always)]
+    #[track_caller]
+    pub fn write(&self) -> ReentrantWriteGuard<'_, T> {
+        match self.lock_write(Wait::FOREVER) {
+            Ok(guard) => guard,
+            Err(AcquireError::WouldDeadlock) => blocking::would_deadlock(
+                "write would deadlock: this thread reads, and another is already upgrading",
+            ),
+            Err(error) => blocking::refused(&self.raw.core, Mode::Exclusive, error),
+        }
+    }
+
+    /// Locks for reading if that needs no wait, whatever the policy says.
+    pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
+        self.raw.core.barge_read(self.read_nesting())?;
+        // SAFETY: We have a new read hold, granted under `read_nesting`.
+        Some(unsafe { ReentrantReadGuard::adopt(self.layout()) })
+    }
+
+    /// Locks for writing if that needs no wait, whatever the policy says.
+    pub fn try_write(&self) -> Option<ReentrantWriteGuard<'_, T>> {
+        let is_granted = self.raw.core.barge_write();
+        // SAFETY: We have a new write hold.
+        is_granted.then(|| unsafe { ReentrantWriteGuard::adopt(&self.raw, &self.data) })
+    }
+
+    /// Locks for reading, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the calling thread has
+    /// the value mutably borrowed.
+    #[inline]
+    #[track_caller]
+    pub fn read_with(&self, wait: Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
+        self.lock_read(&wait)
+    }
+
+    /// Locks for writing, blocking as `wait` allows. If the caller reads, this upgrades.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller reads and
+    /// another reader is already upgrading.
+    #[inline]
+    #[track_caller]
+    pub fn write_with(&self, wait: Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
+        self.lock_write(&wait)
+    }
+
+    /// Returns the policy chosen at construction.
+    pub const fn policy(&self) -> Policy {
+        self.raw.core.policy()
+    }
+
+    /// Returns who holds the lock and who waits for it.
+    pub fn status(&self) -> Status {
+        self.raw.core.status()
+    }
+
+    /// Returns the value without locking, since the borrow is exclusive.
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
+    }
+
+    #[inline]
+    fn layout(&self) -> *const LockLayout<Raw, T> {
+        ptr::from_ref(self) as *const LockLayout<Raw, T>
+    }
+
+    /// Whether a writer may read. Any other thread may see a stale answer, which it ignores.
+    #[inline]
+    fn read_nesting(&self) -> Nesting {
+        if self.raw.borrows.is_mutable() {
+            Nesting::ReadsOnly
+        } else {
+            Nesting::Reentrant
+        }
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_read(&self, wait: &Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
+        self.raw
+            .core
+            .lock_read(self.read_nesting(), wait, TypeName::of::<Self>())?;
+        // SAFETY: We have a new read hold, granted under `read_nesting`.
+        Ok(unsafe { ReentrantReadGuard::adopt(self.layout()) })
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_write(&self, wait: &Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
+        self.raw
+            .core
+            .lock_write(Nesting::Reentrant, wait, TypeName::of::<Self>())?;
+        // SAFETY: We have a new write hold.
+        Ok(unsafe { ReentrantWriteGuard::adopt(&self.raw, &self.data) })
+    }
+}
+
+from_value!(ReentrantRwLock);
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for ReentrantRwLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("ReentrantRwLock");
+        match self.try_read() {
+            Some(guard) => fields.field("data", &guard),
+            None => fields.field("data", &format_args!("<locked>")),
+        };
+        fields.finish_non_exhaustive()
+    }
+}

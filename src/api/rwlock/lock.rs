@@ -1,0 +1,236 @@
+//! The lock itself.
+
+use std::cell::UnsafeCell;
+use std::sync::{LockResult, TryLockResult};
+use std::{fmt, ptr};
+
+use super::guards::{RwLockReadGuard, RwLockWriteGuard};
+use crate::api::blocking;
+use crate::api::from_value::from_value;
+use crate::api::guard::Unique;
+use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
+use crate::api::read_hold::{LockLayout, Reading};
+use crate::diagnostics::deadlock::TypeName;
+use crate::locks::{Nesting, Policy, Receipt, RwCore, Status};
+use crate::synchronizer::{AcquireError, Wait};
+
+/// A read-write lock that can stand in for [`std::sync::RwLock`].
+///
+/// Unlike std's, it lets a reader read again while a writer waits, panics rather than hangs when a
+/// thread would wait for itself, and by default starves no waiter. It adds a choice of [`Policy`],
+/// [timeouts and cancellation](Self::read_with), [upgrades](Self::upgrade) and a
+/// [`status`](Self::status).
+///
+/// A write guard gives `&mut T`, so the writer cannot lock again. For that, see
+/// [`ReentrantRwLock`](crate::ReentrantRwLock).
+///
+/// A release still looks at the lock after letting go, as its state has no bit to spare for waiters.
+/// Unlike a [`Mutex`](crate::Mutex), it must therefore outlive every guard's drop. Safe code cannot
+/// break that, but unsafe code must not free the lock just because it has acquired it.
+///
+/// # Poisoning
+///
+/// As in std, a panic that begins while a write guard lives poisons the lock. Every later call
+/// still acquires, but returns its guard inside a [`PoisonError`](crate::PoisonError). Readers
+/// never poison.
+///
+/// ```
+/// use aqs::{Policy, RwLock};
+///
+/// static NAMES: RwLock<Vec<&str>> = RwLock::with_policy(Vec::new(), Policy::Fair);
+///
+/// NAMES.write().unwrap().push("Ada");
+/// assert_eq!(*NAMES.read().unwrap(), ["Ada"]);
+/// ```
+#[repr(C)] // as `LockLayout`
+pub struct RwLock<T: ?Sized> {
+    pub(super) core: RwCore,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: Readers share `&T` across threads, and a writer can move the `T` to its own.
+unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
+
+impl<T> RwLock<T> {
+    /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    #[inline]
+    pub const fn new(value: T) -> Self {
+        Self::with_policy(value, Policy::NonFair)
+    }
+
+    /// Creates an unlocked lock with the given policy.
+    #[inline]
+    pub const fn with_policy(value: T, policy: Policy) -> Self {
+        Self {
+            core: RwCore::new(policy),
+            data: UnsafeCell::new(value),
+        }
+    }
+}
+
+impl<T: ?Sized> RwLock<T> {
+    /// Locks for reading, blocking for as long as it takes. A thread that already reads never blocks.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned. The error carries the guard.
+    ///
+    /// # Panics
+    ///
+    /// If the calling thread holds the write lock, or there are [`MAX_HOLDS`](crate::MAX_HOLDS)
+    /// read holds already. The lock still works afterwards.
+    #[inline(always)]
+    #[track_caller]
+    pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
+        let receipt = match self.core.try_read_fast() {
+            Some(receipt) => receipt,
+            None => blocking::read(&self.core, TypeName::of::<Self>()),
+        };
+        // SAFETY: We have a new read hold.
+        (self.core.poison()).report(unsafe { self.read_guard(receipt) })
+    }
+
+    /// Locks for writing, blocking for as long as it takes.
+    ///
+    /// # Errors
+    ///
+    /// If the lock is poisoned. The error carries the guard.
+    ///
+    /// # Panics
+    ///
+    /// If the calling thread holds the lock in either mode; a reader can
+    /// [`upgrade`](Self::upgrade) instead. The lock still works afterwards.
+    #[inline(always)]
+    #[track_caller]
+    pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
+        let poisoned = match self.core.try_write_fast() {
+            Some(poisoned) => poisoned,
+            None => blocking::write(&self.core, TypeName::of::<Self>()),
+        };
+        // SAFETY: We have a new write hold, and none beside it.
+        poisoned.report(unsafe { self.write_guard() })
+    }
+
+    /// Locks for reading if the policy admits the caller now. On Linux, a signal handler may call
+    /// this and drop the guard.
+    ///
+    /// # Errors
+    ///
+    /// `WouldBlock` where [`read`](Self::read) would block or panic, and otherwise `Poisoned` if
+    /// the lock is.
+    #[inline]
+    pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
+        self.core.report_try(self.lock_read(Wait::NOT_AT_ALL))
+    }
+
+    /// Locks for writing if the policy admits the caller now. On Linux, a signal handler may call
+    /// this and drop the guard.
+    ///
+    /// # Errors
+    ///
+    /// `WouldBlock` where [`write`](Self::write) would block or panic, and otherwise `Poisoned` if
+    /// the lock is.
+    #[inline]
+    pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
+        self.core.report_try(self.lock_write(Wait::NOT_AT_ALL))
+    }
+
+    /// Locks for reading, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` or `Cancelled`, and `WouldDeadlock` or `TooManyHolds` where
+    /// [`read`](Self::read) panics. The inner result reports poisoning.
+    #[inline]
+    #[track_caller]
+    pub fn read_with(
+        &self,
+        wait: Wait<'_>,
+    ) -> Result<LockResult<RwLockReadGuard<'_, T>>, AcquireError> {
+        (self.lock_read(&wait)).map(|guard| self.core.poison().report(guard))
+    }
+
+    /// Locks for writing, blocking as `wait` allows.
+    ///
+    /// # Errors
+    ///
+    /// `TimedOut` or `Cancelled`, and `WouldDeadlock` where [`write`](Self::write) panics. The
+    /// inner result reports poisoning.
+    #[inline]
+    #[track_caller]
+    pub fn write_with(
+        &self,
+        wait: Wait<'_>,
+    ) -> Result<LockResult<RwLockWriteGuard<'_, T>>, AcquireError> {
+        (self.lock_write(&wait)).map(|guard| self.core.poison().report(guard))
+    }
+
+    /// Returns the policy chosen at construction.
+    pub const fn policy(&self) -> Policy {
+        self.core.policy()
+    }
+
+    /// Returns who holds the lock and who waits for it.
+    pub fn status(&self) -> Status {
+        self.core.status()
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_read(&self, wait: &Wait<'_>) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
+        let receipt = self
+            .core
+            .lock_read(Nesting::ReadsOnly, wait, TypeName::of::<Self>())?;
+        // SAFETY: We have a new read hold.
+        Ok(unsafe { self.read_guard(receipt) })
+    }
+
+    /// # Safety
+    ///
+    /// `receipt` must be that of a read hold of the calling thread that has no guard yet.
+    #[inline(always)]
+    pub(super) unsafe fn read_guard(&self, receipt: Receipt) -> RwLockReadGuard<'_, T> {
+        let lock = ptr::from_ref(self) as *const LockLayout<RwCore, T>;
+        // SAFETY: The lock has that layout, and `ReadsOnly` grants no read beside a write hold.
+        RwLockReadGuard(unsafe { Reading::adopt(lock, receipt) })
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn lock_write(&self, wait: &Wait<'_>) -> Result<RwLockWriteGuard<'_, T>, AcquireError> {
+        self.core
+            .lock_write(Nesting::ReadsOnly, wait, TypeName::of::<Self>())?;
+        // SAFETY: We have a new write hold, and `ReadsOnly` grants none beside another hold.
+        Ok(unsafe { self.write_guard() })
+    }
+
+    /// # Safety
+    ///
+    /// The lock's only hold must be a write hold of the calling thread that has no guard yet.
+    #[inline(always)]
+    pub(super) unsafe fn write_guard(&self) -> RwLockWriteGuard<'_, T> {
+        // A downgrade finds the lock from this pointer, so it must not be narrowed to the data.
+        let lock = ptr::from_ref(self);
+        // SAFETY: With no other hold, there is no other reference to the data.
+        RwLockWriteGuard(unsafe {
+            let data = UnsafeCell::raw_get(&raw const (*lock).data);
+            Unique::new(data, ExclusiveHold::adopt(&self.core))
+        })
+    }
+}
+
+poisoning_lock!(RwLock, read, write);
+poisoning_guard!(RwLockWriteGuard of RwLock<T>);
+from_value!(RwLock);
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("RwLock");
+        match self.lock_read(Wait::NOT_AT_ALL) {
+            Ok(guard) => fields.field("data", &guard),
+            Err(_) => fields.field("data", &format_args!("<locked>")),
+        };
+        fields.field("poisoned", &self.is_poisoned());
+        fields.finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,67 @@
+//! Finds deadlocks across this crate's locks, reports them and ends them. It is always on.
+//!
+//! A thread that has waited for a [delay](set_delay) checks whether it is in a cycle of waits that
+//! nothing can end. If so, one call of the cycle fails, and the others go on:
+//!
+//! ```text
+//! deadlock among 2 threads:
+//!   'flusher' waits to write RwLock<Index> at src/store.rs:88:27, which 'query-3' reads
+//!   'query-3' waits to lock Mutex<Log> at src/query.rs:41:18, which 'flusher' holds
+//! ```
+//!
+//! A thread is blocked by those whose holds conflict with its request, and by the queued writers
+//! that its policy makes it stand behind. A cycle with a timed or cancellable wait in it is left
+//! alone, as is a wait for a notification, a permit, a latch or a
+//! [`Synchronizer`](crate::Synchronizer). For those, see [`blocked_threads`].
+//!
+//! ```
+//! use aqs::deadlock::{self, Action};
+//! use std::time::Duration;
+//!
+//! deadlock::set_delay(Duration::from_millis(200));
+//! deadlock::set_handler(|deadlock| {
+//!     eprintln!("{deadlock}");
+//!     Action::Break
+//! });
+//! ```
+
+// Only blocked threads can be in a cycle, and a blocked thread's holds cannot change. So nothing is
+// recorded until a wait has lasted for the delay, and the waiters do all the work.
+//
+// | File | Has |
+// |---|---|
+// | `lock` | what a lock must tell |
+// | `check` | what one waiter does, and when |
+// | `record` | what it publishes of itself, and of what it has seen |
+// | `registry` | where others find that |
+// | `view` | whom it sees in its way, and when that can be believed |
+// | `cycle` | the search, and who acts on its result |
+// | `delay`, `handler`, `report` | what the user says, and is told |
+//
+// # Invariants
+//
+// 1. Only a waiter looks at its lock. Others read its record, which is counted, so it leaves
+//    without waiting for them.
+// 2. Until its record is retired, a thread neither takes nor releases any lock but the one that it
+//    waits for.
+// 3. A view may be out of date. A cycle is believed only if each of its holds was seen during the
+//    holder's present wait, and no record has been retired since.
+// 4. All who find a cycle name the same victim, and only that thread acts.
+
+#![forbid(unsafe_code)]
+
+mod check;
+mod cycle;
+mod delay;
+mod handler;
+mod lock;
+mod record;
+mod registry;
+mod report;
+mod view;
+
+pub(crate) use check::{Checker, take_report};
+pub use delay::set_delay;
+pub use handler::{Action, set_handler};
+pub(crate) use lock::{Access, Hold, Kind, Lock, TypeName};
+pub use report::{Blocked, Deadlock, blocked_threads};

@@ -1,0 +1,215 @@
+//! What a waiter publishes of itself.
+
+use std::panic::Location;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::time::Duration;
+
+use super::lock::{Access, Hold, Kind, TypeName};
+use crate::queue::Alarm;
+use crate::sys::pool::{Link, Pool, Pooled, Ref};
+use crate::sys::shim::host::ForkEpoch;
+use crate::sys::shim::{AtomicBool, AtomicU64, Instant, PlainU64};
+use crate::sys::{Buffer, Layer, ThreadKey, ThreadName};
+
+/// A number that no other has, and that is greater than all before it.
+///
+/// Drawing one is also all the ordering there is between waiters: what a thread did before it drew
+/// happens before what another does after drawing a greater one.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Ticket(pub(super) u64);
+
+impl Ticket {
+    /// Before all that are drawn.
+    pub(super) const NONE: Self = Self(0);
+
+    pub(super) fn draw() -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        // AcqRel: pairs with itself.
+        Self(LAST.fetch_add(1, AcqRel) + 1)
+    }
+}
+
+/// How a wait can end without its lock. Of those in a cycle, the greatest makes the best victim.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Exit {
+    /// By a timeout or a token, so it is in no deadlock.
+    Limit,
+    /// It cannot: it takes its lock back after a condition.
+    None,
+    /// By a second panic, which may abort.
+    Abort,
+    /// By an error or a panic.
+    Failure,
+}
+
+/// A call that waits.
+#[derive(Clone, Copy)]
+pub(super) struct Call {
+    pub(super) thread: ThreadKey,
+    pub(super) name: ThreadName,
+    /// Tells the threads that have vanished in a `fork`.
+    pub(super) process: ForkEpoch,
+    pub(super) location: &'static Location<'static>,
+    /// Equal for two calls that wait at the same time if they wait for the same lock.
+    pub(super) address: usize,
+    /// If a handler made the call, the address of the lock that its thread is also queued for.
+    pub(super) suspended: Option<usize>,
+    pub(super) type_name: TypeName,
+    pub(super) kind: Kind,
+    pub(super) access: Access,
+    pub(super) exit: Exit,
+    pub(super) since: Instant,
+    /// Drawn at its first check.
+    pub(super) arrival: Ticket,
+}
+
+/// A call, for a stretch of its wait in which its thread's holds stay as they are (invariant 2).
+pub(super) struct Record {
+    pub(super) call: Call,
+    pub(super) id: Ticket,
+    /// It has reported its deadlocks with the calls that had arrived by then.
+    pub(super) reported: Ticket,
+    /// The numbers of the locks on which it has recorded reads itself, in order.
+    pub(super) reads: Buffer<u64>,
+    view: Link<View>,
+    /// The ticket that its latest check began with.
+    round: AtomicU64,
+    /// When that check began, in nanoseconds from the start of the wait.
+    last_look: PlainU64,
+    is_retired: AtomicBool,
+    is_prompted: AtomicBool,
+    alarm: Alarm,
+}
+
+impl Record {
+    pub(super) fn new(
+        call: Call,
+        reported: Ticket,
+        mut reads: Buffer<u64>,
+        alarm: Alarm,
+    ) -> Ref<Self> {
+        reads.sort_unstable();
+        Ref::new(Self {
+            call,
+            id: Ticket::draw(),
+            reported,
+            reads,
+            view: Link::null(),
+            round: AtomicU64::new(Ticket::NONE.0),
+            last_look: PlainU64::new(0),
+            is_retired: AtomicBool::new(false),
+            is_prompted: AtomicBool::new(false),
+            alarm,
+        })
+    }
+
+    pub(super) fn view(&self) -> Option<Ref<View>> {
+        self.view.load()
+    }
+
+    /// Only the record's thread does this.
+    pub(super) fn set_view(&self, view: View) {
+        (self.view).replace(self.view().as_ref(), Some(&Ref::new(view)));
+    }
+
+    /// Whether the thread has looked at its lock since `time`.
+    pub(super) fn has_looked_since(&self, time: Instant) -> bool {
+        self.call.since + Duration::from_nanos(self.last_look.load(Relaxed)) >= time
+    }
+
+    pub(super) fn begin_round(&self, now: Instant) -> Ticket {
+        let waited = now.saturating_duration_since(self.call.since);
+        self.last_look.store(waited.as_nanos() as u64, Relaxed);
+        let round = Ticket::draw();
+        self.round.store(round.0, Relaxed);
+        round
+    }
+
+    pub(super) fn round(&self) -> Ticket {
+        Ticket(self.round.load(Relaxed))
+    }
+
+    /// Comes before the thread's holds can change. Whoever has heard of such a change, and then
+    /// draws a ticket, finds the record retired.
+    pub(super) fn retire(&self) {
+        self.is_retired.store(true, Relaxed);
+        Ticket::draw();
+    }
+
+    pub(super) fn is_retired(&self) -> bool {
+        self.is_retired.load(Relaxed) || self.call.process.has_ended()
+    }
+
+    /// Has the thread check at once.
+    pub(super) fn prompt(&self) {
+        self.is_prompted.swap(true, Relaxed);
+        self.alarm.ring();
+    }
+
+    pub(super) fn take_prompt(&self) -> bool {
+        self.is_prompted.swap(false, Relaxed)
+    }
+}
+
+impl Drop for Record {
+    fn drop(&mut self) {
+        self.view.cut();
+    }
+}
+
+impl Pooled for Record {
+    const LINKS: Layer = Layer::List;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Record> = Pool::new();
+        &POOL
+    }
+}
+
+/// Why one thread waits for another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reason {
+    Hold(Hold),
+    /// The other is a writer that is queued ahead.
+    Queue,
+}
+
+/// How far a sighting has come.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Evidence {
+    /// The thread had no record.
+    Running,
+    /// It had this one, which was in this round just afterwards.
+    Once { id: Ticket, round: Ticket },
+    /// It was seen again after a later round of this record.
+    Confirmed(Ticket),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Sighting {
+    pub(super) thread: ThreadKey,
+    pub(super) reason: Reason,
+    pub(super) evidence: Evidence,
+}
+
+/// What a waiter saw at one check.
+pub(super) struct View {
+    pub(super) sightings: Buffer<Sighting>,
+    /// The lock's number, if all who list a read of it are in the way too.
+    pub(super) readers: Option<u64>,
+}
+
+impl PartialEq for View {
+    fn eq(&self, other: &Self) -> bool {
+        *self.sightings == *other.sightings && self.readers == other.readers
+    }
+}
+
+impl Pooled for View {
+    const LINKS: Layer = Layer::Queue;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<View> = Pool::new();
+        &POOL
+    }
+}

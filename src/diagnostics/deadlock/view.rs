@@ -1,0 +1,158 @@
+//! Whom a waiter sees in its way, and when that can be believed.
+//!
+//! A holder that was seen may since have released, and then blocked elsewhere. So a sighting has to
+//! be *confirmed*: the waiter sees the hold, its holder begins a round, and the waiter sees it again.
+//! The second time falls within the life of the holder's record, so the hold lasts as long as that.
+//! And it is not a hold that a signal handler has taken meanwhile and is still in.
+
+use super::lock::{Access, Hold, Lock};
+use super::record::{Evidence, Reason, Record, Sighting, Ticket, View};
+use super::registry;
+use crate::queue::Place;
+use crate::sys::pool::Ref;
+use crate::sys::{Buffer, ThreadKey};
+
+/// How many of the writers ahead of it a reader notes. Any one that will not give up is as good as
+/// all, since the same holders block them.
+const WRITERS_AHEAD: usize = 32;
+
+impl Evidence {
+    fn first_of(blocker: &Record) -> Self {
+        Self::Once {
+            id: blocker.id,
+            round: blocker.round(),
+        }
+    }
+}
+
+/// Who has to check again before a sighting can be believed.
+#[derive(Clone, Copy)]
+pub(super) enum Doubt {
+    Waiter,
+    Blocker,
+}
+
+impl Sighting {
+    /// What is left to do, if `blocker` is the thread's present record.
+    pub(super) fn doubt(&self, blocker: &Record) -> Option<Doubt> {
+        match self.evidence {
+            Evidence::Confirmed(id) if id == blocker.id => None,
+            once if once == Evidence::first_of(blocker) => Some(Doubt::Blocker),
+            _ => Some(Doubt::Waiter),
+        }
+    }
+
+    /// What this becomes if it is repeated in the caller's round, which is `now`.
+    fn if_repeated(mut self, now: Ticket) -> Self {
+        if let Evidence::Once { id, round } = self.evidence {
+            let blocker = registry::find(self.thread).filter(|blocker| blocker.id == id);
+            let latest = blocker.map(|blocker| blocker.round());
+            if latest.is_some_and(|latest| round < latest && latest < now) {
+                self.evidence = Evidence::Confirmed(id);
+            }
+        }
+        self
+    }
+
+    /// Follows the sighting, and takes over what `earlier` ones have shown of the same record.
+    fn weigh(&mut self, earlier: &[Self]) {
+        let Some(blocker) = registry::find(self.thread) else {
+            return;
+        };
+        let is_same = |other: &&Self| match other.evidence {
+            Evidence::Running => false,
+            Evidence::Once { id, .. } | Evidence::Confirmed(id) => {
+                id == blocker.id && other.reason == self.reason
+            }
+        };
+        self.evidence = match earlier.iter().find(is_same) {
+            Some(earlier) => earlier.evidence,
+            None => Evidence::first_of(&blocker),
+        };
+    }
+}
+
+impl View {
+    /// Looks at `lock` from `place`, in a `round` of the calling thread's that follows `last`.
+    pub(super) fn take(
+        lock: &dyn Lock,
+        access: Access,
+        place: &Place<'_>,
+        round: Ticket,
+        last: Option<&Self>,
+    ) -> Self {
+        let earlier = last.iter().flat_map(|last| last.sightings.iter());
+        let earlier: Buffer<_> = earlier
+            .map(|sighting| sighting.if_repeated(round))
+            .collect();
+
+        let mut sightings = Buffer::new();
+        lock.holders(&mut |thread, hold| {
+            if access.conflicts_with(hold) && thread != ThreadKey::current() {
+                sightings.push(sighting(thread, Reason::Hold(hold)));
+            }
+        });
+        // Whoever is ahead of a writer waits for the same holders. So only a reader can have the
+        // queue to blame, and passing it helps only if no hold is in the way.
+        if sightings.is_empty() && matches!(access, Access::Read | Access::UpgradableRead) {
+            place.find_exclusive_predecessor(|writer| {
+                sightings.push(sighting(writer, Reason::Queue));
+                sightings.len() == WRITERS_AHEAD
+            });
+        }
+
+        (sightings.iter_mut()).for_each(|sighting| sighting.weigh(&earlier));
+        let readers = lock
+            .number()
+            .filter(|_| access.conflicts_with(Hold::Shared));
+        Self { sightings, readers }
+    }
+
+    /// Visits the records of the threads in the way of `waiter`, whose view this is.
+    pub(super) fn blockers(
+        &self,
+        waiter: &Record,
+        mut visit: impl FnMut(Ref<Record>, Reason, Option<Doubt>),
+    ) {
+        for sighting in self.sightings.iter() {
+            let blocker = registry::find(sighting.thread);
+            if let Some(blocker) = blocker.filter(|it| is_lasting(sighting.reason, waiter, it)) {
+                // A handler can queue behind its own thread's call, which is sure to stay.
+                let doubt =
+                    (sighting.doubt(&blocker)).filter(|_| sighting.thread != waiter.call.thread);
+                visit(blocker, sighting.reason, doubt);
+            }
+        }
+        if let Some(number) = self.readers {
+            registry::readers(number, |reader| {
+                if reader.call.thread != waiter.call.thread {
+                    visit(reader, Reason::Hold(Hold::Shared), None);
+                }
+            });
+        }
+    }
+}
+
+fn sighting(thread: ThreadKey, reason: Reason) -> Sighting {
+    Sighting {
+        thread,
+        reason,
+        evidence: Evidence::Running,
+    }
+}
+
+/// Whether `reason` lasts for as long as the wait of `blocker`. An attempt on the lock that it waits
+/// for can take a hold and give it back, so there only those count that it came with.
+fn is_lasting(reason: Reason, waiter: &Record, blocker: &Record) -> bool {
+    let is_same_lock = waiter.call.address == blocker.call.address;
+    match reason {
+        Reason::Queue => is_same_lock || blocker.call.suspended == Some(waiter.call.address),
+        Reason::Hold(_) => {
+            !is_same_lock
+                || matches!(
+                    blocker.call.access,
+                    Access::Upgrade | Access::NestedUpgradableRead
+                )
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! What explains a wait. All of it observes the acquire loop from outside.
+
+pub mod deadlock;

@@ -1,0 +1,83 @@
+//! Lock identity. An address will not do: safe code can forget a guard, then move or drop the
+//! lock and put another in its place.
+//!
+//! ```text
+//!  63                       28 27           2 1 0
+//! ┌───────────────────────────┬───────────────┬───┐
+//! │   page of a slot table    │    serial     │00 │
+//! └───────────────────────────┴───────────────┴───┘
+//! ```
+//!
+//! Each copy of the crate draws ids that name a table of its own, and a table is never freed. So no
+//! two locks in a process share an id, and every copy finds the same slots for a lock. A copy that
+//! runs out of serials takes another table.
+
+use std::num::NonZeroU64;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::{hint, ptr};
+
+use super::slots::{Label, SlotTable, Slots};
+use crate::queue::Queue;
+use crate::sys::shim::{AtomicU64, host};
+
+const ADDRESS_SHIFT: u32 = u64::BITS - host::ADDRESS_BITS;
+const SERIAL_MASK: u64 = ((align_of::<SlotTable>() as u64) << ADDRESS_SHIFT) - 1;
+
+/// A number that no other lock has had or will have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct LockId(NonZeroU64);
+
+impl LockId {
+    /// The id of the lock that has `queue`, whose label it is.
+    #[inline(always)]
+    pub(super) fn of(queue: &Queue) -> Option<Self> {
+        NonZeroU64::new(queue.label()).map(Self)
+    }
+
+    /// Gives that lock an id, unless it has one. Doing this at first need lets constructors be `const`.
+    #[cold]
+    pub(super) fn assign(queue: &Queue) -> Self {
+        let drawn = Self::draw();
+        match queue.relabel(0, drawn.0.get()) {
+            true => drawn,
+            false => Self::of(queue).expect("a rival has assigned one"),
+        }
+    }
+
+    fn draw() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        // Acquire: pairs with the swap below, which releases a new table.
+        let mut seen = NEXT.load(Acquire);
+        loop {
+            let bits = if seen & SERIAL_MASK == 0 {
+                // If we lose the race, the table is wasted.
+                (ptr::from_ref(SlotTable::new()).expose_provenance() as u64) << ADDRESS_SHIFT
+            } else {
+                seen
+            };
+            // AcqRel: pairs with itself and the load above.
+            match NEXT.compare_exchange(seen, bits.wrapping_add(Label::STRIDE), AcqRel, Acquire) {
+                Ok(_) => return Self(NonZeroU64::new(bits).expect("a table is not at zero")),
+                Err(newer) => seen = newer,
+            }
+        }
+    }
+
+    /// Locks that were first used together have neighbouring numbers.
+    #[inline]
+    pub(super) fn number(self) -> u64 {
+        self.0.get() / Label::STRIDE
+    }
+
+    /// Where the lock's readers publish their holds while it is biased.
+    #[inline]
+    pub(super) fn slots(self) -> Slots {
+        let address = (self.0.get() & !SERIAL_MASK) >> ADDRESS_SHIFT;
+        // SAFETY: `draw` put the address of a table there, and a table is never freed.
+        let table = unsafe {
+            hint::assert_unchecked(address != 0);
+            &*ptr::with_exposed_provenance::<SlotTable>(address as usize)
+        };
+        table.slots_of(Label::new(self.0.get()))
+    }
+}

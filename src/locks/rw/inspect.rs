@@ -1,0 +1,74 @@
+//! Who holds the lock, for `status()` and for a waiter that checks for a deadlock.
+//!
+//! A read that is released through another copy of the crate leaves its record behind. From then on
+//! the check names no reader of that lock, since a missed deadlock is better than a false one.
+
+use super::core::RwCore;
+use super::id::LockId;
+use super::table;
+use crate::diagnostics::deadlock::{Hold, Kind, Lock};
+use crate::locks::counts::Counts;
+use crate::locks::status::Status;
+use crate::queue::Request;
+use crate::sys::ThreadKey;
+
+impl RwCore {
+    pub(crate) fn status(&self) -> Status {
+        self.status_listing(|_| true)
+    }
+
+    /// The status, with only the waiters that `is_listed` accepts.
+    pub(crate) fn status_listing(&self, is_listed: impl Fn(Request) -> bool) -> Status {
+        let waiters = self.queue().waiters(is_listed);
+        let holder =
+            || (self.holder.get().map(ThreadKey::id)).or_else(|| self.sole_biased_reader());
+        let (first_seen, all, own) = (holder(), self.counts(), self.own_holds());
+        Status {
+            policy: self.policy(),
+            all: Counts::new(all.reads().max(own.reads()), all.writes()),
+            own,
+            holder: first_seen.filter(|_| holder() == first_seen),
+            waiters,
+        }
+    }
+}
+
+impl Lock for RwCore {
+    fn kind(&self) -> Kind {
+        Kind::ReadWrite
+    }
+
+    fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
+        let trusts_reads = self.id().is_none_or(|id| id.slots().trusts_records());
+        if let Some(holder) = self.holder.get() {
+            match Counts::of(self.state()).writes() {
+                0 if trusts_reads => found(holder, Hold::Shared),
+                0 => {}
+                _ => found(holder, Hold::Exclusive),
+            }
+        }
+        if let Some(slots) = self
+            .slots_during(self.flags().phase())
+            .filter(|_| trusts_reads)
+        {
+            (slots.readers()).for_each(|reader| found(reader, Hold::Shared));
+        }
+    }
+
+    fn number(&self) -> Option<u64> {
+        self.id().map(LockId::number)
+    }
+
+    fn own_reads(&self, found: &mut dyn FnMut(u64)) {
+        own_reads(found);
+    }
+}
+
+/// Gives the number of each lock in the calling thread's table.
+pub(crate) fn own_reads(found: &mut dyn FnMut(u64)) {
+    table::for_each(|lock| {
+        if lock.slots().trusts_records() {
+            found(lock.number());
+        }
+    });
+}

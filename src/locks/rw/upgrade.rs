@@ -1,0 +1,102 @@
+//! Writing after reading.
+//!
+//! The upgrader keeps its read holds, so no writer can come between its read and its write. Two
+//! upgraders would wait for each other, so only one may wait.
+
+use super::core::RwCore;
+use super::receipt::Receipt;
+use crate::diagnostics::deadlock::{Access, Checker, TypeName};
+use crate::locks::counts::Counts;
+use crate::synchronizer::{AcquireError, Observer, Unobserved, Verdict, Wait};
+use crate::sys::ThreadKey;
+
+impl RwCore {
+    /// Turns the caller's read hold into a write hold, which must then be its only hold.
+    #[track_caller]
+    pub(crate) fn upgrade_sole_read(
+        &self,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
+        wait.check_cancelled()?;
+        let own = self.own_holds();
+        if own.reads() > 1 || own.writes() > 0 {
+            return Err(AcquireError::WouldDeadlock);
+        }
+        if own.reads() == 0 {
+            self.note_stray_hold();
+        }
+        self.add_write_to_reads(Counts::READ, wait, name)?;
+        self.release_read(Receipt::HOLDER);
+        Ok(())
+    }
+
+    /// Adds a write hold to the caller's `own` read holds, once no others remain.
+    #[track_caller]
+    pub(super) fn add_write_to_reads(
+        &self,
+        own: Counts,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
+        // With no wait, so that a call that succeeds at once gets no other upgrader refused.
+        match self.acquire_upgrade(own, Wait::NOT_AT_ALL, &mut Unobserved) {
+            Err(AcquireError::TimedOut) => self.await_upgrade(own, wait, name),
+            outcome => outcome,
+        }
+    }
+
+    /// Upgrades if the caller's `own` read holds are the only holds, whoever is queued.
+    pub(super) fn try_upgrade(&self, own: Counts) -> bool {
+        let caller = ThreadKey::current();
+        let is_granted = match self.reads_in_slots(caller) {
+            0 => self.try_claim(own, Counts::WRITE),
+            in_slots => self.try_upgrade_from_slots(own, in_slots),
+        };
+        if is_granted {
+            self.try_erase_from_table(own.reads());
+            self.record_writer(caller, own.reads());
+        }
+        is_granted
+    }
+
+    #[track_caller]
+    fn await_upgrade(
+        &self,
+        own: Counts,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
+        if self.flags().phase().is_upgrading() {
+            return Err(AcquireError::WouldDeadlock);
+        }
+        // A call that will not wait must not get a real upgrader refused.
+        wait.check_expired()?;
+        if !self.flags().begin_upgrade() {
+            return Err(AcquireError::WouldDeadlock);
+        }
+        let checker = &mut Checker::new(self, name, Access::Upgrade, wait);
+        let outcome = self.acquire_upgrade(own, wait, checker);
+        self.flags().end_upgrade();
+        outcome
+    }
+
+    fn acquire_upgrade(
+        &self,
+        own: Counts,
+        wait: &Wait<'_>,
+        observer: &mut dyn Observer,
+    ) -> Result<(), AcquireError> {
+        let (plan, recorded) = (self.policy().plan(Access::Upgrade), self.own_holds());
+        self.engine().acquire(plan, wait, observer, |attempt| {
+            if self.own_holds() != recorded {
+                // A deadlock's handler has run on this thread, and `own` could now be another's.
+                Verdict::Refused(AcquireError::WouldDeadlock)
+            } else if !self.policy().defers_upgrade(attempt) && self.try_upgrade(own) {
+                Verdict::Granted
+            } else {
+                Verdict::Blocked
+            }
+        })
+    }
+}

@@ -1,0 +1,229 @@
+//! A write: its fast path, its slow path and its release.
+
+use super::core::{Call, Nesting, Poisoned, RwCore};
+use super::receipt::Receipt;
+use crate::diagnostics::deadlock::{Access, Checker, TypeName};
+use crate::locks::counts::Counts;
+use crate::locks::policy::Policy;
+use crate::queue::Mode;
+use crate::synchronizer::{
+    AcquireError, Attempt, NotHeld, Released, Rules, State, Suspension, Verdict, Wait, WaitOutcome,
+};
+use crate::sys::ThreadKey;
+
+impl RwCore {
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn lock_write(
+        &self,
+        nesting: Nesting,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
+        wait.check_cancelled()?;
+        if nesting == Nesting::Reentrant && self.is_holder() {
+            return match Counts::of(self.state()).writes() {
+                0 => self.write_nested(wait, name),
+                writes => self.add_as_writer(writes, Counts::WRITE),
+            };
+        }
+        match self.try_write_fast() {
+            Some(_) => Ok(()),
+            None => self.write_slow(nesting, wait, name),
+        }
+    }
+
+    #[inline(always)]
+    fn is_holder(&self) -> bool {
+        ThreadKey::cached().is_some_and(|caller| self.holder.records_of(caller) > 0)
+    }
+
+    /// The fast path. It never waits, and may fail although the lock is free.
+    #[inline(always)]
+    pub(crate) fn try_write_fast(&self) -> Option<Poisoned> {
+        if let Some(caller) = ThreadKey::cached() {
+            if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state())
+            {
+                self.holder.take_free(caller);
+                return Some(self.note_fast_write());
+            }
+        }
+        None
+    }
+
+    /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
+    pub(crate) fn barge_write(&self) -> bool {
+        match self.own_holds() {
+            Counts::NONE => self.try_write(ThreadKey::current(), Counts::WRITE),
+            own if own.writes() == 0 => self.try_upgrade(own),
+            own => self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
+        }
+    }
+
+    /// The rest of [`lock_write`](Self::lock_write), after the fast path has failed.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    pub(crate) fn write_slow(
+        &self,
+        nesting: Nesting,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Result<(), AcquireError> {
+        let call = Call::new(nesting, wait);
+        match (self.holds_of(call.caller), nesting) {
+            (Counts::NONE, _) => self.write_first(call, name),
+            (_, Nesting::ReadsOnly) => Err(AcquireError::WouldDeadlock),
+            (_, Nesting::Reentrant) => self.write_nested(wait, name),
+        }
+    }
+
+    /// Writes for a caller that has no hold. The state has no bit to stop new readers with, and
+    /// queueing costs more than a short read, so while it spins it asks them to wait.
+    #[inline]
+    #[track_caller]
+    fn write_first(&self, call: Call<'_>, name: TypeName) -> Result<(), AcquireError> {
+        let may_ask = call.wait.is_untimed() && self.policy() != Policy::ReaderPreferred;
+        let outcome = self.acquire(Access::Write, name, call.wait, |attempt| {
+            let verdict = self.attempt_write(attempt, call.caller, Counts::WRITE);
+            if verdict == Verdict::Blocked
+                && may_ask
+                && attempt.is_arriving()
+                && self.is_read_unbiased()
+            {
+                self.flags().mark_wanted();
+            }
+            verdict
+        });
+        if may_ask {
+            self.flags().clear_wanted();
+        }
+        outcome
+    }
+
+    fn is_read_unbiased(&self) -> bool {
+        let counts = Counts::of(self.state());
+        counts.reads() > 0 && counts.writes() == 0 && self.flags().phase().is_off()
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn write_nested(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
+        let own = self.own_holds();
+        match own.writes() {
+            0 => self.add_write_to_reads(own, wait, name),
+            writes => self.add_as_writer(writes, Counts::WRITE),
+        }
+    }
+
+    #[inline]
+    fn attempt_write(&self, attempt: &Attempt<'_>, caller: ThreadKey, holds: Counts) -> Verdict {
+        // The queue comes last: to poll it would slow a holder that is still leaving it.
+        let may_fit = !self.flags().phase().is_off() || Counts::of(self.state()) == Counts::NONE;
+        if may_fit
+            && !self.policy().holds_back(Mode::Exclusive, attempt)
+            && self.try_write(caller, holds)
+        {
+            Verdict::Granted
+        } else {
+            Verdict::Blocked
+        }
+    }
+
+    /// Gives `holds`, of which at least one is a write hold, to a caller that has none.
+    #[inline]
+    fn try_write(&self, caller: ThreadKey, holds: Counts) -> bool {
+        let is_granted = self.try_claim(Counts::NONE, holds);
+        if is_granted {
+            self.record_writer(caller, holds.reads());
+        }
+        is_granted
+    }
+
+    /// Adds `more` to the state if its `own` holds are the only ones there, and the slots have none.
+    #[inline]
+    pub(super) fn try_claim(&self, own: Counts, more: Counts) -> bool {
+        let state = self.state();
+        let is_granted = if self.flags().phase().is_off() {
+            Counts::of(state) == own && own.try_add(more, state)
+        } else {
+            self.try_claim_biased(own, more)
+        };
+        if is_granted {
+            self.note_slow_write();
+        }
+        is_granted
+    }
+
+    /// Releases a write hold that is the caller's only hold.
+    #[inline(always)]
+    pub(crate) fn release_sole_write(&self) {
+        self.holder.clear();
+        Counts::WRITE.take_from(self.state());
+        self.engine().after_release(Released::Available);
+    }
+
+    /// Releases one of the caller's write holds, and runs `before_last` first if it is the last.
+    #[inline]
+    pub(crate) fn release_write(&self, before_last: impl FnOnce()) {
+        if self.writers_holds().writes() > 1 {
+            Counts::WRITE.take_from(self.state());
+            return;
+        }
+        before_last();
+        self.erase_from_holder(self.holder.records());
+        Counts::WRITE.take_from(self.state());
+        self.engine().after_release(Released::Available);
+    }
+
+    #[inline]
+    pub(crate) fn unlock_write(&self) -> Result<(), NotHeld> {
+        (self.own_holds().writes() > 0)
+            .then(|| self.release_write(|| ()))
+            .ok_or(NotHeld)
+    }
+
+    /// Turns a write hold that is the caller's only hold into a read hold.
+    #[inline]
+    pub(crate) fn downgrade_sole_write(&self) -> Receipt {
+        self.state().set(Counts::READ.0);
+        self.engine().after_release(Released::Available);
+        Receipt::HOLDER
+    }
+
+    /// Gives up all of the writer's holds, waits as `suspension` says and takes them back.
+    #[track_caller]
+    pub(crate) fn suspend(
+        &self,
+        suspension: &Suspension<'_>,
+        name: TypeName,
+    ) -> Result<WaitOutcome, NotHeld> {
+        let checker = &mut Checker::after_condition(self, name);
+        suspension.run(
+            self.engine(),
+            self,
+            self.policy().plan(Access::Write),
+            checker,
+        )
+    }
+}
+
+/// How a condition gives up all that the writer holds, and takes it back. An amount is a [`Counts`].
+impl Rules for RwCore {
+    fn exclusive_holds(&self, _: &State) -> Option<u32> {
+        let own = self.own_holds();
+        (own.writes() > 0).then_some(own.0)
+    }
+
+    fn try_release_exclusive(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
+        debug_assert_eq!(self.exclusive_holds(state), Some(amount));
+        self.try_erase_from_table(Counts(amount).reads());
+        self.holder.clear();
+        Counts(amount).take_from(state);
+        Ok(Released::Available)
+    }
+
+    fn try_acquire_exclusive(&self, attempt: &Attempt<'_>, amount: u32) -> Verdict {
+        self.attempt_write(attempt, ThreadKey::current(), Counts(amount))
+    }
+}

@@ -1,0 +1,229 @@
+//! Calling the front, and what becomes of a call that is not answered.
+//!
+//! A call *expires*. Nobody watches it: whoever it holds up compares it with the clock.
+//!
+//! | After the call | If the waiter has not answered |
+//! |---|---|
+//! | [`PATIENCE`] | Arrivals stop passing it. It is overdue. |
+//! | [`ARRIVALS_WAIT`] | It holds arrivals back no longer. |
+//! | [`WAITERS_WAIT`] | The waiters behind it take their turns without it. It has stalled. |
+//!
+//! Expiry never cancels a wake-up or takes a place away, and rules that promise an order can still
+//! see whom they would pass.
+
+use std::time::Duration;
+
+use super::anchor::summary_of;
+use super::header::Header;
+use super::node::Node;
+use super::parker::Activity;
+use super::request::{Class, Mode, Room};
+use super::summary::{Summary, SummaryWord};
+use crate::sys::pool::Ref;
+use crate::sys::shim::{self, Instant};
+
+/// How long arrivals may pass the first waiter. It goes next at the first release after this, so
+/// with its own wake-up and the hold then in progress it waits about a millisecond.
+const PATIENCE: Duration = Duration::from_micros(300);
+
+/// How long arrivals wait for a waiter that has been called.
+pub(crate) const ARRIVALS_WAIT: Duration = Duration::from_millis(2);
+
+/// How long the other waiters do. It is many time slices, so that a busy machine keeps their order.
+pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
+
+/// How long all of them do after a fair unlock.
+const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
+
+/// The flags that describe a call, and those that describe how long the front has waited.
+const CALL: Summary = Summary::CALLED.with(Summary::EXPIRED);
+const SENIORITY: Summary = Summary::OVERDUE.with(Summary::HAND_OFF);
+
+impl Ref<Header> {
+    pub(super) fn summary(&self) -> SummaryWord {
+        summary_of(self)
+    }
+
+    /// Calls the front. `CALLED` is set first, so that the answer cannot come before it.
+    pub(super) fn call_front(&self, now: Instant) {
+        let first_call = self.time_of(&self.first_call).unwrap_or(now);
+        self.set_time(&self.first_call, first_call);
+        self.set_time(&self.last_call, now);
+        let flags = match self.is_out_of_patience(now) {
+            true => Summary::CALLED.with(Summary::OVERDUE),
+            false => Summary::CALLED,
+        };
+        (self.summary()).modify(|summary| summary.without(Summary::EXPIRED).with(flags));
+        if !self.wake_front(now) {
+            self.expire_call();
+        }
+    }
+
+    /// Wakes the waiters at the front, and returns whether any of them has yet to stall.
+    ///
+    /// Those that have stalled are woken too. One may be about to park, and so to be first again.
+    fn wake_front(&self, now: Instant) -> bool {
+        let mut has_found_one = false;
+        for class in Class::ALL {
+            self.find(class, |node| {
+                if self.turn_among(node, |other| other != class, now).is_none() {
+                    return class != Class::Urgent;
+                }
+                let is_live = node.parker.activity(now).is_some_and(Activity::is_live);
+                node.parker.call(now, WAITERS_WAIT);
+                has_found_one |= is_live;
+                is_live && class.goes_one_by_one()
+            });
+        }
+        has_found_one
+    }
+
+    fn is_out_of_patience(&self, now: Instant) -> bool {
+        let first_call = self.time_of(&self.first_call);
+        !shim::HAS_CLOCK || first_call.is_some_and(|time| now >= time + PATIENCE)
+    }
+
+    /// Returns whether the call was standing until now.
+    fn expire_call(&self) -> bool {
+        let expire = |summary: Summary| {
+            let is_standing = summary.is_called() && !summary.is_expired();
+            is_standing.then(|| summary.with(Summary::EXPIRED).without(Summary::HAND_OFF))
+        };
+        self.summary().update(expire).is_ok()
+    }
+
+    /// Answers the call for the whole front, so that the next release calls again.
+    pub(super) fn ask_for_call(&self) {
+        if self.summary().load().is_called() {
+            self.summary().modify(|summary| summary.without(CALL));
+        }
+    }
+
+    /// Makes the front overdue if its time has come, for an arrival that is about to pass it.
+    pub(super) fn check_patience(&self, now: Instant) {
+        if self.is_out_of_patience(now) {
+            self.reserve(Summary::OVERDUE, now);
+            // Its caller may have stalled before the wake-up.
+            self.wake_front(now);
+        }
+    }
+
+    /// Has the front go next, as after a fair unlock, unless all the waiters have stalled.
+    pub(super) fn hand_off(&self, now: Instant) {
+        let is_live = |node: &Ref<Node>| node.parker.activity(now).is_some_and(Activity::is_live);
+        if (Class::ALL.iter()).any(|&class| self.find(class, is_live).is_some()) {
+            self.reserve(SENIORITY, now);
+        }
+    }
+
+    /// Sets `flags`, which hold arrivals back, and starts the time for which they do so afresh.
+    fn reserve(&self, flags: Summary, now: Instant) {
+        self.set_time(&self.last_call, now);
+        let reserve = |summary: Summary| summary.without(Summary::EXPIRED).with(flags);
+        _ = (self.summary()).update(|summary| summary.has_waiters().then(|| reserve(summary)));
+    }
+
+    /// Makes sure that the front has been called, for a thread that it holds up. Returns when that
+    /// call expires, or `None` if it has.
+    ///
+    /// This calls at most once in [`ARRIVALS_WAIT`], however many threads ask.
+    pub(super) fn check_call(&self, now: Instant) -> Option<Instant> {
+        let summary = self.summary().load();
+        let length = match summary.has(Summary::HAND_OFF) {
+            true => HAND_OFF_WAIT,
+            false => ARRIVALS_WAIT,
+        };
+        match self.time_of(&self.last_call) {
+            _ if summary.is_expired() => None,
+            Some(time) if now < time + length => Some(time + length),
+            _ if summary.is_called() => {
+                if self.expire_call() {
+                    // Its caller may have stalled before the wake-up.
+                    self.wake_front(now);
+                }
+                None
+            }
+            _ => {
+                self.call_front(now);
+                Some(now + length)
+            }
+        }
+    }
+
+    /// Follows the end of the timer of `node`, which is not at the front. If a waiter ahead seems to
+    /// have stalled, this returns when to look again.
+    pub(super) fn check_predecessors(&self, node: &Ref<Node>, now: Instant) -> Option<Instant> {
+        let expiry = self.check_call(now);
+        match (self.time_left_for_late_waiter(now), expiry) {
+            (Some(left), _) if !left.is_zero() => Some(now + left),
+            // One has stalled, and the next has been called in its place.
+            (Some(_), Some(expiry)) => Some(expiry),
+            (None, Some(_)) => None,
+            // The next does not answer either. There may be any number of them, so they all get one
+            // short deadline.
+            (_, None) => {
+                self.any_predecessor(node, |_| true, &mut |other| {
+                    other.parker.call(now, ARRIVALS_WAIT);
+                    false
+                });
+                Some(now + ARRIVALS_WAIT)
+            }
+        }
+    }
+
+    /// The least time that the first waiter of a list has left to answer, if any is late.
+    fn time_left_for_late_waiter(&self, now: Instant) -> Option<Duration> {
+        let time_left = |class| match self.first(class)?.parker.activity(now)? {
+            Activity::Called(left) if left <= WAITERS_WAIT - ARRIVALS_WAIT => Some(left),
+            Activity::Stalled => Some(Duration::ZERO),
+            _ => None,
+        };
+        Class::ALL.into_iter().filter_map(time_left).min()
+    }
+
+    /// Forgets how long the front has waited, because it has changed.
+    pub(super) fn restart_patience(&self) {
+        self.first_call.clear();
+        if self.summary().load().has(SENIORITY) {
+            self.summary().modify(|summary| summary.without(SENIORITY));
+        }
+    }
+
+    /// Takes a waiter's `counts` off the summary, and returns the rest. The flags go with the last.
+    pub(super) fn uncount(&self, counts: Summary) -> Summary {
+        self.summary()
+            .modify(|summary| match summary.minus(counts) {
+                rest if rest.has_waiters() => rest,
+                rest => rest.without(CALL).without(SENIORITY),
+            })
+    }
+
+    /// Whether a waiter at the front could acquire, given the `room` that a holder leaves.
+    pub(super) fn front_fits(&self, room: Room, now: Instant) -> bool {
+        let is_shared_front = |class| {
+            let first = self.first(class);
+            first.is_some_and(|node| {
+                let is_shared = node.request.mode == Mode::Shared || class == Class::Urgent;
+                is_shared && self.turn_among(&node, |_| true, now).is_some()
+            })
+        };
+        match room {
+            Room::ForNobody => false,
+            Room::ForShared => Class::ALL.into_iter().any(is_shared_front),
+            Room::ForAnybody => true,
+        }
+    }
+
+    /// Calls the members of a group behind `node`, for as long as they sleep. The thread that calls
+    /// a group can lose its core to the first member that it wakes.
+    pub(super) fn help_wake_group(&self, node: &Ref<Node>, now: Instant) {
+        self.find_behind(node, |member| {
+            let is_due = member.parker.activity(now) == Some(Activity::Parked)
+                && self.turn_among(member, |_| true, now).is_some();
+            if is_due {
+                member.parker.call(now, WAITERS_WAIT);
+            }
+            !is_due
+        });
+    }
+}

@@ -1,0 +1,152 @@
+//! The part of a queue that exists only while it is in use: its lists, and who is at their front.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::anchor::Anchored;
+use super::list::{List, Tickets};
+use super::node::Node;
+use super::parker::Activity;
+use super::request::{Class, Passed};
+use crate::sys::Layer;
+use crate::sys::pool::{Pool, Pooled, Ref};
+use crate::sys::shim::{AtomicU64, Instant, PlainU64};
+
+pub(super) struct Header {
+    lists: [List<Node>; Class::ALL.len()],
+    tickets: Tickets,
+    label: AtomicU64,
+    /// Threads of other copies of the crate read the times too, so they cannot count from a static.
+    created: Instant,
+    /// When the front was last called.
+    pub(super) last_call: Timestamp,
+    /// When the waiter that is now first was first called.
+    pub(super) first_call: Timestamp,
+}
+
+/// A time that any thread may set, or none. A race can only shift a deadline.
+pub(super) struct Timestamp(PlainU64);
+
+impl Timestamp {
+    const NONE: u64 = u64::MAX;
+
+    pub(super) fn clear(&self) {
+        self.0.store(Self::NONE, Relaxed);
+    }
+}
+
+impl Header {
+    /// Creates a header whose only waiter is `first`, if that is given.
+    pub(super) fn new(label: u64, mut first: Option<Ref<Node>>, now: Instant) -> Self {
+        let mut list = |class| List::starting_with(first.take_if(|node| node.class() == class));
+        Self {
+            lists: Class::ALL.map(&mut list),
+            tickets: Tickets::new(),
+            label: AtomicU64::new(label),
+            created: now,
+            last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
+            first_call: Timestamp(PlainU64::new(Timestamp::NONE)),
+        }
+    }
+
+    pub(super) fn time_of(&self, stamp: &Timestamp) -> Option<Instant> {
+        let nanos = stamp.0.load(Relaxed);
+        (nanos != Timestamp::NONE).then(|| self.created + Duration::from_nanos(nanos))
+    }
+
+    pub(super) fn set_time(&self, stamp: &Timestamp, time: Instant) {
+        let nanos = time.saturating_duration_since(self.created).as_nanos();
+        stamp.0.store(nanos as u64, Relaxed);
+    }
+
+    fn list(&self, class: Class) -> &List<Node> {
+        &self.lists[class as usize]
+    }
+
+    pub(super) fn push(&self, node: &Ref<Node>) {
+        self.list(node.class()).push(node, &self.tickets);
+    }
+
+    /// See [`List::note_departure`].
+    pub(super) fn note_departure(&self, class: Class, others: u64) {
+        self.list(class).note_departure(others, &self.tickets);
+    }
+
+    /// Shows `accept` the waiters of `class`, oldest first, until it accepts one.
+    pub(super) fn find(
+        &self,
+        class: Class,
+        accept: impl FnMut(&Ref<Node>) -> bool,
+    ) -> Option<Ref<Node>> {
+        self.list(class).find(None, &self.tickets, accept)
+    }
+
+    /// As [`find`](Self::find), for the waiters behind `node` in its list.
+    pub(super) fn find_behind(&self, node: &Ref<Node>, accept: impl FnMut(&Ref<Node>) -> bool) {
+        (self.list(node.class())).find(Some(node), &self.tickets, accept);
+    }
+
+    pub(super) fn first(&self, class: Class) -> Option<Ref<Node>> {
+        self.find(class, |_| true)
+    }
+
+    /// Whether `accept` accepts one of the waiters in `classes` that `node` must let go first.
+    pub(super) fn any_predecessor(
+        &self,
+        node: &Ref<Node>,
+        classes: impl Fn(Class) -> bool,
+        accept: &mut dyn FnMut(&Node) -> bool,
+    ) -> bool {
+        for class in Class::ALL {
+            let list = self.list(class);
+            if !node.class().may_follow(class) || !classes(class) || list.has_none_before(node) {
+                continue;
+            }
+            let mut is_accepted = false;
+            self.find(class, |other| {
+                is_accepted = node.follows(other) && accept(other);
+                // Ranks rise along every list but the `Urgent` one, so the walk can end early.
+                is_accepted || (class != Class::Urgent && !node.follows(other))
+            });
+            if is_accepted {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Whether `node` is at the *front* as far as `classes` go: whether all the waiters there that
+    /// it follows have stalled. If so, this returns their modes.
+    pub(super) fn turn_among(
+        &self,
+        node: &Ref<Node>,
+        classes: impl Fn(Class) -> bool,
+        now: Instant,
+    ) -> Option<Passed> {
+        let mut passed = Passed::NOBODY;
+        let mut holds_us_back = |other: &Node| match other.parker.activity(now) {
+            Some(Activity::Parked | Activity::Called(_)) => true,
+            Some(Activity::Stalled) => {
+                passed.add(other.request.mode);
+                false
+            }
+            None => false,
+        };
+        (!self.any_predecessor(node, classes, &mut holds_us_back)).then_some(passed)
+    }
+}
+
+impl Anchored for Header {
+    fn label(&self) -> &AtomicU64 {
+        &self.label
+    }
+}
+
+impl Pooled for Header {
+    const LINKS: Layer = Layer::Queue;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Header> = Pool::new();
+        &POOL
+    }
+}

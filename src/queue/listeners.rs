@@ -1,0 +1,295 @@
+//! The waiters of a condition or of a cancel token.
+//!
+//! A thread *listens* through a second node, which refers to its node in a queue and to that queue's
+//! header. Notifiers and cancellers so reach the thread and the queue, but never the queue's owner,
+//! which may be gone by the time a stalled one goes on.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::anchor::{Anchor, Anchored, Entered, summary_of};
+use super::call::WAITERS_WAIT;
+use super::header::Header;
+use super::list::{Linked, Links, List, Tickets};
+use super::node::{Node, Rank};
+use super::parker::Parker;
+use super::place::Place;
+use super::request::{Request, Waiter};
+use super::summary::Summary;
+use crate::sys::Layer;
+use crate::sys::pool::{Pool, Pooled, Ref};
+use crate::sys::shim::host::ForkEpoch;
+use crate::sys::shim::{self, AtomicU8, AtomicU64, Instant};
+
+/// A notification has chosen the listener.
+const NOTIFIED: u8 = 1;
+/// The notifier has counted the thread among the queue's waiters.
+const COUNTED: u8 = 1 << 1;
+/// The notifier has finished, or the thread has stopped listening.
+const GONE: u8 = 1 << 2;
+
+/// A listener's node.
+struct Subscription {
+    links: Links<Self>,
+    flags: AtomicU8,
+    /// The node that the thread sleeps on.
+    waiter: Ref<Node>,
+    /// The queue that the thread waits in, or is to be moved to.
+    queue: Ref<Header>,
+}
+
+impl Subscription {
+    /// Sets `flag` unless the listener is gone, and returns the flags before.
+    fn set(&self, flag: u8) -> Option<u8> {
+        let set = |flags: u8| (flags & GONE == 0).then_some(flags | flag);
+        // Release, not modelled: pairs with the swap in `Listener::leave`, so that the thread takes
+        // its counts off only after they were added. The models order changes as they ran.
+        self.flags.fetch_update(Release, Relaxed, set).ok()
+    }
+
+    /// Moves the thread to its queue and wakes it. Returns whether this notification chose it.
+    fn notify(&self) -> bool {
+        let Some(before) = self.set(NOTIFIED) else {
+            return false;
+        };
+        if before & NOTIFIED == 0 {
+            self.transfer(shim::now());
+            self.set(GONE);
+        } else {
+            // Its notifier may have stalled. The thread can join the queue by itself.
+            self.waiter.parker.interrupt();
+        }
+        before & NOTIFIED == 0
+    }
+
+    /// Joins the queue on the thread's behalf, unless that stops listening first.
+    fn transfer(&self, now: Instant) {
+        let counts = Summary::waiter(self.waiter.request.mode);
+        self.queue.summary().modify(|summary| summary.plus(counts));
+        if self.set(COUNTED).is_some() {
+            self.queue.push(&self.waiter);
+            self.waiter.parker.call(now, WAITERS_WAIT);
+        } else {
+            self.queue.uncount(counts);
+        }
+    }
+}
+
+impl Linked for Subscription {
+    fn links(&self) -> &Links<Self> {
+        &self.links
+    }
+
+    fn is_gone(&self) -> bool {
+        self.flags.load(Relaxed) & GONE != 0 || self.waiter.is_orphaned()
+    }
+}
+
+impl Pooled for Subscription {
+    const LINKS: Layer = Layer::List;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Subscription> = Pool::new();
+        &POOL
+    }
+}
+
+/// The header of [`Listeners`].
+struct Subscriptions {
+    list: List<Subscription>,
+    tickets: Tickets,
+    label: AtomicU64,
+}
+
+impl Anchored for Subscriptions {
+    fn label(&self) -> &AtomicU64 {
+        &self.label
+    }
+}
+
+impl Pooled for Subscriptions {
+    const LINKS: Layer = Layer::Queue;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Subscriptions> = Pool::new();
+        &POOL
+    }
+}
+
+pub(crate) struct Listeners(Anchor<Subscriptions>);
+
+impl Listeners {
+    pub(crate) const fn new() -> Self {
+        Self(Anchor::new())
+    }
+
+    /// Has [`interrupt_all`](Self::interrupt_all) wake the waiter at `place`.
+    pub(crate) fn listen_from(&self, place: &Place<'_>) -> Listener<'_> {
+        self.listen(&place.node, place.header())
+    }
+
+    fn listen(&self, waiter: &Ref<Node>, queue: &Ref<Header>) -> Listener<'_> {
+        let (node, spare) = Ref::new_pair(Subscription {
+            links: Links::new(),
+            flags: AtomicU8::new(0),
+            waiter: waiter.clone(),
+            queue: queue.clone(),
+        });
+        let mut spare = Some(spare);
+        let (header, entered) = self.0.enter(Summary::EMPTY, |label| Subscriptions {
+            list: List::starting_with(spare.take().or_else(|| Some(node.clone()))),
+            tickets: Tickets::new(),
+            label: AtomicU64::new(label),
+        });
+        if let Entered::Later = entered {
+            header.list.push(&node, &header.tickets);
+        }
+        Listener {
+            anchor: &self.0,
+            header: Some(header),
+            node,
+        }
+    }
+
+    /// Shows `accept` the listeners, oldest first, until it accepts one.
+    fn find(&self, accept: impl FnMut(&Ref<Subscription>) -> bool) -> Option<Ref<Subscription>> {
+        let header = self.0.header()?;
+        header.list.find(None, &header.tickets, accept)
+    }
+
+    /// Whether any listener has yet to be notified.
+    pub(crate) fn has_waiters(&self) -> bool {
+        self.find(|node| node.flags.load(Relaxed) == 0).is_some()
+    }
+
+    /// Lists the listeners that have yet to be notified, oldest first.
+    pub(crate) fn waiters(&self) -> Vec<Waiter> {
+        let mut waiters = Vec::new();
+        self.find(|node| {
+            if node.flags.load(Relaxed) == 0 {
+                waiters.push(node.waiter.waiter());
+            }
+            false
+        });
+        waiters
+    }
+
+    /// Wakes every listener's thread.
+    pub(crate) fn interrupt_all(&self) {
+        self.find(|node| {
+            node.waiter.parker.interrupt();
+            false
+        });
+    }
+
+    /// Moves up to `limit` listeners, oldest first, to their queues. Returns how many.
+    #[inline]
+    pub(crate) fn notify(&self, limit: usize) -> usize {
+        match self.0.is_idle() {
+            true => 0,
+            false => self.notify_listeners(limit),
+        }
+    }
+
+    fn notify_listeners(&self, limit: usize) -> usize {
+        let mut notified = 0;
+        self.find(|node| {
+            notified += usize::from(node.notify());
+            notified == limit
+        });
+        notified
+    }
+}
+
+/// A node among [`Listeners`], which leaves on drop.
+pub(crate) struct Listener<'a> {
+    anchor: &'a Anchor<Subscriptions>,
+    /// `None` once it has left.
+    header: Option<Ref<Subscriptions>>,
+    node: Ref<Subscription>,
+}
+
+impl Listener<'_> {
+    /// Leaves, and returns the node's flags. No notifier changes them afterwards.
+    fn leave(&mut self) -> Option<u8> {
+        let header = self.header.take()?;
+        // Acquire, not modelled: pairs with the swap in `Subscription::set`.
+        let flags = self.node.flags.fetch_or(GONE, Acquire);
+        let others = summary_of(&header).load().users();
+        header.list.note_departure(others, &header.tickets);
+        self.anchor.exit(header);
+        Some(flags)
+    }
+}
+
+impl Drop for Listener<'_> {
+    fn drop(&mut self) {
+        self.leave();
+    }
+}
+
+/// A thread that waits for a notification, and keeps its queue's header attached for the notifier.
+pub(crate) struct ConditionWaiter<'a> {
+    queue: &'a Anchor<Header>,
+    listener: Listener<'a>,
+}
+
+/// How a wait for a notification ended.
+pub(crate) enum Wakeup<'a> {
+    /// The notifier has put the thread in its queue.
+    Transferred(Place<'a>),
+    /// The notifier has not got that far, so the thread must join by itself.
+    Notified,
+    NotNotified,
+}
+
+impl<'a> ConditionWaiter<'a> {
+    pub(super) fn new(
+        listeners: &'a Listeners,
+        queue: &'a Anchor<Header>,
+        request: Request,
+        now: Instant,
+    ) -> Self {
+        ForkEpoch::watch();
+        let (node, _) = Node::new(request, Parker::uncalled(now), Rank::LAST);
+        let (header, _) = queue.enter(Summary::EMPTY, |label| Header::new(label, None, now));
+        let listener = listeners.listen(&node, &header);
+        Self { queue, listener }
+    }
+
+    pub(crate) fn parker(&self) -> &Parker {
+        &self.listener.node.waiter.parker
+    }
+
+    /// Has [`Listeners::interrupt_all`] on `listeners` wake this thread too.
+    pub(crate) fn listen_to<'b>(&self, listeners: &'b Listeners) -> Listener<'b> {
+        listeners.listen(&self.listener.node.waiter, &self.listener.node.queue)
+    }
+
+    /// Stops listening. A notification has either chosen this thread by now, or never will.
+    pub(crate) fn finish(&mut self) -> Wakeup<'a> {
+        let Some(flags) = self.listener.leave() else {
+            return Wakeup::NotNotified;
+        };
+        let Subscription { waiter, queue, .. } = &*self.listener.node;
+        if flags & COUNTED != 0 {
+            let place = Place::adopt(self.queue, queue.clone(), waiter.clone());
+            // Only a node that is in the queue gets a call. Otherwise the place is given up.
+            if waiter.parker.is_called() {
+                queue.summary().touch();
+                return Wakeup::Transferred(place);
+            }
+        } else {
+            self.queue.exit(queue.clone());
+        }
+        match flags & NOTIFIED {
+            0 => Wakeup::NotNotified,
+            _ => Wakeup::Notified,
+        }
+    }
+}
+
+impl Drop for ConditionWaiter<'_> {
+    fn drop(&mut self) {
+        self.finish();
+    }
+}

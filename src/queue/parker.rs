@@ -1,0 +1,184 @@
+//! A waiter's status word, which is also the futex that its thread sleeps on.
+//!
+//! ```text
+//!              the thread parks
+//!    CALLED ─────────────────────▶ ASLEEP ──── call ───▶ ASLEEP + CALLED
+//!  (it has just                      ▲                         │
+//!    joined)                         └──── the thread parks ───┘
+//! ```
+//!
+//! A thread *answers* a call by parking again, or by leaving. Each call has a deadline, and a waiter
+//! that has not answered by then counts as *stalled*.
+//!
+//! `thread::park` will not do, because it would consume the user's unpark token. Whoever wakes a
+//! waiter has a reference to its node, so the word outlives every use.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::time::Duration;
+
+use crate::sys::shim::{self, AtomicU32, Instant, futex};
+
+/// The thread has parked. The flag stays set after a wake-up, which saves a step.
+const ASLEEP: u32 = 1;
+/// The thread owes an answer.
+const CALLED: u32 = 1 << 1;
+/// The thread must look again before it parks.
+const INTERRUPTED: u32 = 1 << 2;
+/// The thread has left the queue.
+const GONE: u32 = 1 << 3;
+
+/// The other bits hold a call's deadline, in milliseconds from the parker's creation. They wrap
+/// around every three days.
+const FLAGS: u32 = (1 << DEADLINE_SHIFT) - 1;
+const DEADLINE_SHIFT: u32 = 4;
+/// A deadline that seems to be further ahead than this has in fact passed.
+const HORIZON_MILLIS: u32 = 60_000;
+
+/// Whether a waiter is acting on its turn.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Activity {
+    /// It sleeps until it is called.
+    Parked,
+    /// It has this long left to answer a call.
+    Called(Duration),
+    /// Its call has expired.
+    Stalled,
+}
+
+impl Activity {
+    /// Whether the waiters behind it wait for it.
+    pub(super) fn is_live(self) -> bool {
+        self != Self::Stalled
+    }
+}
+
+/// The status with which a thread began to look around. It parks only if no signal has come since.
+#[derive(Clone, Copy)]
+pub(crate) struct Round(u32);
+
+impl Round {
+    /// The round of a thread that has never been called.
+    pub(crate) const UNCALLED: Self = Self(0);
+
+    fn has_ended(self, status: u32) -> bool {
+        status & (INTERRUPTED | CALLED & !self.0) != 0
+    }
+}
+
+pub(crate) struct Parker {
+    status: AtomicU32,
+    /// Threads of other copies of the crate read the deadline too, so it cannot count from a static.
+    created: Instant,
+}
+
+impl Parker {
+    /// Creates the parker of a thread that is running, and that has `time` to answer.
+    pub(super) fn called(now: Instant, time: Duration) -> Self {
+        Self {
+            status: AtomicU32::new(CALLED | in_deadline_bits(time)),
+            created: now,
+        }
+    }
+
+    /// Creates the parker of a thread that has nothing to do until it is called.
+    pub(super) fn uncalled(now: Instant) -> Self {
+        Self {
+            status: AtomicU32::new(0),
+            created: now,
+        }
+    }
+
+    fn stamp(&self, time: Instant) -> u32 {
+        in_deadline_bits(time.saturating_duration_since(self.created))
+    }
+
+    /// What the thread is doing at `now`, unless it has left.
+    pub(super) fn activity(&self, now: Instant) -> Option<Activity> {
+        let status = self.status.load(Relaxed);
+        (status & GONE == 0).then(|| self.activity_in(status, now))
+    }
+
+    fn activity_in(&self, status: u32, now: Instant) -> Activity {
+        match status.wrapping_sub(self.stamp(now)) >> DEADLINE_SHIFT {
+            _ if status & CALLED == 0 => Activity::Parked,
+            left @ 1..HORIZON_MILLIS => Activity::Called(Duration::from_millis(left.into())),
+            _ => Activity::Stalled,
+        }
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        self.status.load(Relaxed) & GONE != 0
+    }
+
+    /// Whether the thread owes an answer. If so, what its caller did before is visible.
+    pub(super) fn is_called(&self) -> bool {
+        // Acquire: pairs with the swap in `call`.
+        self.status.load(Acquire) & CALLED != 0
+    }
+
+    pub(super) fn mark_gone(&self) {
+        self.status.store(GONE, Relaxed);
+    }
+
+    /// Wakes the thread, and gives it `time` to answer unless an earlier call leaves it less.
+    pub(super) fn call(&self, now: Instant, time: Duration) {
+        let deadline = self.stamp(now + time);
+        let called = |status: u32| match self.activity_in(status, now) {
+            Activity::Parked => status & FLAGS | CALLED | deadline,
+            Activity::Called(left) if left > time => status & FLAGS | INTERRUPTED | deadline,
+            Activity::Called(_) | Activity::Stalled => status | INTERRUPTED,
+        };
+        // Release: pairs with the loads in `begin_round` and `is_called`.
+        let (Ok(old) | Err(old)) =
+            (self.status).fetch_update(Release, Relaxed, |s| Some(called(s)));
+        self.wake(old);
+    }
+
+    /// Wakes the thread to see whether its wait has ended. It owes no answer.
+    pub(super) fn interrupt(&self) {
+        // Release: pairs with the swap in `begin_round`.
+        self.wake(self.status.fetch_or(INTERRUPTED, Release));
+    }
+
+    /// Every signal makes its own system call, because an earlier signaller may have stalled.
+    fn wake(&self, status: u32) {
+        if status & ASLEEP != 0 {
+            futex::wake(&self.status);
+        }
+    }
+
+    /// Accepts the signals that have come. Whatever their senders did before is then visible.
+    pub(crate) fn begin_round(&self) -> Round {
+        // Acquire: pairs with the swap in `call`.
+        let mut status = self.status.load(Acquire);
+        if status & INTERRUPTED != 0 {
+            // Acquire: pairs with the swaps in `call` and `interrupt`.
+            status = self.status.fetch_and(!INTERRUPTED, Acquire);
+        }
+        Round(status)
+    }
+
+    /// Whether a signal has come since `round` began.
+    pub(crate) fn is_signalled(&self, round: Round) -> bool {
+        round.has_ended(self.status.load(Relaxed))
+    }
+
+    /// Sleeps until `deadline`, unless a signal has come or comes since `round` began.
+    pub(crate) fn park(&self, round: Round, deadline: Option<Instant>) {
+        let answer = |status: u32| (!round.has_ended(status)).then_some(ASLEEP);
+        if self.status.fetch_update(Relaxed, Relaxed, answer).is_err() {
+            return;
+        }
+        while self.status.load(Relaxed) == ASLEEP {
+            let timeout = deadline.map(|end| end.saturating_duration_since(shim::now()));
+            if timeout == Some(Duration::ZERO) {
+                return;
+            }
+            futex::wait(&self.status, ASLEEP, timeout);
+        }
+    }
+}
+
+fn in_deadline_bits(time: Duration) -> u32 {
+    (time.as_millis() as u32) << DEADLINE_SHIFT
+}

@@ -1,0 +1,169 @@
+//! A waiter's place in a queue, from joining to leaving.
+
+use super::anchor::{Anchor, Entered};
+use super::call::WAITERS_WAIT;
+use super::header::Header;
+use super::node::{Node, Rank};
+use super::parker::Parker;
+use super::request::{Class, Mode, Passed, Request, Room};
+use super::summary::Summary;
+use crate::sys::ThreadKey;
+use crate::sys::pool::Ref;
+use crate::sys::shim::{self, Instant};
+
+/// Lets any thread wake a waiter, at any time. Once that has left, it does nothing.
+pub(crate) struct Alarm(Ref<Node>);
+
+impl Alarm {
+    pub(crate) fn ring(&self) {
+        self.0.parker.interrupt();
+    }
+}
+
+/// What a thread that has left the queue still owes the waiters.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[must_use]
+pub(crate) enum Debt {
+    Nothing,
+    /// It holds what they wait for, and its release must call them.
+    Call,
+}
+
+/// Dropping a place leaves the queue, so an error or a panic passes any call on.
+pub(crate) struct Place<'a> {
+    anchor: &'a Anchor<Header>,
+    /// `None` once the waiter has left.
+    header: Option<Ref<Header>>,
+    pub(super) node: Ref<Node>,
+    /// Whether the waiter was at the front when it last looked.
+    is_at_front: bool,
+}
+
+impl<'a> Place<'a> {
+    /// Joins the queue of `anchor`.
+    pub(super) fn join(anchor: &'a Anchor<Header>, request: Request, now: Instant) -> Self {
+        let first_serial = || anchor.header()?.first(Class::Serial);
+        let rival = request.jumps_the_line().then(first_serial).flatten();
+        let limit = rival.map_or(Rank::LAST, |rival| rival.rank());
+        let (node, spare) = Node::new(request, Parker::called(now, WAITERS_WAIT), limit);
+        let mut spare = Some(spare);
+        let (header, entered) = anchor.enter(Summary::waiter(request.mode), |label| {
+            Header::new(label, spare.take().or_else(|| Some(node.clone())), now)
+        });
+        if let Entered::Later = entered {
+            header.push(&node);
+            header.summary().touch();
+        }
+        Self::adopt(anchor, header, node)
+    }
+
+    /// Takes over a node that has been counted, and the use of `header` that goes with it.
+    pub(super) fn adopt(anchor: &'a Anchor<Header>, header: Ref<Header>, node: Ref<Node>) -> Self {
+        Self {
+            anchor,
+            header: Some(header),
+            node,
+            is_at_front: false,
+        }
+    }
+
+    pub(super) fn header(&self) -> &Ref<Header> {
+        self.header.as_ref().expect("the waiter has yet to leave")
+    }
+
+    pub(crate) fn parker(&self) -> &Parker {
+        &self.node.parker
+    }
+
+    pub(crate) fn alarm(&self) -> Alarm {
+        Alarm(self.node.clone())
+    }
+
+    /// Equal for two places if they are in the same queue.
+    pub(crate) fn queue_address(&self) -> usize {
+        std::ptr::from_ref(self.anchor).addr()
+    }
+
+    /// Whether the waiter is at the front, and if so which stalled waiters it would pass.
+    pub(crate) fn turn(&mut self, now: Instant) -> Option<Passed> {
+        let header = self.header();
+        let is_handed_off = || header.summary().load().has(Summary::HAND_OFF);
+        let turn = (header.turn_among(&self.node, |_| true, now))
+            .filter(|&passed| passed == Passed::NOBODY || !is_handed_off());
+        self.is_at_front = turn.is_some();
+        turn
+    }
+
+    /// Has the next release call the front. The waiter is there, and must try once more.
+    pub(crate) fn ask_for_call(&self) {
+        self.header().ask_for_call();
+    }
+
+    /// See [`check_predecessors`](Ref::check_predecessors).
+    pub(crate) fn check_predecessors(&self, now: Instant) -> Option<Instant> {
+        self.header().check_predecessors(&self.node, now)
+    }
+
+    /// Shows `accept` the threads of the exclusive waiters that go first, until it accepts one.
+    pub(crate) fn find_exclusive_predecessor(&self, mut accept: impl FnMut(ThreadKey) -> bool) {
+        let classes = |class| matches!(class, Class::Urgent | Class::Serial);
+        let mut accept = |it: &Node| it.request.mode == Mode::Exclusive && accept(it.thread);
+        (self.header()).any_predecessor(&self.node, classes, &mut accept);
+    }
+
+    /// Leaves the queue, with `room` for others to acquire beside this thread.
+    pub(crate) fn leave(&mut self, room: Room) -> Debt {
+        let Some(header) = self.header.take() else {
+            return Debt::Nothing;
+        };
+        self.node.parker.mark_gone();
+        let rest = header.uncount(Summary::waiter(self.node.request.mode).plus(Summary::USER));
+        if rest.users() == 0 {
+            self.anchor.detach(header);
+            return Debt::Nothing;
+        }
+        if self.is_at_front || !rest.has_waiters() {
+            header.restart_patience();
+        }
+        header.note_departure(self.node.class(), rest.waiters());
+        match rest.has_waiters() {
+            true => self.pass_call_on(&header, room, shim::now()),
+            false => Debt::Nothing,
+        }
+    }
+
+    /// Sees to the waiters that remain, if our leaving has brought any to the front (invariant 3).
+    fn pass_call_on(&self, header: &Ref<Header>, room: Room, now: Instant) -> Debt {
+        let (node, class) = (&self.node, self.node.class());
+        if class == Class::Group {
+            if header.summary().load().is_called() {
+                header.help_wake_group(node, now);
+            }
+            let first = header.first(class);
+            if first.is_some_and(|first| header.turn_among(&first, |_| true, now).is_some()) {
+                return Debt::Nothing;
+            }
+        }
+        // Whoever had to wait for us must wait for these as well.
+        let shields = |other| match class {
+            Class::Urgent => false,
+            Class::Serial => other == Class::Serial,
+            Class::Group | Class::Limited => other == Class::Serial || other == class,
+        };
+        if header.turn_among(node, shields, now).is_none() {
+            Debt::Nothing
+        } else if header.front_fits(room, now) {
+            header.call_front(now);
+            Debt::Nothing
+        } else {
+            header.ask_for_call();
+            Debt::Call
+        }
+    }
+}
+
+impl Drop for Place<'_> {
+    fn drop(&mut self) {
+        _ = self.leave(Room::ForAnybody);
+    }
+}

@@ -1,0 +1,169 @@
+//! One word that sums a queue up, so that arrivals and releasers need not walk it.
+//!
+//! ```text
+//!  63       45 44        25 24         5 4     0
+//! ┌───────────┬────────────┬────────────┬───────┐
+//! │ exclusive │  waiters   │   users    │ flags │
+//! └───────────┴────────────┴────────────┴───────┘
+//! ```
+//!
+//! The *users* are the threads that keep the header attached: the waiters, and those on a condition
+//! who will come back here. A waiter is counted just before it joins and until just after it has
+//! left, so the counts can be too high for a moment, but never too low.
+//!
+//! Every change to the word is a read-modify-write that both acquires and releases. So of two
+//! threads that each change a list and then this word, the later sees what the earlier did.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+
+use super::request::{Mode, Passed};
+use crate::sys::shim::AtomicU64;
+
+/// A value of the word, or an amount to add to one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Summary(u64);
+
+impl Summary {
+    pub(super) const EMPTY: Self = Self(0);
+
+    /// The front has been called and has yet to answer, so a release need not call it again.
+    pub(super) const CALLED: Self = Self(1);
+    /// That call has gone unanswered for too long, so the waiters no longer hold arrivals back.
+    pub(super) const EXPIRED: Self = Self(1 << 1);
+    /// Arrivals have passed the front for long enough.
+    pub(super) const OVERDUE: Self = Self(1 << 2);
+    /// A fair unlock has made the front overdue, and its call lasts longer.
+    pub(super) const HAND_OFF: Self = Self(1 << 3);
+    /// A hint for arrivals that could spin: the last hold that was timed was brief.
+    pub(super) const BRIEF_HOLDS: Self = Self(1 << 4);
+
+    pub(super) const USER: Self = Self(1 << 5);
+    const WAITER: u64 = 1 << 25;
+    const EXCLUSIVE: u64 = 1 << 45;
+    const COUNT: u64 = (1 << 20) - 1;
+
+    /// The counts of one waiter in `mode`, apart from its being a user.
+    pub(super) fn waiter(mode: Mode) -> Self {
+        Self(Self::WAITER + Self::EXCLUSIVE * u64::from(mode == Mode::Exclusive))
+    }
+
+    pub(super) fn plus(self, counts: Self) -> Self {
+        Self(self.0.wrapping_add(counts.0))
+    }
+
+    pub(super) fn minus(self, counts: Self) -> Self {
+        Self(self.0.wrapping_sub(counts.0))
+    }
+
+    pub(super) const fn with(self, flags: Self) -> Self {
+        Self(self.0 | flags.0)
+    }
+
+    pub(super) fn without(self, flags: Self) -> Self {
+        Self(self.0 & !flags.0)
+    }
+
+    /// Whether any of `flags` is set.
+    #[inline]
+    pub(super) fn has(self, flags: Self) -> bool {
+        self.0 & flags.0 != 0
+    }
+
+    pub(super) fn users(self) -> u64 {
+        (self.0 / Self::USER.0) & Self::COUNT
+    }
+
+    pub(super) fn is_full(self) -> bool {
+        self.users() == Self::COUNT
+    }
+
+    #[inline]
+    pub(super) fn waiters(self) -> u64 {
+        (self.0 / Self::WAITER) & Self::COUNT
+    }
+
+    #[inline]
+    pub(crate) fn has_waiters(self) -> bool {
+        self.waiters() > 0
+    }
+
+    /// The waiters that an arrival would pass.
+    #[inline]
+    pub(crate) fn passed(self) -> Passed {
+        let exclusive = self.0 / Self::EXCLUSIVE;
+        Passed {
+            shared: self.waiters() > exclusive,
+            exclusive: exclusive > 0,
+        }
+    }
+
+    /// Whether the front has been called, and has yet to answer.
+    #[inline]
+    pub(crate) fn is_called(self) -> bool {
+        self.has(Self::CALLED)
+    }
+
+    /// Whether that call has expired, so that arrivals may pass the queue if their rules allow.
+    #[inline]
+    pub(crate) fn is_expired(self) -> bool {
+        self.has(Self::EXPIRED)
+    }
+
+    /// Whether an exclusive waiter is queued, and no call has expired.
+    #[inline]
+    pub(crate) fn holds_back_shared(self) -> bool {
+        self.passed().exclusive && !self.is_expired()
+    }
+
+    /// Whether a release must call the front.
+    #[inline]
+    pub(super) fn needs_call(self) -> bool {
+        self.has_waiters() && !self.is_called()
+    }
+
+    pub(crate) fn has_brief_holds(self) -> bool {
+        self.has(Self::BRIEF_HOLDS)
+    }
+}
+
+/// The word. It is the tag of its header's block, so it can be read without a reference.
+#[derive(Clone, Copy)]
+pub(super) struct SummaryWord(pub(super) &'static AtomicU64);
+
+impl SummaryWord {
+    /// Sets the word of a header that no other thread has seen yet.
+    pub(super) fn initialise(self, summary: Summary) {
+        self.0.store(summary.0, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn load(self) -> Summary {
+        Summary(self.0.load(Relaxed))
+    }
+
+    /// Applies `change`, and returns the new value. If it declines, this returns the value found.
+    pub(super) fn update(
+        self,
+        change: impl Fn(Summary) -> Option<Summary>,
+    ) -> Result<Summary, Summary> {
+        let mut new = Summary::EMPTY;
+        let apply = |old| {
+            new = change(Summary(old))?;
+            Some(new.0)
+        };
+        // AcqRel: pairs with itself, as the module's comment says.
+        let updated = self.0.fetch_update(AcqRel, Acquire, apply);
+        updated.map(|_| new).map_err(Summary)
+    }
+
+    /// Applies `change`, and returns the new value.
+    pub(super) fn modify(self, change: impl Fn(Summary) -> Summary) -> Summary {
+        let (Ok(new) | Err(new)) = self.update(|old| Some(change(old)));
+        new
+    }
+
+    /// Publishes the caller's changes to the lists, and sees those of all who came before.
+    pub(super) fn touch(self) {
+        self.modify(|summary| summary);
+    }
+}

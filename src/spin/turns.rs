@@ -1,0 +1,139 @@
+//! Whether the threads on a busy lock get more done side by side or in turns.
+//!
+//! Side by side, the cache lines of the lock and of its data travel between the cores at every hold.
+//! In turns they stay put, but only one thread works. Which wins depends on the sections, the data
+//! and the machine, so the threads measure it. The clock divides time into cycles. Each begins with
+//! a *trial*, in which nobody gives way, and a thread that collides notes the lock's rate of grants.
+//! For the rest of the cycle, a thread that collides stays off the lock for as long as the others
+//! beat that rate without it.
+
+use std::cell::Cell;
+use std::time::{Duration, SystemTime};
+
+use super::pause;
+use crate::sys::shim::{self, Instant};
+
+/// It divides a second.
+const CYCLE: Duration = Duration::from_millis(2);
+const TRIAL: Duration = Duration::from_micros(80);
+
+/// The longest that a thread gives way for.
+const TURN: Duration = pause::nanos(40_000);
+
+/// A thread first looks at the lock again after the time of this many grants. Later gaps double.
+const FIRST_LOOK: u32 = 16;
+
+/// How often in a row giving way may fail to pay before the thread stops it for the cycle.
+const CHANCES: u8 = 2;
+
+/// How many bits of its count of grants a lock must keep.
+pub(crate) const GRANT_BITS: u32 = 12;
+
+/// The count of grants at one moment.
+#[derive(Clone, Copy)]
+struct Reading {
+    grants: u16,
+    time: Instant,
+}
+
+impl Reading {
+    /// The time for each grant since `earlier`, if there was one.
+    fn period_since(self, earlier: Self) -> Option<Duration> {
+        let grants = self.grants.wrapping_sub(earlier.grants) % (1 << GRANT_BITS);
+        self.time_since(earlier).checked_div(grants.into())
+    }
+
+    fn time_since(self, earlier: Self) -> Duration {
+        self.time.saturating_duration_since(earlier.time)
+    }
+}
+
+/// What a thread knows of the lock on which it last collided in a trial.
+#[derive(Clone, Copy)]
+struct Trial {
+    lock: usize,
+    /// At its first collision in that trial.
+    start: Reading,
+    /// The time for each grant while the threads overlap.
+    period: Option<Duration>,
+    chances: u8,
+}
+
+thread_local! {
+    static LAST_TRIAL: Cell<Option<Trial>> = const { Cell::new(None) };
+}
+
+/// A lock's count of its grants. It may wrap around, and it may miss some.
+pub(crate) trait Traffic {
+    fn grants(&self) -> u16;
+}
+
+fn read(lock: &dyn Traffic) -> Reading {
+    Reading {
+        grants: lock.grants(),
+        time: shim::now(),
+    }
+}
+
+/// Follows a collision on `lock`, and keeps the caller off it for a while if that pays.
+pub(crate) fn give_way(lock: &dyn Traffic) {
+    if TURN.is_zero() {
+        return;
+    }
+    let address = std::ptr::from_ref(lock).addr();
+    let known = LAST_TRIAL.get().filter(|trial| trial.lock == address);
+    if is_trial() {
+        LAST_TRIAL.set(Some(measure(address, read(lock), known)));
+    } else if let Some(mut trial) = known.filter(|trial| trial.chances > 0) {
+        let has_paid = trial.period.is_some_and(|period| stay_off(lock, period));
+        trial.chances = if has_paid { CHANCES } else { trial.chances - 1 };
+        LAST_TRIAL.set(Some(trial));
+    }
+}
+
+fn measure(lock: usize, now: Reading, known: Option<Trial>) -> Trial {
+    let (start, period) = match known {
+        Some(Trial { start, period, .. }) => match now.time_since(start) {
+            span if span > TRIAL => (now, period),
+            span if span > TRIAL / 4 => (start, now.period_since(start)),
+            _ => (start, period),
+        },
+        None => (now, None),
+    };
+    Trial {
+        lock,
+        start,
+        period,
+        chances: CHANCES,
+    }
+}
+
+/// Stays off while grants take less than `period`, and returns whether they did at first.
+///
+/// The gaps double and are spun by count, so this ends even if the clock stands still.
+fn stay_off(lock: &dyn Traffic, period: Duration) -> bool {
+    let (shortest, mut left) = (period * FIRST_LOOK, TURN);
+    if shortest > TURN / 4 {
+        return false;
+    }
+    let (mut gap, mut last) = (shortest, read(lock));
+    loop {
+        pause::until(gap, || None::<()>);
+        let now = read(lock);
+        if now.period_since(last).is_none_or(|alone| alone >= period) {
+            return left < TURN;
+        }
+        left = left.saturating_sub(now.time_since(last).max(gap));
+        gap = (2 * gap).min(left);
+        if gap < shortest {
+            return true;
+        }
+        last = now;
+    }
+}
+
+/// The time of day can jump, but all threads agree on it without sharing an epoch.
+fn is_trial() -> bool {
+    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH);
+    now.unwrap_or_default().subsec_nanos() % CYCLE.subsec_nanos() < TRIAL.subsec_nanos()
+}

@@ -1,0 +1,212 @@
+//! The acquire loop, in which every primitive blocks.
+//!
+//! # An example
+//!
+//! Thread H holds a write lock. A and B want it, and B has a timeout.
+//!
+//! | Step | Queue | Summary |
+//! |---|---|---|
+//! | A tries, spins and joins. It is at the front, so it asks for a call, tries again and parks. | A | |
+//! | B tries, spins and joins. It is not at the front, so it parks. | A B | |
+//! | H releases. It finds a waiter that has not been called, and calls A. | A B | `CALLED` |
+//! | H locks again before A runs. The rules allow that, since A is not overdue. | A B | `CALLED` |
+//! | A wakes and is blocked. It asks for a call, tries again and parks. | A B | |
+//! | H releases and calls A, 300 µs after its first call. Now the rules hold H back. | A B | `CALLED`, `OVERDUE` |
+//! | A wakes, acquires and leaves. B cannot enter beside it, so A asks for a call on B's behalf. | B | |
+//! | B's time runs out. It leaves, and tries one last time as an arrival. | | |
+//!
+//! Had A lost its core after the last call, H would have passed it 2 ms later. B's timer would have
+//! ended, and B would have found itself at the front 40 ms after that call.
+//!
+//! # No lost wake-ups
+//!
+//! A releaser changes the state and then reads the summary. A waiter at the front clears `CALLED` in
+//! the summary, makes a read-modify-write of the state, and tries once more. Of the two changes to
+//! the state, the later sees what came before the earlier. So either the releaser finds that it must
+//! call, or the waiter finds the release.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::attempt::{Attempt, Position};
+use super::error::AcquireError;
+use super::observer::{Advice, Observer};
+use super::rules::Verdict;
+use super::state::State;
+use super::timer::Timer;
+use super::wait::Wait;
+use crate::queue::{Debt, Passed, Place, Queue, Request, Room};
+use crate::spin::{self, Approach, Obstacle};
+use crate::sys::shim::{self, Instant};
+
+/// How a call ends.
+pub(super) type Outcome = Result<(), AcquireError>;
+
+/// What comes of an attempt: the call ends, or it goes on waiting.
+type Step = ControlFlow<Outcome, Obstacle>;
+
+/// How a call waits, which its rules choose.
+#[derive(Clone, Copy)]
+pub(crate) struct Plan {
+    pub(crate) request: Request,
+    pub(crate) approach: Approach,
+    /// Who could acquire beside the hold that it asks for. The others are not woken to try.
+    pub(crate) room: Room,
+    /// The bit of the state that tells a releaser to call the queue, or zero if every release looks.
+    pub(crate) waiter_bit: u32,
+}
+
+/// One call that acquires.
+pub(super) struct Acquire<'a> {
+    pub(super) state: &'a State,
+    pub(super) queue: &'a Queue,
+    pub(super) plan: Plan,
+    pub(super) wait: Wait<'a>,
+    pub(super) observer: &'a mut dyn Observer,
+    /// The rules, bound to this call's mode and amount.
+    pub(super) rule: &'a dyn Fn(&Attempt<'_>) -> Verdict,
+}
+
+impl Acquire<'_> {
+    /// Sees the call through, after `obstacle` has blocked its first attempt.
+    pub(super) fn run(&mut self, obstacle: Obstacle) -> Outcome {
+        let step = match self.wait.check_expired() {
+            Ok(()) => self.block(obstacle),
+            Err(_) => Continue(obstacle),
+        };
+        match step {
+            Break(outcome) => outcome,
+            // The time is up. It may be only a stalled waiter that is in the way.
+            Continue(Obstacle::Courtesy) if self.queue.check_call(shim::now()).is_none() => {
+                (self.attempt(Position::Arriving).break_value())
+                    .unwrap_or(Err(AcquireError::TimedOut))
+            }
+            Continue(_) => Err(AcquireError::TimedOut),
+        }
+    }
+
+    /// Spins, and then waits in the queue. If the time runs out, it tries once more as an arrival.
+    fn block(&mut self, obstacle: Obstacle) -> Step {
+        self.wait = self.wait.start();
+        let obstacle = self.linger(obstacle)?;
+        let now = shim::now();
+        let mut place = self.queue.join(self.plan.request, now);
+        match self.wait_in_queue(&mut place, Timer::start(now, obstacle), now) {
+            Err(AcquireError::TimedOut) => drop(place),
+            outcome => return Break(outcome),
+        }
+        self.attempt(Position::Arriving)
+    }
+
+    /// Sees the call through from the `place` that a notifier has taken for it.
+    pub(super) fn run_from(&mut self, place: &mut Place<'_>) -> Outcome {
+        if self.plan.approach == Approach::Linger {
+            let as_arrival = || self.linger(self.attempt(Position::Arriving)?);
+            if let Break(outcome) = as_arrival() {
+                return self.leave(place, outcome);
+            }
+        }
+        let now = shim::now();
+        self.wait_in_queue(place, Timer::start(now, Obstacle::State), now)
+    }
+
+    fn linger(&self, obstacle: Obstacle) -> Step {
+        spin::linger(self.plan.approach, self.queue, obstacle, || {
+            match self.attempt(Position::Arriving)? {
+                // A yield can last for a time slice, so it is not for a call whose time is up.
+                _ if self.wait.check_expired().is_err() => Continue(Obstacle::State),
+                obstacle => Continue(obstacle),
+            }
+        })
+    }
+
+    /// The loop. On an error the caller drops `place`, which passes any call on.
+    fn wait_in_queue(
+        &mut self,
+        place: &mut Place<'_>,
+        mut timer: Timer,
+        mut now: Instant,
+    ) -> Outcome {
+        let _cancellation = self.wait.token().map(|token| token.listen_from(place));
+        loop {
+            let round = place.parker().begin_round();
+            self.wait.check_cancelled()?;
+
+            let step = match place.turn(now) {
+                Some(passed) => self.take_turn(place, passed),
+                None if now >= timer.due() => self.check_predecessors(place, &mut timer, now),
+                None => Continue(Obstacle::Order),
+            };
+            if let Break(outcome) = step {
+                return self.leave(place, outcome);
+            }
+            self.wait.check_expired()?;
+            if now >= timer.due() {
+                timer.restart(now, || None);
+            }
+
+            match self.observer.before_sleep(place, now) {
+                Advice::Sleep(check) => {
+                    let parker = place.parker();
+                    spin::until(spin::BEFORE_PARKING, || {
+                        parker.is_signalled(round).then_some(())
+                    });
+                    let ends = [Some(timer.due()), check, self.wait.deadline()];
+                    parker.park(round, ends.into_iter().flatten().min());
+                }
+                Advice::Pass => {
+                    if let Break(outcome) = self.attempt(Position::BARGING) {
+                        return self.leave(place, outcome);
+                    }
+                }
+                Advice::GiveUp => return Err(AcquireError::WouldDeadlock),
+            }
+            now = shim::now();
+        }
+    }
+
+    /// Tries at the front of the queue. If that is blocked, the next release will call again.
+    fn take_turn(&self, place: &Place<'_>, passed: Passed) -> Step {
+        let position = Position::Front(passed);
+        if let Some(outcome) = spin::until(spin::SPIN, || self.attempt(position).break_value()) {
+            return Break(outcome);
+        }
+        place.ask_for_call();
+        self.state.set_bits(self.plan.waiter_bit);
+        self.attempt(position)
+    }
+
+    /// Follows the end of the timer of a waiter that is not at the front.
+    fn check_predecessors(&self, place: &Place<'_>, timer: &mut Timer, now: Instant) -> Step {
+        if !timer.is_arrival() {
+            timer.restart(now, || place.check_predecessors(now));
+            return Continue(Obstacle::Order);
+        }
+        // An arrival waits only until the front's call has expired.
+        let expiry = self.queue.check_call(now);
+        timer.restart(now, || expiry);
+        match expiry {
+            Some(_) => Continue(Obstacle::Courtesy),
+            None => self.attempt(Position::Arriving),
+        }
+    }
+
+    /// Leaves the queue as a holder, if `outcome` says so.
+    fn leave(&self, place: &mut Place<'_>, outcome: Outcome) -> Outcome {
+        outcome?;
+        if place.leave(self.plan.room) == Debt::Call && self.plan.waiter_bit != 0 {
+            self.state.set_bits(self.plan.waiter_bit);
+        }
+        if self.plan.approach == Approach::Orderly {
+            spin::begin_hold(self.queue);
+        }
+        Ok(())
+    }
+
+    fn attempt(&self, position: Position) -> Step {
+        if let Err(error) = self.wait.check_cancelled() {
+            return Break(Err(error));
+        }
+        let attempt = Attempt::new(self.state, self.queue, position);
+        ((self.rule)(&attempt).outcome()).map_or_else(|| Continue(attempt.obstacle()), Break)
+    }
+}

@@ -1,0 +1,145 @@
+//! What the rules get to see of one attempt to acquire.
+
+use std::fmt;
+// This is not the shim's: only one thread uses it. A `Cell` would make `Attempt` lose `Sync`.
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::state::State;
+use crate::queue::{Class, Mode, Passed, Queue};
+use crate::spin::Obstacle;
+
+/// Where the thread that makes an attempt stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Position {
+    /// It would pass all the waiters.
+    Arriving,
+    /// It would pass only these, who have stalled.
+    Front(Passed),
+}
+
+impl Position {
+    /// It is allowed to ignore the queue.
+    pub(super) const BARGING: Self = Self::Front(Passed::NOBODY);
+}
+
+/// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
+///
+/// The answers are all `false` for a waiter whose turn has come, and for the untimed `try_` methods
+/// of the synchronizer, which ignore the queue.
+///
+/// A waiter that is woken and then fails to run is passed until it does. Only
+/// [`has_predecessors`](Self::has_predecessors) still tells of it, so rules that block on that keep
+/// their order, and other rules go on.
+pub struct Attempt<'a> {
+    state: &'a State,
+    queue: &'a Queue,
+    position: Position,
+    /// The [`Obstacle`] that the last answer of `true` stands for.
+    obstacle: AtomicU8,
+}
+
+impl<'a> Attempt<'a> {
+    #[inline]
+    pub(super) fn new(state: &'a State, queue: &'a Queue, position: Position) -> Self {
+        Self {
+            state,
+            queue,
+            position,
+            obstacle: AtomicU8::new(Obstacle::State as u8),
+        }
+    }
+
+    /// Returns the state.
+    #[inline]
+    pub fn state(&self) -> &State {
+        self.state
+    }
+
+    /// Returns whether any thread is queued ahead of the caller. Blocking on this serves threads in
+    /// arrival order.
+    #[inline]
+    pub fn has_predecessors(&self) -> bool {
+        self.answer(self.passed() != Passed::NOBODY, Obstacle::Order)
+    }
+
+    /// Returns whether the caller would pass a first waiter that wants exclusive mode. Blocking
+    /// shared attempts on this keeps them from starving it.
+    #[inline]
+    pub fn first_is_exclusive(&self) -> bool {
+        let is_first = || self.queue.leader_of(Class::Serial) == Some(Mode::Exclusive);
+        let is_so = self.meets_exclusive_waiter() && (!self.passed().shared || is_first());
+        self.answer(is_so, Obstacle::Courtesy)
+    }
+
+    /// Returns whether the caller would pass a first waiter that has been passed over for about a
+    /// millisecond. Blocking on this bounds the unfairness of rules that allow passing.
+    #[inline]
+    pub fn first_is_overdue(&self) -> bool {
+        let is_so = self.is_arriving() && !self.queue.is_idle() && self.queue.is_overdue();
+        self.answer(is_so, Obstacle::Courtesy)
+    }
+
+    /// As [`has_predecessors`](Self::has_predecessors), for those that want `mode`.
+    #[inline]
+    pub(crate) fn has_predecessor_in(&self, mode: Mode) -> bool {
+        let is_so = match mode {
+            Mode::Shared => self.passed().shared,
+            Mode::Exclusive => self.passed().exclusive,
+        };
+        self.answer(is_so, Obstacle::Order)
+    }
+
+    /// As [`first_is_exclusive`](Self::first_is_exclusive), wherever in the queue that waiter is.
+    #[inline]
+    pub(crate) fn any_is_exclusive(&self) -> bool {
+        self.answer(self.meets_exclusive_waiter(), Obstacle::Courtesy)
+    }
+
+    /// Whether the caller would pass a first waiter of `class`.
+    pub(crate) fn first_is_of(&self, class: Class) -> bool {
+        let is_first = || self.passed().shared && self.queue.leader_of(class).is_some();
+        self.answer(is_first(), Obstacle::Order)
+    }
+
+    #[inline]
+    pub(crate) fn is_arriving(&self) -> bool {
+        self.position == Position::Arriving
+    }
+
+    /// Why the rules blocked this attempt, as far as their questions show.
+    pub(super) fn obstacle(&self) -> Obstacle {
+        let all = [Obstacle::State, Obstacle::Order, Obstacle::Courtesy];
+        all[usize::from(self.obstacle.load(Relaxed))]
+    }
+
+    #[inline]
+    fn passed(&self) -> Passed {
+        match self.position {
+            Position::Arriving => self.queue.summary().passed(),
+            Position::Front(passed) => passed,
+        }
+    }
+
+    #[inline]
+    fn meets_exclusive_waiter(&self) -> bool {
+        self.is_arriving() && self.queue.summary().holds_back_shared()
+    }
+
+    #[inline]
+    fn answer(&self, is_so: bool, obstacle: Obstacle) -> bool {
+        if is_so {
+            self.obstacle.store(obstacle as u8, Relaxed);
+        }
+        is_so
+    }
+}
+
+impl fmt::Debug for Attempt<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Attempt")
+            .field("state", self.state())
+            .field("position", &self.position)
+            .finish()
+    }
+}

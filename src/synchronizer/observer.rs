@@ -1,0 +1,29 @@
+//! The hook by which a layer above looks in on a wait.
+
+use crate::queue::Place;
+use crate::sys::shim::Instant;
+
+/// Belongs to one call, and runs on its thread.
+pub(crate) trait Observer {
+    /// Comes before each sleep in the queue.
+    fn before_sleep(&mut self, place: &Place<'_>, now: Instant) -> Advice;
+}
+
+/// What a waiter is to do next.
+pub(crate) enum Advice {
+    /// Sleep, but no later than this, if it is given.
+    Sleep(Option<Instant>),
+    /// Try once, whoever is queued ahead.
+    Pass,
+    /// Fail with `WouldDeadlock`.
+    GiveUp,
+}
+
+/// For the waits that nobody looks in on.
+pub(crate) struct Unobserved;
+
+impl Observer for Unobserved {
+    fn before_sleep(&mut self, _: &Place<'_>, _: Instant) -> Advice {
+        Advice::Sleep(None)
+    }
+}

@@ -1,0 +1,29 @@
+//! The bottom layer: atomics, the clock, the futex, pooled memory and thread identity.
+//!
+//! `shim` is the only module that names an operating system, and the only one that the loom models
+//! replace. The algorithms above it therefore carry no `cfg`.
+
+mod buffer;
+mod hook;
+mod key;
+mod layer;
+mod name;
+mod owner;
+pub(crate) mod pool;
+
+#[cfg_attr(not(aqs_loom), path = "native/mod.rs")]
+#[cfg_attr(aqs_loom, path = "../../loom-tests/src/shim/mod.rs")]
+pub(crate) mod shim;
+
+pub(crate) use buffer::Buffer;
+pub(crate) use hook::Hook;
+pub(crate) use key::ThreadKey;
+#[allow(unreachable_pub, reason = "the models name it")]
+pub use layer::Layer;
+pub(crate) use name::ThreadName;
+pub use owner::Owner;
+
+/// Marks the calling branch as unlikely, as `std::hint::cold_path` does from Rust 1.95.
+#[cold]
+#[inline(always)]
+pub(crate) fn cold_path() {}

@@ -1,0 +1,15 @@
+//! A system of which nothing is known. It is taken to have no signals and one copy of the crate.
+
+pub(super) use crate::sys::shim::allocate;
+
+pub(crate) fn may_be_in_signal_handler() -> bool {
+    false
+}
+
+pub(super) fn stay_loaded() {}
+
+pub(super) fn create_key() -> u32 {
+    0
+}
+
+pub(super) unsafe fn delete_key(_: u32) {}

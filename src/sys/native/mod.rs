@@ -1,0 +1,74 @@
+//! The shim for real threads.
+
+mod clock;
+mod errno;
+pub(crate) mod futex;
+pub(crate) mod host;
+#[cfg(any(aqs_narrow_atomics, not(target_has_atomic = "64")))]
+mod wide;
+
+pub(crate) use clock::{HAS_CLOCK, Instant, now};
+pub(crate) use std::hint::spin_loop;
+#[cfg(all(not(aqs_narrow_atomics), target_has_atomic = "64"))]
+pub(crate) use std::sync::atomic::AtomicU64;
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicUsize};
+pub(crate) use std::thread::yield_now;
+pub(crate) use std::thread_local;
+#[cfg(any(aqs_narrow_atomics, not(target_has_atomic = "64")))]
+pub(crate) use wide::AtomicU64;
+
+use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
+use std::ptr::NonNull;
+
+/// Picks the size of a table or loop. A model needs a much smaller one.
+pub(crate) const fn scaled(native: usize, _model: usize) -> usize {
+    native
+}
+
+/// Whether blocked threads spin, yield and take turns. `--cfg aqs_no_spin` turns all of that off.
+pub(crate) const SPINS: bool = HAS_CLOCK && !cfg!(any(aqs_no_spin, miri));
+
+/// Allocates from the system, because the global allocator may be the lock's own user.
+pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
+    assert!(layout.size() > 0);
+    // SAFETY: The layout is not empty.
+    NonNull::new(unsafe { System.alloc(layout) }).unwrap_or_else(|| handle_alloc_error(layout))
+}
+
+/// A release store that the caller's next `SeqCst` load all but surely follows. Only a wake-up may
+/// depend on that order.
+///
+/// On x86 a true `SeqCst` store costs as much as taking a lock. This one can still be on its way to
+/// the cache as the load is made, but it is there long before a waiter has finished spinning. Should
+/// it ever not be, the waiter's timer ends its sleep.
+#[inline]
+pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
+    use std::sync::atomic::Ordering::{Release, SeqCst};
+    word.store(value, if SPINS { Release } else { SeqCst });
+    std::sync::atomic::compiler_fence(SeqCst);
+}
+
+/// Creates a word that belongs to `layer`.
+pub(crate) const fn word_in(_layer: super::Layer, value: u64) -> AtomicU64 {
+    AtomicU64::new(value)
+}
+
+/// Creates a word that each execution of a model has afresh, and that none explores.
+pub(crate) const fn setting(value: u64) -> AtomicU64 {
+    AtomicU64::new(value)
+}
+
+/// An atomic that no model explores, since nothing depends on the order of its changes.
+pub(crate) type PlainU64 = AtomicU64;
+
+/// In a model, checks that its creation happens before each [`check`](Self::check).
+pub(crate) struct Witness;
+
+impl Witness {
+    pub(crate) fn new() -> Self {
+        Self
+    }
+
+    #[inline]
+    pub(crate) fn check(&self) {}
+}
