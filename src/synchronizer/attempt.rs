@@ -102,6 +102,11 @@ impl<'a> Attempt<'a> {
         self.answer(is_first(), Obstacle::Order)
     }
 
+    /// Records that the waiter in the caller's way is itself blocked by the state.
+    pub(crate) fn blame_state(&self) {
+        self.answer(true, Obstacle::State);
+    }
+
     #[inline]
     pub(crate) fn is_arriving(&self) -> bool {
         self.position == Position::Arriving

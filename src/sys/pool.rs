@@ -339,7 +339,7 @@ impl<T: Pooled> Link<T> {
 
     /// Gives up a link that no other thread can reach, and returns its target.
     pub(crate) fn into_target(self) -> Option<Ref<T>> {
-        Ref::from_word(self.word.load(Relaxed))
+        Ref::from_word(self.word.into_inner())
     }
 
     /// Keeps the target as it is until the link is cut.

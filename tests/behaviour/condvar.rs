@@ -1,6 +1,7 @@
 //! `Condvar`. What it shares with `Condition` is tested there, and its results against std's.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -27,6 +28,31 @@ fn one_condvar_serves_two_mutexes_at_once() {
             eventually(|| mutexes[1].get_cloned().unwrap() == 2);
         });
         assert_eq!(mutexes[0].get_cloned().unwrap(), 2);
+    });
+}
+
+#[test]
+fn a_timed_loop_ends_though_notifications_never_stop() {
+    watchdog(|| {
+        let (mutex, changed, is_over) = (Mutex::new(()), Condvar::new(), AtomicBool::new(false));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                while !is_over.load(Relaxed) {
+                    changed.notify_all();
+                }
+            });
+            let mut late_looks = 0;
+            let start = Instant::now();
+            let never = |_: &mut ()| {
+                late_looks += u32::from(start.elapsed() > 2 * BRIEF);
+                true
+            };
+            let result = changed.wait_timeout_while(mutex.lock().unwrap(), BRIEF, never);
+            is_over.store(true, Relaxed);
+            assert!(result.unwrap().1.timed_out());
+            // A slow machine may be late, but the loop does not go round again.
+            assert!(late_looks <= 3, "{late_looks}");
+        });
     });
 }
 

@@ -26,6 +26,7 @@ mod semaphore;
 #[cfg(feature = "serde")]
 mod serialization;
 mod sharded;
+mod sizes;
 mod status;
 mod stress;
 mod synchronizer;

@@ -151,7 +151,7 @@ fn a_recursive_read_that_had_to_queue_is_not_left_behind_a_waiting_writer() {
 }
 
 /// Starts a thread that waits to set the value, and has `yield_lock` let it. That thread goes next
-/// unless it lacks a core for its whole lease.
+/// unless it lacks a core until its call expires.
 fn assert_waiter_goes_next<G: DerefMut<Target = u8>>(
     lock: impl Fn() -> G + Sync,
     status: impl Fn() -> Status,

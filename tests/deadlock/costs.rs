@@ -63,8 +63,8 @@ fn sleeps() -> u32 {
 }
 
 #[test]
-fn a_long_wait_wakes_at_most_once_a_delay() {
-    const DELAY: Duration = Duration::from_millis(200);
+fn a_long_wait_wakes_less_and_less_often() {
+    const DELAY: Duration = Duration::from_millis(20);
     let _scene = Scene::new(DELAY);
     let (mutex, other, condition) = leak((Mutex::new(()), Mutex::new(()), Condition::new()));
     let count = |wait: Box<dyn FnOnce() + Send>| {
@@ -78,16 +78,14 @@ fn a_long_wait_wakes_at_most_once_a_delay() {
     let waiters = [(); 3].map(|()| count(Box::new(|| drop(mutex.lock()))));
     let listener = count(Box::new(|| drop(condition.wait(other.lock().unwrap()))));
     eventually(|| mutex.status().waiters().len() == 3 && !condition.waiters().is_empty());
-    thread::sleep(7 * DELAY);
+    thread::sleep(70 * DELAY);
     condition.notify_one();
     drop(guard);
 
     for (sleeps, waited) in waiters.map(Actor::join) {
-        // One sleep ends with the wait, and the queue may add a nap at either end.
-        assert!(
-            sleeps <= waited.div_duration_f32(DELAY) as u32 + 3,
-            "{sleeps} in {waited:?}"
-        );
+        // Its check, its timer, and the timers of those behind it.
+        let most = 4 * (waited.div_duration_f32(DELAY).log2() as u32 + 1);
+        assert!(sleeps <= most, "{sleeps} in {waited:?}");
     }
     // It gets up at its first check, and then waits for the notification.
     assert!(listener.join().0 <= 3);

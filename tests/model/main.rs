@@ -20,9 +20,11 @@ mod support;
 
 use std::cell::Cell;
 use std::env;
+use std::panic::{catch_unwind, resume_unwind};
 
 use aqs::{Mutex, RawReentrantRwLock, ReentrantLock, ReentrantRwLock, RwLock};
 
+use stage::Expired;
 use support::{PATIENCE, POLICIES, forbid_deadlocks, watchdog_for};
 
 const CASES: u64 = 800;
@@ -37,6 +39,7 @@ fn every_lock_behaves_as_the_model_under_every_policy() {
     let replayed = setting("AQS_SEED");
     let cases = setting("AQS_CASES").unwrap_or(replayed.map_or(CASES, |_| 1));
     let first = replayed.unwrap_or_else(|| fastrand::u32(..).into());
+    let mut cut_short = 0;
     for seed in first..first + cases {
         let run = match seed % 8 {
             0 | 1 => case::run::<RwLock<u64>>,
@@ -48,6 +51,17 @@ fn every_lock_behaves_as_the_model_under_every_policy() {
         let policy = POLICIES[(seed % POLICIES.len() as u64) as usize];
         forbid_deadlocks(seed % 3 == 0);
         let name = format!("AQS_SEED={seed}");
-        watchdog_for(&name, 3 * PATIENCE, move || run(policy, seed));
+        match watchdog_for(&name, 3 * PATIENCE, move || {
+            catch_unwind(|| run(policy, seed))
+        }) {
+            Ok(()) => {}
+            Err(payload) if payload.is::<Expired>() => cut_short += 1,
+            Err(panic) => resume_unwind(panic),
+        }
     }
+    // A lock that let readers pass running writers would cut most of its cases short.
+    assert!(
+        cut_short <= cases / 50,
+        "calls expired in {cut_short} cases"
+    );
 }

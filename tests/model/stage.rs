@@ -4,13 +4,14 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, ThreadId};
+use std::time::Duration;
 use std::{fmt, mem};
 
 use aqs::{Condition, Policy};
 
 use crate::actor::{Actor, Report, Scene};
 use crate::locks::Lock;
-use crate::op::{Holds, Op, Reply, View};
+use crate::op::{Holds, Op, Outcome, Reply, View};
 use crate::spec::Model;
 use crate::support::{PATIENCE, eventually};
 
@@ -23,7 +24,12 @@ pub struct Stage<L> {
     ids: Vec<ThreadId>,
     reports: (Sender<Report>, Receiver<Report>),
     log: Log,
+    /// Whether only a waiting writer kept readers out at some point in the last call.
+    was_open_to_readers: bool,
 }
+
+/// What a case unwinds with if a call has expired.
+pub struct Expired;
 
 /// The steps so far, which are printed if the case fails.
 struct Log(Vec<String>);
@@ -60,6 +66,7 @@ impl<L: Lock> Stage<L> {
         let mut stage = Self {
             model: Model::new(L::KIND, policy, threads),
             policy,
+            was_open_to_readers: false,
             scene: Arc::new(Scene::new(policy)),
             actors: Vec::new(),
             ids: Vec::new(),
@@ -72,6 +79,12 @@ impl<L: Lock> Stage<L> {
 
     pub fn call(&mut self, who: usize, op: Op) {
         self.log.note(format_args!("thread {who}: {op:?}"));
+        let before = self.model.view();
+        self.was_open_to_readers = before.owner.is_none_or(|owner| owner == who)
+            && before
+                .queue
+                .iter()
+                .any(|&(_, mode)| mode == aqs::Mode::Exclusive);
         let mut allowed = self.model.after(who, op);
         self.actor(who).order(op);
         let mut replies = Vec::new();
@@ -84,6 +97,9 @@ impl<L: Lock> Stage<L> {
             }
             let own = replies.last().unwrap();
             allowed.retain(|model| model.clone().take_replies().contains(own));
+            if allowed.is_empty() {
+                self.end_if_a_call_expired(&[*own], &[]);
+            }
             assert!(!allowed.is_empty(), "the model does not allow {own:?}");
         }
         self.model = allowed.remove(0);
@@ -170,6 +186,9 @@ impl<L: Lock> Stage<L> {
             replies.push(self.next_reply());
         }
         replies.sort_by_key(|reply| reply.thread);
+        if replies != expected {
+            self.end_if_a_call_expired(&replies, &expected);
+        }
         assert_eq!(
             replies, expected,
             "the lock (left) is not the model (right)"
@@ -178,15 +197,32 @@ impl<L: Lock> Stage<L> {
         if self.model.threads[who].pending.is_some() {
             eventually(|| {
                 let unexpected = self.reports.1.try_recv().ok();
+                if let Some(Ok(reply)) = unexpected {
+                    self.end_if_a_call_expired(&[reply], &[]);
+                }
                 assert!(unexpected.is_none(), "this should block: {unexpected:?}");
                 self.view() == view
             });
         }
-        assert_eq!(
-            self.view(),
-            view,
-            "the lock (left) is not the model (right)"
-        );
+        let found = self.view();
+        if found != view {
+            if let Ok(Ok(reply)) = self.reports.1.recv_timeout(Duration::from_secs(1)) {
+                self.end_if_a_call_expired(&[reply], &[]);
+            }
+        }
+        assert_eq!(found, view, "the lock (left) is not the model (right)");
+    }
+
+    /// Under a non-fair policy, a reader may pass a writer that has lacked a core since its call.
+    /// The model has no clock, so such a case ends there.
+    fn end_if_a_call_expired(&self, replies: &[Reply], expected: &[Reply]) {
+        let has_passed = |reply: &Reply| {
+            reply.outcome == Outcome::Done && reply.own.writes == 0 && !expected.contains(reply)
+        };
+        let is_non_fair = matches!(self.model.policy, Policy::NonFair | Policy::ShardedReads);
+        if is_non_fair && self.was_open_to_readers && replies.iter().any(has_passed) {
+            resume_unwind(Box::new(Expired));
+        }
     }
 
     fn view(&self) -> View {

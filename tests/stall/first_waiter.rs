@@ -1,9 +1,9 @@
 //! A stalled first waiter holds others back only to keep a promised order, and then they sleep.
 
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use aqs::{AcquireError, Mode, Policy, RwLock, Semaphore};
+use aqs::{AcquireError, Mode, Mutex, Policy, RwLock, Semaphore};
 
 use crate::harness::*;
 use crate::support::{each_setup, each_setup_of, eventually, watchdog};
@@ -67,6 +67,58 @@ fn sleepers_pass_a_stalled_first_waiter_with_no_further_release() {
         first.outcome();
         assert_eq!(*lock.read().unwrap(), ["sleeper", "sleeper", "first"]);
     });
+}
+
+/// The least of a few trials, which a busy machine can only make longer.
+fn best_time(trial: impl Fn() -> Duration, good: Duration) -> Duration {
+    let mut times = (0..20).map(|_| trial());
+    times.find(|&time| time <= good).unwrap_or(Duration::MAX)
+}
+
+#[test]
+fn a_repeated_try_passes_a_stalled_overdue_waiter_within_a_few_milliseconds() {
+    const A_FEW: Duration = Duration::from_millis(5);
+    let _turn = alone();
+    let trial = || {
+        let mutex = leak(Mutex::new(()));
+        let guard = mutex.lock().unwrap();
+        let first = Actor::start(|| drop(mutex.lock())).queued(|id| mutex.status().is_queued(id));
+        let stall = first.stall_in_its_sleep();
+        drop(guard);
+        let (start, mut last_refusal) = (Instant::now(), Duration::ZERO);
+        while start.elapsed() < 12 * A_FEW {
+            if mutex.try_lock().is_err() {
+                last_refusal = start.elapsed();
+            }
+        }
+        drop(stall);
+        first.outcome();
+        last_refusal
+    };
+    watchdog(move || assert!(best_time(trial, A_FEW) <= A_FEW));
+}
+
+#[test]
+fn a_sleeper_passes_any_number_of_stalled_waiters_in_one_go() {
+    let _turn = alone();
+    let time_beyond_bound = || {
+        let mutex = leak(Mutex::new(()));
+        let guard = mutex.lock().unwrap();
+        let waiter = || {
+            let enter = || mutex.lock().map(|_| Instant::now()).unwrap();
+            Actor::start(enter).queued(|id| mutex.status().is_queued(id))
+        };
+        let stalled = [(); 6].map(|()| waiter());
+        let stalls = stalled.each_ref().map(Actor::stall_in_its_sleep);
+        let (joined, last) = (Instant::now(), waiter());
+        let (released, ()) = (Instant::now(), drop(guard));
+        let bound = (released - joined).max(Duration::from_millis(50));
+        let time = last.outcome() - released;
+        drop(stalls);
+        _ = stalled.map(Actor::outcome);
+        time.saturating_sub(bound)
+    };
+    watchdog(move || assert!(best_time(time_beyond_bound, Duration::ZERO).is_zero()));
 }
 
 /// Checks that `second` sleeps for longer than any unordered primitive would keep it waiting.

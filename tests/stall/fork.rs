@@ -8,7 +8,7 @@ use std::process::ExitStatus;
 use std::time::Duration;
 use std::{mem, ptr};
 
-use aqs::{RwLock, Wait};
+use aqs::{Condvar, Mutex, RwLock, Wait};
 
 use crate::harness::*;
 use crate::support::{PATIENCE, Setup, each_setup, each_setup_of, eventually};
@@ -16,8 +16,14 @@ use crate::support::{PATIENCE, Setup, each_setup, each_setup_of, eventually};
 /// Starts and joins a thread, which gets the stack of one that the fork left behind. std's threads
 /// would take locks that the parent may have held.
 fn overwrite_a_lost_stack() {
-    extern "C" fn scribble(_: *mut c_void) -> *mut c_void {
-        black_box(&mut [0xa5_u8; 64 << 10]);
+    beside_a_thread(|| _ = black_box(&mut [0xa5_u8; 64 << 10]), || ());
+}
+
+/// Runs `other` on a new thread, and `own` on this one.
+fn beside_a_thread(other: fn(), own: impl FnOnce()) {
+    extern "C" fn run(body: *mut c_void) -> *mut c_void {
+        // SAFETY: It was made from a `fn()` below.
+        unsafe { mem::transmute::<*mut c_void, fn()>(body)() };
         ptr::null_mut()
     }
     // SAFETY: Zeroes are valid for both values, and the attributes are initialised before use.
@@ -25,7 +31,8 @@ fn overwrite_a_lost_stack() {
         let (mut thread, mut attributes) = (mem::zeroed(), mem::zeroed());
         libc::pthread_attr_init(&mut attributes);
         libc::pthread_attr_setstacksize(&mut attributes, 2 << 20);
-        let error = libc::pthread_create(&mut thread, &attributes, scribble, ptr::null_mut());
+        let error = libc::pthread_create(&mut thread, &attributes, run, other as *mut c_void);
+        own();
         assert_eq!((error, libc::pthread_join(thread, ptr::null_mut())), (0, 0));
     }
 }
@@ -53,12 +60,16 @@ fn assert_child_survives(setup: Setup, starts_a_thread: bool, use_lock: fn(&RwLo
         }
         drop(guard);
         waiter.outcome();
-        let mut status = 0;
-        // SAFETY: The kernel writes only `status`.
-        assert_eq!(unsafe { libc::waitpid(child, &mut status, 0) }, child);
-        let status = ExitStatus::from_raw(status);
-        assert!(status.success(), "the child ended with {status}");
+        assert_success(child);
     }
+}
+
+fn assert_success(child: libc::pid_t) {
+    let mut status = 0;
+    // SAFETY: The kernel writes only `status`.
+    assert_eq!(unsafe { libc::waitpid(child, &mut status, 0) }, child);
+    let status = ExitStatus::from_raw(status);
+    assert!(status.success(), "the child ended with {status}");
 }
 
 /// A hang ends the process with `SIGALRM`, and a panic with status 1.
@@ -107,4 +118,31 @@ fn no_policy_crashes_a_forked_child_or_keeps_a_timeout_from_ending() {
             assert_eq!(lock.status().write_holds(), 0);
         });
     });
+}
+
+#[test]
+fn a_notification_in_a_forked_child_goes_to_the_childs_own_waiter() {
+    static WAITERS: Mutex<u32> = Mutex::new(0);
+    static CHANGED: Condvar = Condvar::new();
+    fn wait() {
+        let mut waiters = WAITERS.lock().unwrap();
+        *waiters += 1;
+        drop(CHANGED.wait(waiters));
+    }
+    let notify_one_of = |waiters| {
+        eventually(|| *WAITERS.lock().unwrap() == waiters);
+        CHANGED.notify_one();
+    };
+    let _turn = alone();
+    let parents = Actor::start(wait);
+    eventually(|| *WAITERS.lock().unwrap() == 1 && parents.is_asleep());
+    // SAFETY: The child uses only the locks and libc, and ends without returning.
+    let child = unsafe { libc::fork() };
+    assert!(child >= 0);
+    if child == 0 {
+        end_child_after(|| beside_a_thread(wait, || notify_one_of(2)));
+    }
+    notify_one_of(1);
+    parents.outcome();
+    assert_success(child);
 }

@@ -20,4 +20,5 @@ mod first_waiter;
 mod fork;
 mod groups;
 mod random;
+mod stack;
 mod wakeups;

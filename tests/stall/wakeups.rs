@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use aqs::{AcquireError, CancelToken, Condition, CountDownLatch, RwLock, Semaphore};
+use aqs::{AcquireError, CancelToken, Condition, CountDownLatch, Mutex, RwLock, Semaphore};
 
 use crate::harness::*;
 use crate::support::{each_setup, eventually, watchdog};
@@ -18,7 +18,7 @@ fn median(mut counts: Vec<u32>) -> u32 {
 }
 
 #[test]
-fn a_waiter_sleeps_once_though_its_notifier_keeps_the_lock() {
+fn a_waiter_sleeps_at_most_twice_though_its_notifier_keeps_the_lock() {
     let _turn = alone();
     each_setup(|setup| {
         let (lock, condition) = (leak(setup.rwlock(())), leak(Condition::new()));
@@ -31,12 +31,12 @@ fn a_waiter_sleeps_once_though_its_notifier_keeps_the_lock() {
                 eventually(|| !condition.waiters().is_empty() && waiter.is_asleep());
                 let guard = lock.write().unwrap();
                 notify(condition);
-                // Had the notification woken it, it would now go back to sleep.
+                // The notification wakes it, and it goes back to sleep in the lock's queue.
                 eventually(|| waiter.is_asleep());
                 drop(guard);
                 waiter.outcome()
             };
-            assert_eq!(median((0..9).map(sleeps_of_one_wait).collect()), 1);
+            assert!(median((0..9).map(sleeps_of_one_wait).collect()) <= 2);
         }
     });
 }
@@ -93,13 +93,40 @@ fn stall_a_releaser() -> bool {
 #[test]
 fn a_sleeper_finds_a_free_lock_that_its_stalled_releaser_never_announced() {
     let _turn = alone();
-    // The gap is brief, and a run that never hits it has nothing to object to.
-    watchdog(|| (0..300).any(|_| stall_a_releaser()));
+    let was_staged = watchdog(|| (0..3_000).any(|_| stall_a_releaser()));
+    assert!(
+        was_staged,
+        "no stall fell between a release and its wake-up"
+    );
 }
 
-/// How often a waiter may wake by itself in `time`: after 50 ms, and then after 1 s, 2 s, 4 s…
+/// How often a waiter may wake by itself in `time`: twice for each doubling from 40 ms on.
 fn looks_around_in(time: Duration) -> u32 {
-    1 + (time.as_secs() + 1).ilog2()
+    2 * (time.as_millis() / 40 + 1).ilog2()
+}
+
+#[test]
+fn the_wake_ups_of_a_thousand_idle_workers_die_away() {
+    const WORKERS: usize = 1_000;
+    let _turn = alone();
+    watchdog(|| {
+        let jobs = leak(Mutex::new(()));
+        let guard = jobs.lock().unwrap();
+        let work = || {
+            let start = Instant::now();
+            let sleeps = counting_sleeps(|| drop(jobs.lock())).1;
+            // It also checks for a deadlock after 1 s, 2 s, 4 s…
+            let checks = (start.elapsed().as_secs() + 1).ilog2() + 1;
+            sleeps.saturating_sub(looks_around_in(start.elapsed()) + checks)
+        };
+        let small = || thread::Builder::new().stack_size(64 << 10);
+        let workers: Vec<_> = (0..WORKERS).map(|_| small().spawn(work).unwrap()).collect();
+        eventually(|| jobs.status().waiters().len() == WORKERS);
+        thread::sleep(Duration::from_secs(3));
+        drop(guard);
+        let sleeps = workers.into_iter().map(|worker| worker.join().unwrap());
+        assert_eq!(median(sleeps.collect()), 0);
+    });
 }
 
 #[test]

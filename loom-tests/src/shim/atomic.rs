@@ -84,6 +84,10 @@ macro_rules! operations {
                 $from_bits(self.word().load(order))
             }
 
+            pub(crate) fn into_inner(self) -> $type {
+                $from_bits(self.word().load_newest(Relaxed))
+            }
+
             pub(crate) fn store(&self, value: $type, order: Ordering) {
                 self.word().store(value as u64, order);
             }

@@ -1,5 +1,6 @@
 //! What a model calls. This exists only in the `loom-tests` build.
 
+use std::backtrace::Backtrace;
 use std::cell::Cell as Local;
 use std::io::{self, Write};
 use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
@@ -130,7 +131,8 @@ fn exit_on_panic() {
                 // Unlike `eprintln!`, this is not captured.
                 let _ = writeln!(
                     io::stderr(),
-                    "\n{model} FAILED in execution {execution}: {panic}"
+                    "\n{model} FAILED in execution {execution}: {panic}\n{}",
+                    Backtrace::capture()
                 );
                 process::exit(101);
             }

@@ -8,8 +8,7 @@ use aqs_model::{
 };
 
 use crate::support::{
-    Lock, bump, deep_model, finish, large_layer_model, learn_to_poll, lock, model, tick,
-    until_tick, write,
+    Lock, bump, deep_model, finish, large_layer_model, lock, model, tick, until_tick, write,
 };
 
 /// Waits once and writes. Returns how the wait ended, and the writes that came before.
@@ -189,7 +188,7 @@ fn a_wait_gives_up_every_hold_and_restores_it() {
     });
 }
 
-/// The notifier leaves the wake-up to the writer, who may be leaving just then.
+/// The waiter may wake before the writer has left, or after.
 #[test]
 fn a_notification_races_another_threads_release() {
     model(|| {
@@ -203,9 +202,9 @@ fn a_notification_races_another_threads_release() {
     });
 }
 
-/// A `Condvar`'s waiter is not moved to the queue, but is left for the release to wake.
+/// A `Condvar`'s waiter competes for the mutex as an arrival does.
 #[test]
-fn a_deferred_wake_up_races_the_release_that_owes_it() {
+fn a_condvars_notification_races_another_threads_release() {
     model(|| {
         let (mutex, changed) = (Mutex::new(Cell::new(0)), Condvar::new());
         scope(|scope| {
@@ -220,10 +219,9 @@ fn a_deferred_wake_up_races_the_release_that_owes_it() {
 }
 
 #[test]
-fn a_polling_waiter_is_in_the_queue_once_it_is_notified() {
+fn a_waiter_that_is_still_awake_is_in_the_queue_once_it_is_notified() {
     model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
-        learn_to_poll();
         scope(|scope| {
             let guard = lock.write().unwrap();
             scope.spawn(|| {
@@ -239,10 +237,9 @@ fn a_polling_waiter_is_in_the_queue_once_it_is_notified() {
 }
 
 #[test]
-fn a_notification_races_the_end_of_a_poll() {
+fn a_notification_races_the_start_of_the_sleep() {
     model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
-        learn_to_poll();
         scope(|scope| {
             let guard = lock.write().unwrap();
             scope.spawn(|| {
@@ -256,10 +253,9 @@ fn a_notification_races_the_end_of_a_poll() {
 }
 
 #[test]
-fn a_polling_waiter_does_not_pass_one_that_was_notified_before_it() {
+fn a_waiter_that_is_still_awake_does_not_pass_one_that_was_notified_before_it() {
     model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
-        learn_to_poll();
         scope(|scope| {
             scope.spawn_blocked(|| _ = wait_and_write(&lock, &changed, Wait::forever()));
             let guard = lock.write().unwrap();

@@ -1,5 +1,7 @@
 //! The mutexes, and the read that passes queued writers.
 
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+
 use aqs_model::__raw::{self as raw, Reads};
 use aqs_model::harness::{Cell, scope, unexplored};
 use aqs_model::{Condition, Condvar, Mutex, Policy, ReentrantLock, Semaphore, Wait};
@@ -32,6 +34,42 @@ fn two_threads_take_turns_on_the_slow_path_and_the_fast_one() {
             enter_twice();
         });
         assert_eq!(finish(&mutex), 4);
+    });
+}
+
+/// A model fails if an atomic is used after it was freed.
+#[test]
+fn the_next_owner_may_free_the_mutex() {
+    for policy in [Policy::NonFair, Policy::Fair] {
+        deep_model(move || {
+            let shared = AtomicPtr::new(Box::into_raw(Box::new(mutex(policy))));
+            let give_up = || {
+                let pointer = shared.load(Relaxed);
+                // SAFETY: Only the second of the two threads to enter frees it.
+                if enter(unsafe { &*pointer }) == 1 {
+                    // SAFETY: The other thread has unlocked, which was its last use.
+                    drop(unsafe { Box::from_raw(pointer) });
+                }
+            };
+            scope(|scope| {
+                scope.spawn(give_up);
+                give_up();
+            });
+        });
+    }
+}
+
+#[test]
+fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
+    model(|| {
+        let mutex = mutex(Policy::NonFair);
+        scope(|scope| {
+            let _guard = mutex.lock().unwrap();
+            scope.spawn_blocked(|| drop(mutex.lock_with(until_tick())));
+            scope.spawn(|| _ = enter(&mutex));
+            unexplored(tick);
+        });
+        assert_eq!(finish(&mutex), 1);
     });
 }
 

@@ -1,7 +1,7 @@
 //! The check of lock-freedom: one thread is stopped for good, at each of its steps in turn.
 //!
-//! Time passes only while no thread can run, so a scenario can tell "at once" from "after a lease",
-//! and either from a rescue by the backstop.
+//! Time passes only while no thread can run, so a scenario can tell "at once" from "once a call
+//! has expired".
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -10,8 +10,10 @@ use std::time::Duration;
 use aqs_model::harness::{self, Bounds, Layer, Scope, let_time_pass, unexplored};
 
 pub const AT_ONCE: Duration = Duration::ZERO;
-/// Time for a lease to run out, and well short of the first backstop.
-pub const AFTER_A_LEASE: Duration = Duration::from_millis(200);
+/// Time for an arrival to see a call expire.
+pub const A_FEW_MILLIS: Duration = Duration::from_millis(4);
+/// Time for the waiters to, and well short of the first check for a deadlock.
+pub const AFTER_EXPIRY: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Finding {
@@ -55,7 +57,7 @@ impl Trial {
             _ => Finding::HeldUp,
         };
         harness::resume_stopped();
-        let_time_pass(AFTER_A_LEASE);
+        let_time_pass(AFTER_EXPIRY);
         finding
     }
 }

@@ -4,7 +4,7 @@ use std::mem;
 use std::time::Duration;
 
 use aqs_model::harness::{self, Bounds, Cell, Layer, unexplored};
-use aqs_model::{Condition, Policy, RwLock, Wait};
+use aqs_model::{Policy, RwLock, Wait};
 
 /// For most models.
 const USUAL: Bounds = Bounds {
@@ -118,14 +118,6 @@ pub fn read_for_good(lock: &Lock) -> u32 {
     let writes = guard.get();
     mem::forget(guard);
     writes
-}
-
-/// Has the calling thread's next wait on a condition begin with a poll, as after any short wait.
-pub fn learn_to_poll() {
-    unexplored(|| {
-        let (lock, not_at_all) = (RwLock::new(()), Wait::timeout(Duration::ZERO));
-        drop(Condition::new().wait_with(lock.write().unwrap(), not_at_all));
-    });
 }
 
 /// Checks that nothing is left held or queued, and returns the number of writes.

@@ -4,7 +4,7 @@ use aqs_model::Policy;
 use aqs_model::harness::{Cell, expect_panic, scope};
 use aqs_model::nonpoison::{self, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 
-use crate::support::{bump, deep_model, model};
+use crate::support::{bump, deep_model, large_model, model};
 
 /// Reads, upgrades and writes, checking that no other write came in between.
 fn read_then_write(lock: &RwLock<Cell<u32>>) {
@@ -27,7 +27,7 @@ fn two_upgradable_readers_take_turns() {
 
 #[test]
 fn an_upgradable_reader_races_another_and_a_writer() {
-    model(|| {
+    large_model(|| {
         let lock = nonpoison::with_policy(Cell::new(0), Policy::Fair);
         scope(|scope| {
             let guard = lock.upgradable_read();

@@ -149,16 +149,27 @@ impl RwCore {
         if Counts::of(self.state()).writes() == 0 {
             self.note_collision();
         }
-        let holds_back = |attempt: &Attempt<'_>| self.policy().holds_back(Mode::Shared, attempt);
         let receipt = Cell::new(Receipt::UNRECORDED);
         self.acquire(Access::Read, name, call.wait, |attempt| {
-            verdict(self.add_read(call, || holds_back(attempt)), &receipt)
+            verdict(
+                self.add_read(call, || self.holds_reader_back(attempt)),
+                &receipt,
+            )
         })?;
         if self.flags().phase().is_draining() && self.queue().is_idle() {
             // The writer may have given up, and a reader may stay in its slot for long.
             self.streak().extend();
         }
         Ok(receipt.get())
+    }
+
+    /// A writer that waits for other readers is not late, so it is not hurried or passed.
+    fn holds_reader_back(&self, attempt: &Attempt<'_>) -> bool {
+        let is_held_back = self.policy().holds_back(Mode::Shared, attempt);
+        if is_held_back && self.counts().reads() > 0 {
+            attempt.blame_state();
+        }
+        is_held_back
     }
 
     #[cold]

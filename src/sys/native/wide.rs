@@ -18,6 +18,10 @@ impl AtomicU64 {
         self.0.fetch_add(0)
     }
 
+    pub(crate) fn into_inner(self) -> u64 {
+        self.0.into_inner()
+    }
+
     pub(crate) fn store(&self, value: u64, _: Ordering) {
         self.0.store(value);
     }

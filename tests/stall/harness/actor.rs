@@ -49,7 +49,7 @@ impl<T: Send + 'static> Actor<T> {
         self.brake.task().is_asleep()
     }
 
-    /// Whether the thread sleeps for longer than any nap that a test gives it.
+    /// Whether the thread sleeps for longer than an arrival waits for a call.
     pub fn is_fast_asleep(&self) -> bool {
         (0..10).all(|_| self.is_asleep())
     }

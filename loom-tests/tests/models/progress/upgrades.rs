@@ -1,0 +1,68 @@
+//! A thread stops in an upgrade, or in the way of one.
+
+use std::time::Duration;
+
+use aqs_model::harness::{advance, scope};
+use aqs_model::{CountDownLatch, Policy, RwLockWriteGuard, Wait};
+
+use super::{TIMED, TIMEOUT};
+use crate::stall::{AFTER_EXPIRY, assert_progress, settle};
+use crate::support::lock;
+
+#[test]
+fn a_stopped_upgrade_delays_no_timeout_and_no_listing() {
+    assert_progress(|trial| {
+        let lock = lock(Policy::NonFair);
+        scope(|scope| {
+            let guard = lock.read().unwrap();
+            scope.spawn(|| {
+                let guard = lock.read().unwrap();
+                drop(trial.stoppable(|| lock.upgrade(guard, Wait::forever())));
+            });
+            settle();
+            trial.other(scope, || drop((lock.write_with(TIMED), lock.status())));
+            drop(guard);
+            trial.judge(TIMEOUT, || false)
+        })
+    });
+}
+
+#[test]
+fn an_upgrade_passes_a_stopped_reader() {
+    assert_progress(|trial| {
+        let (lock, downgraded) = (lock(Policy::NonFair), CountDownLatch::new(1));
+        scope(|scope| {
+            trial.other(scope, || {
+                let mut guard = lock.write().unwrap();
+                downgraded.wait();
+                for _ in 0..3 {
+                    let reader = RwLockWriteGuard::downgrade(guard);
+                    guard = lock.upgrade(reader, Wait::forever()).unwrap().unwrap();
+                    advance(Duration::from_millis(1));
+                }
+            });
+            settle();
+            scope.spawn(|| drop(trial.stoppable(|| lock.read())));
+            settle();
+            downgraded.count_down();
+            trial.judge(AFTER_EXPIRY, || lock.status().read_holds() > 1)
+        })
+    });
+}
+
+#[cfg(feature = "lock_api")]
+#[test]
+fn a_stopped_waiter_for_the_upgradable_slot_holds_up_no_other() {
+    assert_progress(|trial| {
+        let lock = aqs_model::nonpoison::RwLock::new(());
+        scope(|scope| {
+            let guard = lock.upgradable_read();
+            scope.spawn(|| drop(trial.stoppable(|| lock.upgradable_read())));
+            settle();
+            trial.other(scope, || drop(lock.upgradable_read()));
+            settle();
+            drop(guard);
+            trial.judge(AFTER_EXPIRY, || lock.is_locked())
+        })
+    });
+}
