@@ -120,7 +120,7 @@ impl Policy {
             approach,
             room: match mode {
                 Mode::Shared => Room::ForShared,
-                Mode::Exclusive => Room::ForNobody,
+                Mode::Exclusive => Room::Full,
             },
             waiter_bit: 0,
         }

@@ -208,7 +208,7 @@ impl Ref<Header> {
             })
         };
         match room {
-            Room::ForNobody => false,
+            Room::Full => false,
             Room::ForShared => Class::ALL.into_iter().any(is_shared_front),
             Room::ForAnybody => true,
         }

@@ -89,7 +89,7 @@ impl Request {
 /// Which waiters could acquire beside a thread that leaves the queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Room {
-    ForNobody,
+    Full,
     ForShared,
     ForAnybody,
 }

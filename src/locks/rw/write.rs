@@ -41,12 +41,10 @@ impl RwCore {
     /// The fast path. It never waits, and may fail although the lock is free.
     #[inline(always)]
     pub(crate) fn try_write_fast(&self) -> Option<Poisoned> {
-        if let Some(caller) = ThreadKey::cached() {
-            if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state())
-            {
-                self.holder.take_free(caller);
-                return Some(self.note_fast_write());
-            }
+        let caller = ThreadKey::cached()?;
+        if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state()) {
+            self.holder.take_free(caller);
+            return Some(self.note_fast_write());
         }
         None
     }
