@@ -15,6 +15,14 @@ pub(crate) fn thread_name() -> ThreadName {
     ThreadName::new(None)
 }
 
+/// A model has no environment.
+pub(crate) fn with_variable<T>(_name: &std::ffi::CStr, read: impl FnOnce(&[u8]) -> T) -> T {
+    read(&[])
+}
+
+/// Each execution would print the same reports again, so a model's go nowhere.
+pub(crate) fn write_to_stderr(_bytes: &[u8]) {}
+
 /// A model never forks.
 #[derive(Clone, Copy)]
 pub(crate) struct ForkEpoch;

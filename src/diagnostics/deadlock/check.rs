@@ -7,7 +7,6 @@
 //! if they have not looked since the searcher blocked, and whoever closes a cycle brings it to light.
 
 use std::cell::Cell;
-use std::io::{self, Write};
 use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::thread;
@@ -20,6 +19,7 @@ use super::lock::{Access, Lock, TypeName};
 use super::record::{Call, Exit, Record, Ticket, View};
 use super::registry::Registration;
 use super::report::Deadlock;
+use crate::diagnostics::settings::print_line;
 use crate::queue::Place;
 use crate::synchronizer::{Advice, Observer, Wait};
 use crate::sys::shim::host::{self, ForkEpoch};
@@ -182,7 +182,7 @@ impl<'a> Checker<'a> {
         }
         drop(deadlock);
         let Some(wait) = self.wait.filter(|_| !cycle.can_be_passed()) else {
-            print_to_stderr(report);
+            print_line(report);
             return cycle.can_be_passed().then_some(Advice::Pass);
         };
         if wait.fails_by_panic() {
@@ -199,21 +199,6 @@ impl<'a> Checker<'a> {
             false => period,
         })
     }
-}
-
-/// Writes past std's lock on stderr, which a thread of the cycle holds if it locks in a `Display`.
-fn print_to_stderr(report: String) {
-    let report = report + "\n";
-    #[cfg(unix)]
-    let own = std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned();
-    #[cfg(windows)]
-    let own = std::os::windows::io::AsHandle::as_handle(&io::stderr()).try_clone_to_owned();
-    #[cfg(any(unix, windows))]
-    if let Ok(own) = own {
-        _ = std::fs::File::from(own).write_all(report.as_bytes());
-        return;
-    }
-    _ = io::stderr().write_all(report.as_bytes());
 }
 
 impl Observer for Checker<'_> {

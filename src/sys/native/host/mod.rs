@@ -20,6 +20,7 @@ mod system;
 mod fork;
 #[cfg(all(windows, target_env = "gnu"))]
 pub(crate) mod lasting;
+mod process;
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::cell::Cell;
@@ -34,6 +35,7 @@ pub(crate) use fork::ForkEpoch;
 /// `thread_local!` for a value without a destructor, which must outlast the destructors of others.
 #[cfg(all(windows, target_env = "gnu"))]
 pub(crate) use lasting::lasting_local;
+pub(crate) use process::{with_variable, write_to_stderr};
 #[cfg(not(all(windows, target_env = "gnu")))]
 pub(crate) use std::thread_local as lasting_local;
 pub(crate) use system::may_be_in_signal_handler;

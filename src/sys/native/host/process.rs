@@ -1,0 +1,70 @@
+//! The process's environment and its stderr, reached without std's locks or the global allocator.
+
+use std::ffi::CStr;
+use std::io::{self, Write};
+
+use crate::sys::shim::errno;
+
+/// Calls `read` with the value of the environment variable `name`, which is empty if there is none.
+#[cfg(unix)]
+pub(crate) fn with_variable<T>(name: &CStr, read: impl FnOnce(&[u8]) -> T) -> T {
+    // SAFETY: The name is a C string. Whoever changes the environment must see to it that no other
+    // thread reads it meanwhile, as `std::env::set_var` says.
+    let value = unsafe { libc::getenv(name.as_ptr()) };
+    if value.is_null() {
+        return read(&[]);
+    }
+    // SAFETY: It is a C string, which lasts until the environment changes.
+    read(unsafe { CStr::from_ptr(value) }.to_bytes())
+}
+
+/// Calls `read` with the value of the environment variable `name`, which is empty if there is none.
+/// What is not ASCII becomes `?`, as does the whole of a very long value.
+#[cfg(windows)]
+pub(crate) fn with_variable<T>(name: &CStr, read: impl FnOnce(&[u8]) -> T) -> T {
+    use windows_sys::Win32::System::Environment::GetEnvironmentVariableW;
+
+    const ROOM: usize = 128;
+    assert!(name.count_bytes() < ROOM);
+    let name: [u16; ROOM] =
+        std::array::from_fn(|index| name.to_bytes().get(index).map_or(0, |&byte| byte.into()));
+    let mut value = [0; ROOM];
+    // SAFETY: The name ends in a zero, and the value has the room that the call is told of.
+    let len = errno::preserve(|| unsafe {
+        GetEnvironmentVariableW(name.as_ptr(), value.as_mut_ptr(), ROOM as u32)
+    });
+    let value = value.map(|unit| if unit < 0x80 { unit as u8 } else { b'?' });
+    read(value.get(..len as usize).unwrap_or(b"?"))
+}
+
+/// Calls `read` with an empty value, since this target has no environment that can be read so.
+#[cfg(not(any(unix, windows)))]
+pub(crate) fn with_variable<T>(_name: &CStr, read: impl FnOnce(&[u8]) -> T) -> T {
+    read(&[])
+}
+
+/// Writes past std's lock on stderr, which a blocked thread holds if it locks in a `Display`, and
+/// past the test harness's capture, which a hang would never show. Errors are ignored.
+pub(crate) fn write_to_stderr(bytes: &[u8]) {
+    errno::preserve(|| _ = stderr().write_all(bytes));
+}
+
+#[cfg(unix)]
+fn stderr() -> std::mem::ManuallyDrop<std::fs::File> {
+    use std::os::fd::{AsRawFd, FromRawFd};
+    // SAFETY: std keeps the descriptor open, and the file is never dropped.
+    std::mem::ManuallyDrop::new(unsafe { FromRawFd::from_raw_fd(io::stderr().as_raw_fd()) })
+}
+
+#[cfg(windows)]
+fn stderr() -> std::mem::ManuallyDrop<std::fs::File> {
+    use std::os::windows::io::{AsRawHandle, FromRawHandle};
+    let handle = io::stderr().as_raw_handle();
+    // SAFETY: The handle is open or null, which only fails the write. The file is never dropped.
+    std::mem::ManuallyDrop::new(unsafe { FromRawHandle::from_raw_handle(handle) })
+}
+
+#[cfg(not(any(unix, windows)))]
+fn stderr() -> io::Stderr {
+    io::stderr()
+}
