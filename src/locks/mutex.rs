@@ -25,7 +25,7 @@ use crate::diagnostics::deadlock::{Access, Checker, Hold, Kind, Lock, TypeName};
 use crate::queue::{Mode, Queue};
 use crate::spin::{self, Traffic};
 use crate::synchronizer::{
-    AcquireError, Attempt, NotHeld, Plan, Released, Rules, State, Suspension, Synchronizer,
+    AcquireError, Attempt, Engine, NotHeld, Plan, Released, Rules, State, Suspension, Synchronizer,
     Verdict, Wait, WaitOutcome,
 };
 use crate::sys::{ThreadKey, cold_path};
@@ -64,6 +64,10 @@ impl MutexCore {
     #[inline(always)]
     pub(crate) fn queue(&self) -> &Queue {
         self.0.queue()
+    }
+
+    fn engine(&self) -> Engine<'_> {
+        self.0.engine().with_traffic(self)
     }
 
     pub(crate) fn policy(&self) -> Policy {
@@ -176,12 +180,12 @@ impl MutexCore {
             (self.policy_in_force()).give_way(self, Mode::Exclusive, self.queue(), wait);
         }
         let rule = |attempt: &Attempt<'_>| self.try_acquire_exclusive(attempt, 1);
-        self.0.engine().acquire(self.plan(), wait, checker, rule)
+        self.engine().acquire(self.plan(), wait, checker, rule)
     }
 
     /// Locks if the mutex is free, whatever the policy says.
     pub(crate) fn barge(&self) -> bool {
-        self.try_acquire_exclusive(&self.0.engine().barging(), 1) == Verdict::Granted
+        self.try_acquire_exclusive(&self.engine().barging(), 1) == Verdict::Granted
     }
 
     /// Unlocks a mutex that is locked.
@@ -220,7 +224,7 @@ impl MutexCore {
     #[track_caller]
     pub(crate) fn suspend(&self, suspension: &Suspension<'_>, name: TypeName) -> WaitOutcome {
         let checker = &mut Checker::after_condition(self, name);
-        (suspension.run(self.0.engine(), self, self.plan(), checker))
+        (suspension.run(self.engine(), self, self.plan(), checker))
             .expect("the caller holds the mutex")
     }
 }

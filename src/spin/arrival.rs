@@ -6,6 +6,7 @@
 use std::ops::ControlFlow;
 
 use super::pause::{Budget, SPIN};
+use super::traffic::Traffic;
 use super::yields::Yields;
 use crate::queue::Queue;
 
@@ -51,10 +52,11 @@ pub(crate) fn may_linger(approach: Approach, queue: &Queue) -> bool {
 pub(crate) fn linger<T>(
     approach: Approach,
     queue: &Queue,
+    traffic: &dyn Traffic,
     mut obstacle: Obstacle,
     mut attempt: impl FnMut() -> ControlFlow<T, Obstacle>,
 ) -> ControlFlow<T, Obstacle> {
-    let (mut budget, mut yields) = (Budget::of(SPIN), Yields::new());
+    let (mut budget, mut yields) = (Budget::of(SPIN), Yields::new(traffic));
     while !budget.is_spent() && may_linger(approach, queue) {
         let awaits_front = obstacle != Obstacle::State && queue.summary().is_called();
         if !(awaits_front && yields.give_up_core()) {

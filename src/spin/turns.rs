@@ -11,7 +11,7 @@ use std::cell::Cell;
 use std::time::{Duration, SystemTime};
 
 use super::pause;
-use crate::sys::shim::{self, Instant};
+use super::traffic::{Reading, Traffic};
 
 /// It divides a second.
 const CYCLE: Duration = Duration::from_millis(2);
@@ -25,28 +25,6 @@ const FIRST_LOOK: u32 = 16;
 
 /// How often in a row giving way may fail to pay before the thread stops it for the cycle.
 const CHANCES: u8 = 2;
-
-/// How many bits of its count of grants a lock must keep.
-pub(crate) const GRANT_BITS: u32 = 12;
-
-/// The count of grants at one moment.
-#[derive(Clone, Copy)]
-struct Reading {
-    grants: u16,
-    time: Instant,
-}
-
-impl Reading {
-    /// The time for each grant since `earlier`, if there was one.
-    fn period_since(self, earlier: Self) -> Option<Duration> {
-        let grants = self.grants.wrapping_sub(earlier.grants) % (1 << GRANT_BITS);
-        self.time_since(earlier).checked_div(grants.into())
-    }
-
-    fn time_since(self, earlier: Self) -> Duration {
-        self.time.saturating_duration_since(earlier.time)
-    }
-}
 
 /// What a thread knows of the lock on which it last collided in a trial.
 #[derive(Clone, Copy)]
@@ -63,18 +41,6 @@ thread_local! {
     static LAST_TRIAL: Cell<Option<Trial>> = const { Cell::new(None) };
 }
 
-/// A lock's count of its grants. It may wrap around, and it may miss some.
-pub(crate) trait Traffic {
-    fn grants(&self) -> u16;
-}
-
-fn read(lock: &dyn Traffic) -> Reading {
-    Reading {
-        grants: lock.grants(),
-        time: shim::now(),
-    }
-}
-
 /// Follows a collision on `lock`, and keeps the caller off it for a while if that pays.
 pub(crate) fn give_way(lock: &dyn Traffic) {
     if TURN.is_zero() {
@@ -83,7 +49,7 @@ pub(crate) fn give_way(lock: &dyn Traffic) {
     let address = std::ptr::from_ref(lock).addr();
     let known = LAST_TRIAL.get().filter(|trial| trial.lock == address);
     if is_trial() {
-        LAST_TRIAL.set(Some(measure(address, read(lock), known)));
+        LAST_TRIAL.set(Some(measure(address, Reading::of(lock), known)));
     } else if let Some(mut trial) = known.filter(|trial| trial.chances > 0) {
         let has_paid = trial.period.is_some_and(|period| stay_off(lock, period));
         trial.chances = if has_paid { CHANCES } else { trial.chances - 1 };
@@ -116,10 +82,10 @@ fn stay_off(lock: &dyn Traffic, period: Duration) -> bool {
     if shortest > TURN / 4 {
         return false;
     }
-    let (mut gap, mut last) = (shortest, read(lock));
+    let (mut gap, mut last) = (shortest, Reading::of(lock));
     loop {
         pause::until(gap, || None::<()>);
-        let now = read(lock);
+        let now = Reading::of(lock);
         if now.period_since(last).is_none_or(|alone| alone >= period) {
             return left < TURN;
         }

@@ -35,7 +35,7 @@ use super::state::State;
 use super::timer::Timer;
 use super::wait::Wait;
 use crate::queue::{Debt, Passed, Place, Queue, Request, Room};
-use crate::spin::{self, Approach, Obstacle};
+use crate::spin::{self, Approach, Obstacle, Traffic};
 use crate::sys::shim::{self, Instant};
 
 /// How a call ends.
@@ -59,6 +59,7 @@ pub(crate) struct Plan {
 pub(super) struct Acquire<'a> {
     pub(super) state: &'a State,
     pub(super) queue: &'a Queue,
+    pub(super) traffic: &'a dyn Traffic,
     pub(super) plan: Plan,
     pub(super) wait: Wait<'a>,
     pub(super) observer: &'a mut dyn Observer,
@@ -110,13 +111,19 @@ impl Acquire<'_> {
     }
 
     fn linger(&self, obstacle: Obstacle) -> Step {
-        spin::linger(self.plan.approach, self.queue, obstacle, || {
-            match self.attempt(Position::Arriving)? {
-                // A yield can last for a time slice, so it is not for a call whose time is up.
-                _ if self.wait.check_expired().is_err() => Continue(Obstacle::State),
-                obstacle => Continue(obstacle),
-            }
-        })
+        spin::linger(
+            self.plan.approach,
+            self.queue,
+            self.traffic,
+            obstacle,
+            || {
+                match self.attempt(Position::Arriving)? {
+                    // A yield can last for a time slice, so it is not for a call whose time is up.
+                    _ if self.wait.check_expired().is_err() => Continue(Obstacle::State),
+                    obstacle => Continue(obstacle),
+                }
+            },
+        )
     }
 
     /// The loop. On an error the caller drops `place`, which passes any call on.

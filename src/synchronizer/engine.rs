@@ -8,7 +8,7 @@ use super::rules::{Released, Rules, Verdict};
 use super::state::State;
 use super::wait::{Wait, WaitOutcome};
 use crate::queue::{ConditionWaiter, Listeners, Queue, Round, Wakeup};
-use crate::spin::{self, Approach, Obstacle};
+use crate::spin::{self, Approach, Obstacle, Traffic};
 use crate::sys::shim::{self, Instant};
 
 /// How a thread gets its lock back after a condition.
@@ -25,9 +25,16 @@ pub(crate) enum Comeback {
 pub(crate) struct Engine<'a> {
     pub(super) state: &'a State,
     pub(super) queue: &'a Queue,
+    pub(super) traffic: &'a dyn Traffic,
 }
 
 impl<'a> Engine<'a> {
+    /// Lets the calls that spin see how fast the primitive is changing hands.
+    #[inline(always)]
+    pub(crate) fn with_traffic(self, traffic: &'a dyn Traffic) -> Self {
+        Self { traffic, ..self }
+    }
+
     /// An attempt that ignores the queue.
     #[inline]
     pub(crate) fn barging(self) -> Attempt<'a> {
@@ -120,6 +127,7 @@ impl<'a> Engine<'a> {
         Acquire {
             state: self.state,
             queue: self.queue,
+            traffic: self.traffic,
             plan,
             wait: *wait,
             observer,

@@ -78,7 +78,7 @@ impl RwCore {
 
     #[inline(always)]
     pub(crate) fn engine(&self) -> Engine<'_> {
-        self.sync.engine()
+        self.sync.engine().with_traffic(self)
     }
 
     #[inline(always)]

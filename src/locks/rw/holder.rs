@@ -113,6 +113,17 @@ impl Holder {
         is_sole
     }
 
+    /// Erases a record if `caller` is the holder of several and has none in its table, and returns
+    /// whether it did.
+    #[inline(always)]
+    pub(super) fn try_erase_nested_record(&self, caller: ThreadKey) -> bool {
+        let is_nested = (2..Self::MAX_RECORDS).contains(&self.records_of(caller));
+        if is_nested {
+            self.0.store(self.0.load(Relaxed) - 1, Relaxed);
+        }
+        is_nested
+    }
+
     /// Erases all of the holder's records.
     #[inline(always)]
     pub(super) fn clear(&self) {

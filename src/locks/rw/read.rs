@@ -209,7 +209,7 @@ impl RwCore {
     /// If that writer has had to queue, a reader that it waits for may lack a core, so the caller
     /// yields.
     fn await_bias(&self, call: Call<'_>) -> Option<Receipt> {
-        let (mut budget, mut yields) = (spin::Budget::of(BIAS_SPIN), Yields::new());
+        let (mut budget, mut yields) = (spin::Budget::of(BIAS_SPIN), Yields::new(self));
         while call.wait.is_untimed() && self.expects_bias() {
             call.wait.check_cancelled().ok()?;
             if self.is_open_to(Mode::Shared) {
@@ -284,11 +284,13 @@ impl RwCore {
         }
     }
 
-    /// The usual case is a biased read, which needs no stack frame.
+    /// The usual cases are a nested read and a biased read, which need no stack frame.
     #[inline(never)]
     fn release_other_read(&self, caller: Option<ThreadKey>) {
-        if !caller.is_some_and(|caller| self.try_leave_first_slot(caller)) {
-            self.find_and_release_read();
+        match caller {
+            Some(caller) if self.holder.try_erase_nested_record(caller) => self.uncount_read(),
+            Some(caller) if self.try_leave_first_slot(caller) => {}
+            _ => self.find_and_release_read(),
         }
     }
 
