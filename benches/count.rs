@@ -18,7 +18,21 @@ use std::{env, process, thread};
 struct Case {
     name: &'static str,
     repeats: u32,
-    run: fn(u32),
+    /// Returns how long so many repeats took.
+    run: fn(u32) -> Duration,
+}
+
+/// A macro with a plain loop, so that a debug build has no more to count than the calls.
+macro_rules! repeat {
+    ($repeats:expr, $lock:expr, $($call:tt)+) => {{
+        let (mut left, lock, start) = ($repeats, $lock, Instant::now());
+        black_box(lock);
+        while left > 0 {
+            let _guard = lock.$($call)+;
+            left -= 1;
+        }
+        start.elapsed()
+    }};
 }
 
 /// Repeats a lock and its unlock on one thread.
@@ -27,14 +41,7 @@ macro_rules! quiet {
         Case {
             name: $name,
             repeats: QUIET,
-            run: |mut left| {
-                let lock = <$lock>::new(0_u64);
-                let lock = black_box(&lock);
-                while left > 0 {
-                    let _guard = lock.$($call)+;
-                    left -= 1;
-                }
-            },
+            run: |repeats| repeat!(repeats, &<$lock>::new(0_u64), $($call)+),
         }
     };
 }
@@ -47,7 +54,9 @@ macro_rules! blocked {
             repeats: 40,
             run: |repeats| {
                 let lock = <$lock>::new(0_u64);
+                let start = Instant::now();
                 write_behind_a_write(repeats, || lock.$($call)+);
+                start.elapsed()
             },
         }
     };
@@ -72,13 +81,13 @@ const CASES: &[Case] = &[
     blocked!("blocked write, aqs", aqs::RwLock<_>, write().unwrap()),
 ];
 
-/// The threads keep in step by plain loads and stores, which add no read-modify-write.
+/// The threads keep in step by loads, stores and yields. A sleep would add read-modify-writes.
 fn write_behind_a_write<G>(repeats: u32, write: impl Fn() -> G + Sync) {
     const TIME_TO_FALL_ASLEEP: Duration = Duration::from_millis(5);
     let (held, passed) = (AtomicU32::new(0), AtomicU32::new(0));
     let await_round = |count: &AtomicU32, round| {
         while count.load(Acquire) < round {
-            thread::sleep(TIME_TO_FALL_ASLEEP / 10);
+            thread::yield_now();
         }
     };
     thread::scope(|scope| {
@@ -92,7 +101,10 @@ fn write_behind_a_write<G>(repeats: u32, write: impl Fn() -> G + Sync) {
         for round in 1..=repeats {
             let guard = write();
             held.store(round, Release);
-            thread::sleep(TIME_TO_FALL_ASLEEP);
+            let start = Instant::now();
+            while start.elapsed() < TIME_TO_FALL_ASLEEP {
+                thread::yield_now();
+            }
             drop(guard);
             await_round(&passed, round);
         }
@@ -100,7 +112,7 @@ fn write_behind_a_write<G>(repeats: u32, write: impl Fn() -> G + Sync) {
 }
 
 /// Repeats a lock and its unlock while another thread sleeps on a `Condvar` with that mutex.
-fn lock_beside_a_sleeper(mut left: u32) {
+fn lock_beside_a_sleeper(repeats: u32) -> Duration {
     let (is_asleep, changed) = (aqs::Mutex::new(false), aqs::Condvar::new());
     thread::scope(|scope| {
         scope.spawn(|| {
@@ -111,19 +123,16 @@ fn lock_beside_a_sleeper(mut left: u32) {
         while !*is_asleep.lock().unwrap() {
             thread::sleep(Duration::from_millis(1));
         }
-        let lock = black_box(&is_asleep);
-        while left > 0 {
-            let _guard = lock.lock().unwrap();
-            left -= 1;
-        }
+        let time = repeat!(repeats, &is_asleep, lock().unwrap());
         changed.notify_one();
-    });
+        time
+    })
 }
 
 /// The instructions and the read-modify-writes of a process that runs `case`.
 fn count(case: &Case, repeats: u32) -> [f64; 2] {
     let output = Command::new("valgrind")
-        .args(["--tool=callgrind", "--collect-bus=yes"])
+        .args(["--tool=callgrind", "--collect-bus=yes", "--fair-sched=yes"])
         .arg("--callgrind-out-file=/dev/null")
         .arg(env::current_exe().expect("the program has a path"))
         .args([case.name, &repeats.to_string()])
@@ -146,9 +155,7 @@ fn time_quiet_cases() -> Vec<Option<f64>> {
     for _ in 0..15 {
         for (case, best) in CASES.iter().zip(&mut best) {
             if case.repeats == QUIET {
-                let start = Instant::now();
-                (case.run)(REPEATS);
-                let nanos = start.elapsed().as_nanos() as f64 / f64::from(REPEATS);
+                let nanos = (case.run)(REPEATS).as_nanos() as f64 / f64::from(REPEATS);
                 *best = Some(best.map_or(nanos, |best: f64| best.min(nanos)));
             }
         }
@@ -160,7 +167,8 @@ fn main() {
     if let [name, repeats] = &env::args().skip(1).collect::<Vec<_>>()[..]
         && let Some(case) = CASES.iter().find(|case| case.name == name)
     {
-        return (case.run)(repeats.parse().expect("a number of repeats"));
+        (case.run)(repeats.parse().expect("a number of repeats"));
+        return;
     }
     println!(
         "{:32}{:>13}{:>20}{:>8}",

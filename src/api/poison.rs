@@ -130,6 +130,15 @@ impl<'a, C: Poisonable> ExclusiveHold<'a, C> {
         unsafe { &*core.byte_sub(core.addr() & 1) }
     }
 
+    #[cold]
+    #[inline(never)]
+    fn release_around_panic(core: &C, was_panicking: bool) {
+        if !was_panicking {
+            core.set_poison(true);
+        }
+        core.release();
+    }
+
     /// Leaves the hold to the caller, without poisoning.
     #[inline]
     pub(super) fn disown(self) -> &'a C {
@@ -153,11 +162,11 @@ impl<'a, C: Poisonable> ExclusiveHold<'a, C> {
 impl<C: Poisonable> Drop for ExclusiveHold<'_, C> {
     #[inline(always)]
     fn drop(&mut self) {
-        if thread::panicking() && !self.was_panicking() {
-            cold_path();
-            self.core().set_poison(true);
+        if self.was_panicking() || thread::panicking() {
+            return Self::release_around_panic(self.core(), self.was_panicking());
         }
-        self.core().release();
+        // SAFETY: The pointer is as it came to `adopt`, and valid for the hold's lifetime.
+        unsafe { self.core.as_ref() }.release();
     }
 }
 

@@ -144,9 +144,16 @@ impl MutexCore {
         false
     }
 
+    /// A thread that sleeps on a condition keeps the queue in use, though it is no waiter.
+    #[inline(always)]
+    fn may_pass_queue(&self) -> bool {
+        cold_path();
+        !self.queue().summary().has_waiters() || self.may_pass_waiters()
+    }
+
     #[cold]
     #[inline(never)]
-    fn may_pass_queue(&self) -> bool {
+    fn may_pass_waiters(&self) -> bool {
         (self.policy_in_force()).is_open_to(Mode::Exclusive, self.queue())
     }
 
