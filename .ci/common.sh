@@ -3,6 +3,9 @@
 
 OUT=$PWD/target/slow
 
+# The features that only add. `track_holds` changes the paths that run.
+FEATURES=${AQS_FEATURES:-serde,arc_lock}
+
 # Installs those of the named Debian packages that are missing.
 install_packages() {
     local sudo=()

@@ -32,13 +32,34 @@ struct Habit {
     no_yields_until: Option<Instant>,
 }
 
-thread_local! {
-    static HABIT: Cell<Habit> = const {
-        Cell::new(Habit {
-            strikes: 0,
-            no_yields_until: None,
-        })
+impl Habit {
+    const NEW: Self = Self {
+        strikes: 0,
+        no_yields_until: None,
     };
+
+    fn yields_at(self, now: Instant) -> bool {
+        self.no_yields_until.is_none_or(|end| now >= end)
+    }
+
+    /// The thread was `away` until `now`, and the lock made so many `grants` meanwhile.
+    fn after_yield(self, now: Instant, away: Duration, grants: u16) -> Self {
+        if away < TIME_SLICE {
+            return self;
+        } else if grants >= BUSY_GRANTS {
+            return Self::NEW;
+        }
+        let strikes = (self.strikes + 1).min(STRIKES);
+        let end = now.checked_add(away.saturating_mul(PENALTY));
+        Self {
+            strikes,
+            no_yields_until: end.filter(|_| strikes == STRIKES),
+        }
+    }
+}
+
+thread_local! {
+    static HABIT: Cell<Habit> = const { Cell::new(Habit::NEW) };
 }
 
 /// How often one call on a lock may still give up its core.
@@ -58,22 +79,44 @@ impl<'a> Yields<'a> {
             return false;
         }
         self.left -= 1;
-        let (mut habit, before) = (HABIT.get(), Reading::of(self.lock));
-        if habit.no_yields_until > Some(before.time) {
+        let (habit, before) = (HABIT.get(), Reading::of(self.lock));
+        if habit.yields_at(before.time) {
+            shim::yield_now();
+            let after = Reading::of(self.lock);
+            let (away, grants) = (after.time_since(before), after.grants_since(before));
+            HABIT.set(habit.after_yield(after.time, away, grants));
+        } else {
             futex::wait(&AtomicU32::new(0), 0, Some(Duration::from_micros(1)));
-            return true;
-        }
-        shim::yield_now();
-        let after = Reading::of(self.lock);
-        let away = after.time_since(before);
-        if away >= TIME_SLICE {
-            let is_lost = after.grants_since(before) < BUSY_GRANTS;
-            habit.strikes = u8::from(is_lost) * (habit.strikes + 1).min(STRIKES);
-            if habit.strikes == STRIKES {
-                habit.no_yields_until = after.time.checked_add(away.saturating_mul(PENALTY));
-            }
-            HABIT.set(habit);
         }
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SLICE: Duration = Duration::from_millis(3);
+
+    fn after_yields(now: Instant, yields: &[(Duration, u16)]) -> Habit {
+        let after = |habit: Habit, &(away, grants)| habit.after_yield(now, away, grants);
+        yields.iter().fold(Habit::NEW, after)
+    }
+
+    #[test]
+    fn a_thread_beside_a_busy_stranger_does_not_keep_losing_its_time_slices() {
+        let (now, lost, brief) = (shim::now(), (SLICE, 1), (Duration::from_micros(2), 0));
+        let habit = after_yields(now, &[lost, brief, lost, brief, lost]);
+        assert!(!habit.yields_at(now + 200 * SLICE));
+
+        let later = now + 300 * SLICE;
+        assert!(habit.yields_at(later));
+        assert!(!habit.after_yield(later, SLICE, 1).yields_at(later));
+    }
+
+    #[test]
+    fn a_thread_keeps_yielding_to_the_other_users_of_its_lock() {
+        let (now, lost, used) = (shim::now(), (SLICE, 1), (SLICE, 1000));
+        assert!(after_yields(now, &[lost, lost, used, lost, lost]).yields_at(now));
     }
 }

@@ -91,6 +91,11 @@ impl<'a> Wait<'a> {
         matches!(self.limit, Limit::Forever | Limit::ForeverOrPanic)
     }
 
+    /// Whether its timeout is zero.
+    pub(crate) fn is_try(&self) -> bool {
+        matches!(self.limit, Limit::After(Duration::ZERO))
+    }
+
     /// Whether it has neither a time limit nor a token.
     pub(crate) fn is_endless(&self) -> bool {
         self.is_untimed() && self.token.is_none()

@@ -65,11 +65,11 @@ impl<T: Pooled> Block<T> {
         let address = (word & !(POINTS | FROZEN)) as usize;
         // SAFETY: This module sets `POINTS` only beside the address of a block, and a block is
         // never freed (invariant 1).
-        (word & POINTS != 0).then(|| unsafe { &*ptr::with_exposed_provenance::<Self>(address) })
+        (word & POINTS != 0).then(|| unsafe { &*shim::at_address::<Self>(address) })
     }
 
     fn word(&self) -> u64 {
-        ptr::from_ref(self).expose_provenance() as u64 | POINTS
+        shim::address_of(self) as u64 | POINTS
     }
 
     /// Counts a reference to the block that `link` points at, or returns what it holds instead.
@@ -128,7 +128,7 @@ impl<T: Pooled> Pool<T> {
         loop {
             // Acquire: pairs with the swap below.
             let list = self.list.load(Acquire) as usize;
-            let list = ptr::with_exposed_provenance::<FreeList<T>>(list);
+            let list = shim::at_address::<FreeList<T>>(list);
             // SAFETY: The word is null, or the address of a list that was written below.
             if let Some(list) = unsafe { list.as_ref() } {
                 list.allocation.check();
@@ -143,7 +143,7 @@ impl<T: Pooled> Pool<T> {
             // SAFETY: It was allocated for this.
             unsafe { new.write(list) };
             // Release: pairs with the load above. A thread that loses this race wastes one list.
-            let new = new.as_ptr().expose_provenance() as u64;
+            let new = shim::address_of(new.as_ptr()) as u64;
             _ = self.list.compare_exchange(NULL, new, Release, Relaxed);
         }
     }

@@ -7,6 +7,8 @@ mod support;
 mod memory;
 #[cfg(all(target_os = "linux", target_env = "gnu", feature = "lock_api"))]
 mod plugins;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod seccomp;
 #[cfg(target_os = "linux")]
 mod signals;
 mod thread_exit;

@@ -5,7 +5,7 @@ use std::thread::ThreadId;
 pub(crate) use super::thread_local as lasting_local;
 use crate::sys::ThreadName;
 
-pub(crate) const ADDRESS_BITS: u32 = 48;
+pub(crate) const ADDRESS_BITS: u32 = 49;
 
 pub(crate) fn thread_id() -> Option<ThreadId> {
     Some(super::thread::thread_id())

@@ -29,6 +29,14 @@ pub(crate) use std::time::Instant;
 
 use super::Layer;
 
+pub(crate) fn address_of<T>(immortal: *const T) -> usize {
+    immortal.expose_provenance()
+}
+
+pub(crate) fn at_address<T>(address: usize) -> *const T {
+    std::ptr::with_exposed_provenance(address)
+}
+
 pub(crate) const fn word_in(layer: Layer, value: u64) -> AtomicU64 {
     AtomicU64::in_layer(layer, value)
 }

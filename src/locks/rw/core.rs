@@ -203,7 +203,5 @@ impl<'a> Call<'a> {
 /// Asking takes a system call, so only the calls that a handler is allowed do.
 #[cold]
 fn may_be_in_signal_handler(nesting: Nesting, wait: &Wait<'_>) -> bool {
-    nesting == Nesting::ReadsOnly
-        && wait.check_expired().is_err()
-        && host::may_be_in_signal_handler()
+    nesting == Nesting::ReadsOnly && wait.is_try() && host::may_be_in_signal_handler()
 }

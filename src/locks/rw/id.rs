@@ -2,7 +2,7 @@
 //! lock and put another in its place.
 //!
 //! ```text
-//!  63                       28 27           2 1 0
+//!  63                       27 26           2 1 0
 //! ┌───────────────────────────┬───────────────┬───┐
 //! │   page of a slot table    │    serial     │00 │
 //! └───────────────────────────┴───────────────┴───┘
@@ -12,13 +12,13 @@
 //! two locks in a process share an id, and every copy finds the same slots for a lock. A copy that
 //! runs out of serials takes another table.
 
+use std::hint;
 use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
-use std::{hint, ptr};
 
 use super::slots::{Label, SlotTable, Slots};
 use crate::queue::Queue;
-use crate::sys::shim::{AtomicU64, host};
+use crate::sys::shim::{self, AtomicU64, host};
 
 const ADDRESS_SHIFT: u32 = u64::BITS - host::ADDRESS_BITS;
 const SERIAL_MASK: u64 = ((align_of::<SlotTable>() as u64) << ADDRESS_SHIFT) - 1;
@@ -51,7 +51,7 @@ impl LockId {
         loop {
             let bits = if seen & SERIAL_MASK == 0 {
                 // If we lose the race, the table is wasted.
-                (ptr::from_ref(SlotTable::new()).expose_provenance() as u64) << ADDRESS_SHIFT
+                first_id_at(shim::address_of(SlotTable::new()) as u64)
             } else {
                 seen
             };
@@ -72,12 +72,31 @@ impl LockId {
     /// Where the lock's readers publish their holds while it is biased.
     #[inline]
     pub(super) fn slots(self) -> Slots {
-        let address = (self.0.get() & !SERIAL_MASK) >> ADDRESS_SHIFT;
+        let address = address_in(self.0.get());
         // SAFETY: `draw` put the address of a table there, and a table is never freed.
         let table = unsafe {
             hint::assert_unchecked(address != 0);
-            &*ptr::with_exposed_provenance::<SlotTable>(address as usize)
+            &*shim::at_address::<SlotTable>(address as usize)
         };
         table.slots_of(Label::new(self.0.get()))
+    }
+}
+
+fn first_id_at(table: u64) -> u64 {
+    let id = table << ADDRESS_SHIFT;
+    assert!(address_in(id) == table, "an address has too many bits");
+    id
+}
+
+#[inline(always)]
+fn address_in(id: u64) -> u64 {
+    ((id & !SERIAL_MASK) as i64 >> ADDRESS_SHIFT) as u64
+}
+
+#[test]
+fn an_id_names_a_table_at_either_end_of_the_address_space() {
+    let highest = (1 << (host::ADDRESS_BITS - 1)) - 4096;
+    for table in [4096, highest, !highest & !4095] {
+        assert_eq!(address_in(first_id_at(table) | SERIAL_MASK), table);
     }
 }

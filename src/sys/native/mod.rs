@@ -4,10 +4,12 @@ mod clock;
 mod errno;
 pub(crate) mod futex;
 pub(crate) mod host;
+mod immortal;
 #[cfg(any(aqs_narrow_atomics, not(target_has_atomic = "64")))]
 mod wide;
 
 pub(crate) use clock::{HAS_CLOCK, Instant, now};
+pub(crate) use immortal::{address_of, allocate, at_address};
 pub(crate) use std::hint::spin_loop;
 #[cfg(all(not(aqs_narrow_atomics), target_has_atomic = "64"))]
 pub(crate) use std::sync::atomic::AtomicU64;
@@ -17,9 +19,6 @@ pub(crate) use std::thread_local;
 #[cfg(any(aqs_narrow_atomics, not(target_has_atomic = "64")))]
 pub(crate) use wide::AtomicU64;
 
-use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
-use std::ptr::NonNull;
-
 /// Picks the size of a table or loop. A model needs a much smaller one.
 pub(crate) const fn scaled(native: usize, _model: usize) -> usize {
     native
@@ -27,13 +26,6 @@ pub(crate) const fn scaled(native: usize, _model: usize) -> usize {
 
 /// Whether blocked threads spin, yield and take turns. `--cfg aqs_no_spin` turns all of that off.
 pub(crate) const SPINS: bool = HAS_CLOCK && !cfg!(any(aqs_no_spin, miri));
-
-/// Allocates from the system, because the global allocator may be the lock's own user.
-pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
-    assert!(layout.size() > 0);
-    // SAFETY: The layout is not empty.
-    NonNull::new(unsafe { System.alloc(layout) }).unwrap_or_else(|| handle_alloc_error(layout))
-}
 
 /// A release store that the caller's next `SeqCst` load all but surely follows. Only a wake-up may
 /// depend on that order.

@@ -8,8 +8,8 @@ use std::ptr;
 
 use windows_sys::Win32::System::Threading::{TlsGetValue, TlsSetValue};
 
-use super::{LazyKey, system};
-use crate::sys::shim::errno;
+use super::LazyKey;
+use crate::sys::shim::{errno, immortal};
 
 pub(crate) struct Lasting<T> {
     key: LazyKey,
@@ -35,7 +35,7 @@ impl<T> Lasting<T> {
     #[cold]
     fn create(&self) -> &T {
         let layout = Layout::new::<T>();
-        let value = system::allocate(layout).cast::<T>().as_ptr();
+        let value = immortal::from_system(layout).cast::<T>().as_ptr();
         // SAFETY: The key is ours, and the memory is new and fits a `T`.
         unsafe {
             if TlsSetValue(self.key.get(), value.cast()) == 0 {

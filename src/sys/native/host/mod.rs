@@ -5,13 +5,16 @@
 
 #[cfg_attr(windows, path = "windows.rs")]
 #[cfg_attr(
-    any(
-        target_os = "linux",
-        target_os = "android",
-        target_os = "freebsd",
-        target_os = "netbsd",
-        target_os = "openbsd",
-        target_vendor = "apple"
+    all(
+        not(miri),
+        any(
+            target_os = "linux",
+            target_os = "android",
+            target_os = "freebsd",
+            target_os = "netbsd",
+            target_os = "openbsd",
+            target_vendor = "apple"
+        )
     ),
     path = "posix.rs"
 )]
@@ -22,11 +25,12 @@ mod fork;
 pub(crate) mod lasting;
 mod process;
 
-use std::alloc::{Layout, handle_alloc_error};
+use std::alloc::Layout;
 use std::cell::Cell;
+use std::mem::MaybeUninit;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::thread::{self, ThreadId};
+use std::thread::{self, Thread, ThreadId};
 use std::{panic, ptr};
 
 use crate::sys::ThreadName;
@@ -40,8 +44,12 @@ pub(crate) use process::{with_variable, write_to_stderr};
 pub(crate) use std::thread_local as lasting_local;
 pub(crate) use system::may_be_in_signal_handler;
 
-/// How many bits the address of an [`immortal_copy`] has at most.
-pub(crate) const ADDRESS_BITS: u32 = 48;
+/// How many bits the address of an [`immortal_copy`] takes as a signed number. Some systems use the
+/// top of the address space, and only the common ones promise to keep to 48 bits.
+pub(crate) const ADDRESS_BITS: u32 = match usize::BITS {
+    64 if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) => 57,
+    _ => 49,
+};
 
 /// Asks std for the calling thread's id, which must not happen in a signal handler. std promises to
 /// leave the global allocator alone.
@@ -55,12 +63,19 @@ pub(crate) fn thread_id() -> Option<ThreadId> {
     }
     let thread = panic::catch_unwind(thread::current).ok()?;
     NAME.set(ThreadName::new(thread.name()));
+    // SAFETY: The copy is never used, or dropped.
+    HANDLE.with(|copy| unsafe {
+        copy.as_ptr()
+            .write_volatile(MaybeUninit::new(ptr::read(&thread)))
+    });
     Some(thread.id())
 }
 
 thread_local! {
     /// A copy, because std can no longer be asked when a thread is about to end.
     static NAME: Cell<ThreadName> = const { Cell::new(ThreadName::NONE) };
+    /// For leak checkers. std never frees the main thread's handle, and keeps no pointer to its start.
+    static HANDLE: Cell<MaybeUninit<Thread>> = const { Cell::new(MaybeUninit::uninit()) };
 }
 
 /// The calling thread's name, as [`thread_id`] found it.
@@ -119,9 +134,6 @@ impl LazyKey {
 pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
     let layout = Layout::new::<T>();
     let copy = system::allocate(layout).cast::<T>().as_ptr();
-    if (copy.addr() as u64) >> ADDRESS_BITS != 0 {
-        handle_alloc_error(layout);
-    }
     // SAFETY: The memory is new and fits a `T`, and the caller vouches for a bitwise copy.
     unsafe {
         ptr::copy_nonoverlapping(blank, copy, 1);

@@ -1,4 +1,4 @@
-//! A system of which nothing is known. It is taken to have no signals and one copy of the crate.
+//! Miri, or a system of which nothing is known. It is taken to have no signals and one copy of the crate.
 
 pub(super) use crate::sys::shim::allocate;
 
