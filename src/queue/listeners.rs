@@ -10,7 +10,7 @@ use super::anchor::{Anchor, Anchored, Entered, summary_of};
 use super::call::WAITERS_WAIT;
 use super::header::Header;
 use super::list::{Linked, Links, List, Tickets};
-use super::node::{Node, Rank};
+use super::node::Node;
 use super::parker::Parker;
 use super::place::Place;
 use super::request::{Request, Waiter};
@@ -250,7 +250,7 @@ impl<'a> ConditionWaiter<'a> {
         now: Instant,
     ) -> Self {
         ForkEpoch::watch();
-        let (node, _) = Node::new(request, Parker::uncalled(now), Rank::LAST);
+        let (node, _) = Node::new(request, Parker::uncalled(now));
         let (header, _) = queue.enter(Summary::EMPTY, |label| Header::new(label, None, now));
         let listener = listeners.listen(&node, &header);
         Self { queue, listener }

@@ -1,9 +1,12 @@
 //! One thread's entry in a queue.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::list::{Linked, Links};
 use super::parker::Parker;
-use super::request::{Class, Mode, Request, Waiter};
+use super::request::{Class, Mode, Priority, Request, Waiter};
 use crate::sys::pool::{Pool, Pooled, Ref};
+use crate::sys::shim::PlainU64;
 use crate::sys::shim::host::ForkEpoch;
 use crate::sys::{Layer, ThreadKey};
 
@@ -15,6 +18,10 @@ impl Rank {
     pub(super) const FIRST: Self = Self(0);
     pub(super) const LAST: Self = Self(u64::MAX);
     const PRIORITY_SHIFT: u32 = 62;
+
+    pub(super) fn first_with(priority: Priority) -> Self {
+        Self((priority as u64) << Self::PRIORITY_SHIFT)
+    }
 }
 
 pub(super) struct Node {
@@ -23,19 +30,19 @@ pub(super) struct Node {
     pub(super) request: Request,
     pub(super) thread: ThreadKey,
     /// The node ranks here at the latest.
-    rank_limit: Rank,
+    rank_limit: PlainU64,
     process: ForkEpoch,
 }
 
 impl Node {
     /// Creates a node for the calling thread, and returns two references to it.
-    pub(super) fn new(request: Request, parker: Parker, limit: Rank) -> (Ref<Self>, Ref<Self>) {
+    pub(super) fn new(request: Request, parker: Parker) -> (Ref<Self>, Ref<Self>) {
         Ref::new_pair(Self {
             links: Links::new(),
             parker,
             request,
             thread: ThreadKey::current(),
-            rank_limit: limit,
+            rank_limit: PlainU64::new(Rank::LAST.0),
             process: ForkEpoch::current(),
         })
     }
@@ -45,8 +52,13 @@ impl Node {
     }
 
     pub(super) fn rank(&self) -> Rank {
-        let priority = (self.request.priority as u64) << Rank::PRIORITY_SHIFT;
-        Rank(priority | self.links.ticket()).min(self.rank_limit)
+        let by_arrival = Rank::first_with(self.request.priority).0 | self.links.ticket();
+        Rank(by_arrival.min(self.rank_limit.load(Relaxed)))
+    }
+
+    /// Moves the node up to `rank`. Other threads see that once this one has changed the summary.
+    pub(super) fn limit_rank(&self, rank: Rank) {
+        self.rank_limit.store(rank.0, Relaxed);
     }
 
     /// Whether this waiter must let `other` go first. This is the whole order of the queue.

@@ -42,10 +42,7 @@ pub(crate) struct Place<'a> {
 impl<'a> Place<'a> {
     /// Joins the queue of `anchor`.
     pub(super) fn join(anchor: &'a Anchor<Header>, request: Request, now: Instant) -> Self {
-        let first_serial = || anchor.header()?.first(Class::Serial);
-        let rival = request.jumps_the_line().then(first_serial).flatten();
-        let limit = rival.map_or(Rank::LAST, |rival| rival.rank());
-        let (node, spare) = Node::new(request, Parker::called(now, WAITERS_WAIT), limit);
+        let (node, spare) = Node::new(request, Parker::called(now, WAITERS_WAIT));
         let mut spare = Some(spare);
         let (header, entered) = anchor.enter(Summary::waiter(request.mode), |label| {
             Header::new(label, spare.take().or_else(|| Some(node.clone())), now)
@@ -53,6 +50,9 @@ impl<'a> Place<'a> {
         if let Entered::Later = entered {
             header.push(&node);
             header.summary().touch();
+            if request.jumps_the_line() {
+                header.move_up(&node);
+            }
         }
         Self::adopt(anchor, header, node)
     }
@@ -158,6 +158,23 @@ impl<'a> Place<'a> {
         } else {
             header.ask_for_call();
             Debt::Call
+        }
+    }
+}
+
+impl Ref<Header> {
+    /// Gives `node`, which has just joined, the rank of the first `Serial` waiter.
+    ///
+    /// That waiter follows `node`. If `node` followed a reader who follows that waiter, none of the
+    /// three would ever be at the front. Looking before joining would miss one who came meanwhile.
+    fn move_up(&self, node: &Node) {
+        // One who is counted but not yet linked may have any ticket.
+        let has_rival = self.summary().load().exclusive_waiters() > 1;
+        let unlinked = has_rival.then(|| Rank::first_with(node.request.priority));
+        let linked = self.first(Class::Serial).map(|rival| rival.rank());
+        if let Some(rank) = linked.or(unlinked) {
+            node.limit_rank(rank);
+            self.summary().touch();
         }
     }
 }

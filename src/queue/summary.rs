@@ -87,10 +87,15 @@ impl Summary {
         self.waiters() > 0
     }
 
+    #[inline]
+    pub(super) fn exclusive_waiters(self) -> u64 {
+        self.0 / Self::EXCLUSIVE
+    }
+
     /// The waiters that an arrival would pass.
     #[inline]
     pub(crate) fn passed(self) -> Passed {
-        let exclusive = self.0 / Self::EXCLUSIVE;
+        let exclusive = self.exclusive_waiters();
         Passed {
             shared: self.waiters() > exclusive,
             exclusive: exclusive > 0,

@@ -72,8 +72,16 @@ pub fn settle() {
 pub fn findings(
     scenario: impl Fn(&Trial) -> Finding + Copy + Send + Sync + 'static,
 ) -> Vec<Finding> {
+    findings_within(&[(Layer::Queue, 1), (Layer::Pool, 0)], scenario)
+}
+
+/// The same for each of `searches`, which are a layer and a number of preemptions.
+pub fn findings_within(
+    searches: &[(Layer, usize)],
+    scenario: impl Fn(&Trial) -> Finding + Copy + Send + Sync + 'static,
+) -> Vec<Finding> {
     let mut all = BTreeSet::new();
-    for (layer, preemptions) in [(Layer::Queue, 1), (Layer::Pool, 0)] {
+    for &(layer, preemptions) in searches {
         let bounds = Bounds {
             preemptions,
             deepened_under: 0,

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use aqs_model::harness::{advance, scope};
+use aqs_model::harness::{Layer, advance, scope};
 use aqs_model::{CountDownLatch, Policy, RwLockWriteGuard, Wait};
 
-use super::{TIMED, TIMEOUT};
-use crate::stall::{AFTER_EXPIRY, assert_progress, settle};
+use super::{READ, TIMED, TIMEOUT, WRITE};
+use crate::stall::{AFTER_EXPIRY, AT_ONCE, Finding, assert_progress, findings_within, settle};
 use crate::support::lock;
 
 #[test]
@@ -65,4 +65,31 @@ fn a_stopped_waiter_for_the_upgradable_slot_holds_up_no_other() {
             trial.judge(AFTER_EXPIRY, || lock.is_locked())
         })
     });
+}
+
+/// A writer waits for an upgrade, and a later reader for the writer. If the upgrade then waited for
+/// that reader, none of the three would end.
+#[test]
+fn an_upgrade_that_is_slow_to_join_does_not_wait_for_a_reader_behind_a_writer() {
+    let findings = findings_within(&[(Layer::Queue, 0)], |trial| {
+        let lock = lock(Policy::Fair);
+        scope(|scope| {
+            let guard = lock.read().unwrap();
+            scope.spawn(|| {
+                let guard = lock.read().unwrap();
+                drop(trial.stoppable(|| lock.upgrade(guard, Wait::forever())));
+            });
+            for call in [WRITE, READ] {
+                settle();
+                let lock = &lock;
+                scope.spawn(move || call(lock));
+            }
+            let finding = trial.judge(AT_ONCE, || false);
+            drop(guard);
+            // The upgrade may have been stopped only since then.
+            trial.judge(AT_ONCE, || false);
+            finding
+        })
+    });
+    assert_eq!(findings, [Finding::NotStopped, Finding::Passed]);
 }
