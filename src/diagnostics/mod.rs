@@ -2,3 +2,6 @@
 
 pub mod deadlock;
 pub(crate) mod settings;
+mod tenure;
+
+pub use tenure::Tenure;

@@ -6,6 +6,7 @@ mod mutex;
 mod policy;
 mod rw;
 mod status;
+mod terms;
 
 pub use counts::MAX_HOLDS;
 pub(crate) use mutex::MutexCore;

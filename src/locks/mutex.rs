@@ -21,6 +21,8 @@ use std::sync::atomic::{AtomicBool, AtomicU16};
 use super::policy::Policy;
 use super::rw::own_reads;
 use super::status::Status;
+use super::terms::Terms;
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::{Access, Checker, Hold, Kind, Lock, TypeName};
 use crate::queue::{Mode, Queue};
 use crate::spin::{self, Traffic};
@@ -43,15 +45,19 @@ struct Fields {
     grants: AtomicU16,
     /// The mutex orders its uses.
     is_poisoned: AtomicBool,
-    policy: Policy,
+    terms: Terms,
 }
 
 impl MutexCore {
     pub(crate) const fn new(policy: Policy) -> Self {
+        Self::with_tenure(policy, Tenure::Thread)
+    }
+
+    pub(crate) const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
         let fields = Fields {
             grants: AtomicU16::new(0),
             is_poisoned: AtomicBool::new(false),
-            policy,
+            terms: Terms::new(policy, tenure),
         };
         Self(Synchronizer::new(fields, FREE))
     }
@@ -71,7 +77,16 @@ impl MutexCore {
     }
 
     pub(crate) fn policy(&self) -> Policy {
-        self.0.rules().policy
+        self.0.rules().terms.policy()
+    }
+
+    pub(crate) fn tenure(&self) -> Tenure {
+        self.0.rules().terms.tenure()
+    }
+
+    /// Whether a hold that the caller took is in the way of its call.
+    pub(crate) fn blocks_caller(&self, _: Access) -> bool {
+        self.is_held_by_caller()
     }
 
     /// The policies that concern readers mean `NonFair` here.
@@ -178,7 +193,7 @@ impl MutexCore {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn lock_slow(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
-        if self.is_held_by_caller() {
+        if self.tenure() == Tenure::Thread && self.blocks_caller(Access::Write) {
             return Err(AcquireError::WouldDeadlock);
         }
         let checker = &mut Checker::new(self, name, Access::Write, wait);

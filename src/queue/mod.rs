@@ -149,6 +149,18 @@ impl Queue {
         }
     }
 
+    /// Wakes the waiters of `class` to look around. They see what the caller did before, or joined
+    /// late enough to see it by themselves.
+    pub(crate) fn interrupt(&self, class: Class) {
+        self.with_header(|header| {
+            header.summary().touch();
+            header.find(class, |node| {
+                node.parker.interrupt();
+                false
+            })
+        });
+    }
+
     /// Records the hint that [`Summary::has_brief_holds`] returns.
     pub(crate) fn set_brief_holds(&self, are_brief: bool) {
         if self.summary().has_brief_holds() != are_brief {

@@ -10,16 +10,18 @@
 //! | A call that unwinds leaves the caller's holds as they were | it panics only after a refusal |
 //! | A timed call does not fail early | `within` sleeps out the time after a refusal |
 //!
-//! A blocking call panics if it is refused, and its `_or_fail` twin returns the reason.
+//! A blocking call panics if it is refused.
 //!
 //! # Safety
 //!
-//! Each `unsafe` method needs the calling thread to have the hold that it releases or changes.
+//! Each `unsafe` method needs the caller to have the hold that it releases or changes. Under
+//! [`Tenure::Thread`], the calling thread must also be the one that took it.
 
 #![allow(clippy::missing_safety_doc, reason = "the module has one for all")]
 
 mod condvar;
 mod mutex;
+mod once;
 mod rwlock;
 mod timed;
 mod upgradable;
@@ -28,8 +30,10 @@ use std::num::NonZeroUsize;
 
 pub use condvar::Condvar;
 pub use mutex::Mutex;
+pub use once::{Once, OnceState, Poison};
 pub use rwlock::{Reads, RwLock};
 
+pub use crate::diagnostics::Tenure;
 use crate::sys::ThreadKey;
 
 /// A number that no other living thread has, for `lock_api`'s reentrant mutex.

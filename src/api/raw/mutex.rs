@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::timed::within;
 use crate::api::blocking;
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::TypeName;
 use crate::locks::{MutexCore, Policy, Status};
 use crate::synchronizer::{AcquireError, Wait};
@@ -12,7 +13,11 @@ pub struct Mutex(pub(super) MutexCore);
 
 impl Mutex {
     pub const fn new(policy: Policy) -> Self {
-        Self(MutexCore::new(policy))
+        Self::with_tenure(policy, Tenure::Thread)
+    }
+
+    pub const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
+        Self(MutexCore::with_tenure(policy, tenure))
     }
 
     pub fn policy(&self) -> Policy {
@@ -26,6 +31,17 @@ impl Mutex {
     #[inline]
     pub fn is_locked(&self) -> bool {
         self.0.is_locked()
+    }
+
+    /// Whether the calling thread took the hold that the mutex has.
+    pub fn is_locked_by_caller(&self) -> bool {
+        self.0.is_held_by_caller()
+    }
+
+    /// Whether a fair unlock would have anybody to let in.
+    #[inline]
+    pub fn has_waiters(&self) -> bool {
+        self.0.queue().summary().has_waiters()
     }
 
     #[inline(always)]
@@ -43,6 +59,7 @@ impl Mutex {
     }
 
     #[inline]
+    #[track_caller]
     pub fn try_lock(&self) -> bool {
         self.lock_with(Wait::NOT_AT_ALL).is_ok()
     }

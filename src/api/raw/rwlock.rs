@@ -5,7 +5,8 @@ use std::fmt;
 use super::timed::within;
 use super::upgradable::Upgradable;
 use crate::api::blocking;
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::Tenure;
+use crate::diagnostics::deadlock::{Access, TypeName};
 use crate::locks::{Nesting, Policy, RwCore, Status};
 use crate::queue::{Class, Mode, Request};
 use crate::synchronizer::{AcquireError, Wait};
@@ -26,8 +27,12 @@ pub struct RwLock {
 
 impl RwLock {
     pub const fn new(policy: Policy) -> Self {
+        Self::with_tenure(policy, Tenure::Thread)
+    }
+
+    pub const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
         Self {
-            core: RwCore::new(policy),
+            core: RwCore::with_tenure(policy, tenure),
             upgradable: Upgradable::new(),
         }
     }
@@ -46,12 +51,27 @@ impl RwLock {
     }
 
     pub fn is_locked(&self) -> bool {
-        let counts = self.core.counts();
-        counts.reads() + counts.writes() > 0
+        self.core.is_locked()
     }
 
     pub fn is_write_locked(&self) -> bool {
-        self.core.counts().writes() > 0
+        self.core.has_writer()
+    }
+
+    /// Whether the calling thread is known to have taken no hold in `mode` that the lock still has.
+    pub fn is_unheld_by_caller(&self, mode: Mode) -> bool {
+        let own = self.core.own_holds();
+        let holds = match mode {
+            Mode::Shared => own.reads(),
+            Mode::Exclusive => own.writes(),
+        };
+        holds == 0 && !self.core.is_anonymous()
+    }
+
+    /// Whether a fair unlock would have anybody to let in.
+    #[inline]
+    pub fn has_waiters(&self) -> bool {
+        self.core.queue().summary().has_waiters()
     }
 
     /// Makes the unlock that follows a fair one: the first waiter goes next.
@@ -74,20 +94,16 @@ impl RwLock {
     #[inline(always)]
     #[track_caller]
     pub fn read(&self, reads: Reads) {
-        match (self.core.try_read_fast(), reads) {
-            (Some(_), _) => {}
-            (None, Reads::FollowPolicy) => _ = blocking::read(&self.core, TypeName::of::<Self>()),
-            (None, Reads::PassWriters) => self.read_past_writers(),
+        if self.core.try_read_fast().is_none() {
+            self.read_or_panic(reads);
         }
     }
 
     #[cold]
+    #[inline(never)]
     #[track_caller]
-    fn read_past_writers(&self) {
-        self.or_panic(
-            Mode::Shared,
-            self.lock_read(Reads::PassWriters, Wait::FOREVER),
-        );
+    fn read_or_panic(&self, reads: Reads) {
+        self.or_panic(Mode::Shared, self.read_slow(reads, Wait::FOREVER));
     }
 
     #[inline]
@@ -97,6 +113,7 @@ impl RwLock {
     }
 
     #[inline]
+    #[track_caller]
     pub fn try_read(&self, reads: Reads) -> bool {
         self.lock_read(reads, Wait::NOT_AT_ALL).is_ok()
     }
@@ -115,14 +132,20 @@ impl RwLock {
     #[inline(always)]
     #[track_caller]
     fn lock_read(&self, reads: Reads, wait: &Wait<'_>) -> Outcome {
-        let name = TypeName::of::<Self>();
-        match reads {
-            Reads::FollowPolicy => self
-                .core
-                .lock_read(Nesting::ReadsOnly, wait, name)
-                .map(drop),
-            Reads::PassWriters => self.core.lock_read_past_writers(wait, name).map(drop),
+        match self.core.try_read_fast() {
+            Some(_) => Ok(()),
+            None => self.read_slow(reads, wait),
         }
+    }
+
+    #[track_caller]
+    fn read_slow(&self, reads: Reads, wait: &Wait<'_>) -> Outcome {
+        let (name, is_upgradable) = (TypeName::of::<Self>(), || !self.upgradable.is_free());
+        let outcome = match reads {
+            Reads::FollowPolicy => self.core.read_slow_as_guest(&is_upgradable, wait, name),
+            Reads::PassWriters => self.core.lock_read_past_writers(wait, name),
+        };
+        outcome.map(drop)
     }
 }
 
@@ -143,6 +166,7 @@ impl RwLock {
     }
 
     #[inline]
+    #[track_caller]
     pub fn try_write(&self) -> bool {
         self.lock_write(Wait::NOT_AT_ALL).is_ok()
     }
@@ -164,9 +188,9 @@ impl RwLock {
     }
 
     pub unsafe fn downgrade_to_upgradable(&self) {
-        let is_taken = self.upgradable.try_take();
-        debug_assert!(is_taken, "the slot is free under a writer");
+        self.upgradable.take_as_writer();
         self.core.downgrade_sole_write();
+        self.core.invite_readers();
     }
 
     #[inline(always)]
@@ -197,6 +221,7 @@ impl RwLock {
         self.lock_upgradable(&Wait::forever())
     }
 
+    #[track_caller]
     pub fn try_upgradable_read(&self) -> bool {
         self.lock_upgradable(Wait::NOT_AT_ALL).is_ok()
     }
@@ -229,8 +254,13 @@ impl RwLock {
         self.commit_to_upgrade(&Wait::forever())
     }
 
+    #[track_caller]
     pub unsafe fn try_upgrade(&self) -> bool {
+        let had_rivals = self.upgradable.has_rivals();
         self.upgrade_with(Wait::NOT_AT_ALL).is_ok()
+            || (had_rivals
+                && self.upgradable.await_rivals(&self.core)
+                && self.upgrade_with(Wait::NOT_AT_ALL).is_ok())
     }
 
     /// A timeout too long to end makes this an untimed upgrade.
@@ -245,7 +275,12 @@ impl RwLock {
             unsafe { self.upgrade() };
             return true;
         }
-        within(wait, self.upgrade_with(&wait))
+        if wait.check_expired().is_err() {
+            // SAFETY: The caller has the upgradable hold.
+            return unsafe { self.try_upgrade() };
+        }
+        let outcome = self.upgrade_with(&wait);
+        within(wait, outcome.inspect_err(|_| self.core.invite_readers()))
     }
 
     #[track_caller]
@@ -256,7 +291,7 @@ impl RwLock {
     /// Upgrades by a `wait` with no end, of which it tells the readers that wait for the slot.
     #[track_caller]
     fn commit_to_upgrade(&self, wait: &Wait<'_>) -> Outcome {
-        if self.core.own_holds().reads() > 1 {
+        if self.core.tenure() == Tenure::Thread && self.core.blocks_caller(Access::Upgrade) {
             return Err(AcquireError::WouldDeadlock);
         }
         self.upgradable.commit(&self.core);

@@ -1,9 +1,7 @@
 //! Keeps a timed call from failing early.
 
-use std::thread;
-
 use crate::synchronizer::{AcquireError, Wait};
-use crate::sys::shim;
+use crate::sys::shim::{self, AtomicU32, futex};
 
 /// Whether a call limited by `wait` got its hold. If it was refused, the time is slept out first.
 ///
@@ -26,5 +24,10 @@ fn sleep_out(wait: Wait<'_>, error: AcquireError) {
     let Some(deadline) = wait.deadline() else {
         panic!("{error}");
     };
-    thread::sleep(deadline.saturating_duration_since(shim::now()));
+    // `thread::sleep` would be one more system call for a sandbox to allow.
+    let never_woken = AtomicU32::new(0);
+    while shim::now() < deadline {
+        let left = deadline.saturating_duration_since(shim::now());
+        futex::wait(&never_woken, 0, Some(left));
+    }
 }

@@ -4,30 +4,43 @@
 //! its place before later writers and holds back no reader. The slot is taken only under a hold on
 //! the lock and given up before a writer can come, so it is free whenever another thread writes, and
 //! a writer can always downgrade to it.
+//!
+//! So a thread reads first and takes the slot second, and gives its read back if it loses the race.
+//! In between it is counted as a *rival*, so that the winner does not take that read for a reason to
+//! fail `try_upgrade`.
+//!
+//! ```text
+//!  63                16 15          1       0
+//! ┌────────────────────┬─────────────┬───────────┐
+//! │  the owner's key   │   rivals    │ COMMITTED │
+//! └────────────────────┴─────────────┴───────────┘
+//! ```
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::{Access, Checker, Hold, Kind, Lock, TypeName};
 use crate::locks::RwCore;
-use crate::synchronizer::{AcquireError, Attempt, Released, Verdict, Wait};
+use crate::queue::WAITERS_WAIT;
+use crate::synchronizer::{AcquireError, Attempt, Released, Unobserved, Verdict, Wait};
 use crate::sys::ThreadKey;
 use crate::sys::shim::AtomicU64;
 
-const FREE: u64 = 0;
 /// The owner will wait for every other reader, however long that takes.
 const COMMITTED: u64 = 1;
+const RIVAL: u64 = 1 << 1;
+const RIVALS: u64 = ThreadKey::SPARE_BITS & !COMMITTED;
 
-/// `FREE`, or the key of the slot's owner and perhaps `COMMITTED`. It orders nothing: whoever takes
-/// it or gives it up also changes the lock's state.
+/// The slot orders no data: whoever takes it or gives it up also changes the lock's state.
 pub(super) struct Upgradable(AtomicU64);
 
 impl Upgradable {
     pub(super) const fn new() -> Self {
-        Self(AtomicU64::new(FREE))
+        Self(AtomicU64::new(0))
     }
 
     pub(super) fn is_free(&self) -> bool {
-        self.0.load(Relaxed) == FREE
+        self.owner().is_none()
     }
 
     fn owner(&self) -> Option<ThreadKey> {
@@ -42,71 +55,124 @@ impl Upgradable {
         wait: &Wait<'_>,
         name: TypeName,
     ) -> Result<(), AcquireError> {
-        let own = core.own_holds();
-        if own.writes() > 0 || self.owner() == Some(ThreadKey::current()) {
-            return Err(AcquireError::WouldDeadlock);
-        }
-        let (policy, is_reader) = (core.policy(), own.reads() > 0);
+        let (policy, is_reader) = (core.policy(), core.own_holds().reads() > 0);
         let access = match is_reader {
             true => Access::NestedUpgradableRead,
             false => Access::UpgradableRead,
         };
-        let rule = |attempt: &Attempt<'_>| match self.0.load(Relaxed) {
-            FREE if is_reader || !policy.holds_back_upgradable(attempt) => {
+        let (lock, trusts_records) = (
+            Slotted { core, slot: self },
+            core.tenure() == Tenure::Thread,
+        );
+        if trusts_records && lock.blocks_caller(access) {
+            return Err(AcquireError::WouldDeadlock);
+        }
+        let rule = |attempt: &Attempt<'_>| {
+            let word = self.0.load(Relaxed);
+            let is_free = ThreadKey::from_word(word).is_none();
+            if is_free && (is_reader || !policy.holds_back_upgradable(attempt)) {
                 self.read_and_take(core, name)
-            }
-            slot if slot & COMMITTED != 0 && is_reader => {
+            } else if word & COMMITTED != 0 && is_reader && trusts_records {
                 Verdict::Refused(AcquireError::WouldDeadlock)
+            } else {
+                Verdict::Blocked
             }
-            _ => Verdict::Blocked,
         };
-        let lock = Slotted { core, slot: self };
         let checker = &mut Checker::new(&lock, name, access, wait);
-        (core.engine()).acquire(policy.plan(access), wait, checker, rule)
+        (core.engine()).acquire(policy.plan(access), wait, checker, rule)?;
+        core.invite_readers();
+        Ok(())
     }
 
     fn read_and_take(&self, core: &RwCore, name: TypeName) -> Verdict {
-        match core.lock_read_past_writers(Wait::NOT_AT_ALL, name) {
-            Ok(_) if self.try_take() => return Verdict::Granted,
-            Ok(_) => core.release_any_read(),
-            Err(AcquireError::TimedOut) => {}
-            Err(error) => return Verdict::Refused(error),
+        let compete = |word: u64| (word < RIVALS).then_some(word + RIVAL);
+        if core.has_writer() || self.0.fetch_update(Relaxed, Relaxed, compete).is_err() {
+            return Verdict::Blocked;
         }
-        Verdict::Blocked
+        let caller = ThreadKey::current().word();
+        let win = |word: u64| (word <= RIVALS).then(|| word - RIVAL + caller);
+        let verdict = match core.lock_read_past_writers(Wait::NOT_AT_ALL, name) {
+            Ok(_) if self.0.fetch_update(Relaxed, Relaxed, win).is_ok() => return Verdict::Granted,
+            Ok(_) => {
+                core.release_any_read();
+                Verdict::Blocked
+            }
+            Err(AcquireError::TimedOut) => Verdict::Blocked,
+            Err(error) => Verdict::Refused(error),
+        };
+        // Release: pairs with the load in `rivals`, so that the owner finds our read gone.
+        if self.0.fetch_sub(RIVAL, Release) > RIVALS {
+            announce(core);
+        }
+        verdict
     }
 
-    /// The caller has a hold on the lock. If that is a write hold, this succeeds.
-    pub(super) fn try_take(&self) -> bool {
-        let caller = ThreadKey::current().word();
-        (self.0.compare_exchange(FREE, caller, Relaxed, Relaxed)).is_ok()
+    pub(super) fn take_as_writer(&self) {
+        let before = self.0.fetch_or(ThreadKey::current().word(), Relaxed);
+        debug_assert!(before <= RIVALS, "the slot is free under a writer");
+    }
+
+    /// No rival comes while the slot has an owner.
+    fn rivals(&self) -> u32 {
+        // Acquire: pairs with the subtraction in `read_and_take`.
+        ((self.0.load(Acquire) & RIVALS) / RIVAL) as u32
+    }
+
+    pub(super) fn has_rivals(&self) -> bool {
+        self.rivals() > 0
+    }
+
+    /// Has the owner wait until its rivals have gone, and returns whether they have. It gives up if
+    /// there are other readers too, or if a rival has stalled.
+    #[cold]
+    pub(super) fn await_rivals(&self, core: &RwCore) -> bool {
+        let plan = core.policy().plan(Access::NestedUpgradableRead);
+        let rule = |_: &Attempt<'_>| match self.rivals() {
+            0 => Verdict::Granted,
+            // A rival can have two for a moment, its own and the reserve.
+            rivals if core.counts().reads() <= 1 + 2 * rivals => Verdict::Blocked,
+            _ => Verdict::Refused(AcquireError::TimedOut),
+        };
+        let wait = &Wait::timeout(WAITERS_WAIT);
+        (core.engine().acquire(plan, wait, &mut Unobserved, rule)).is_ok()
     }
 
     /// Tells the waiters that read that the owner is about to wait for them.
     pub(super) fn commit(&self, core: &RwCore) {
-        self.announce(core, self.0.load(Relaxed) | COMMITTED);
+        self.0.fetch_or(COMMITTED, Relaxed);
+        announce(core);
     }
 
     /// Takes [`commit`](Self::commit) back, after an upgrade that failed.
     pub(super) fn retract(&self, core: &RwCore) {
-        self.announce(core, self.0.load(Relaxed) & !COMMITTED);
+        self.0.fetch_and(!COMMITTED, Relaxed);
+        announce(core);
+        core.invite_readers();
     }
 
     pub(super) fn release(&self, core: &RwCore) {
-        self.announce(core, FREE);
+        self.0.fetch_and(RIVALS, Relaxed);
+        announce(core);
     }
+}
 
-    /// Changes the slot as a release changes the state: a waiter sees it, or is called.
-    fn announce(&self, core: &RwCore, slot: u64) {
-        self.0.store(slot, Relaxed);
-        core.state().touch();
-        core.engine().after_release(Released::Available);
-    }
+/// Follows a change to the slot as if it were a release: a waiter sees it, or is called.
+fn announce(core: &RwCore) {
+    core.state().touch();
+    core.engine().after_release(Released::Available);
 }
 
 /// A lock along with its slot, whose owner is one more thread to wait for.
 struct Slotted<'a> {
     core: &'a RwCore,
     slot: &'a Upgradable,
+}
+
+impl Slotted<'_> {
+    /// Whether holds that the caller took are in the way of its call for the slot.
+    fn blocks_caller(&self, access: Access) -> bool {
+        self.core.blocks_caller(access) || self.slot.owner() == Some(ThreadKey::current())
+    }
 }
 
 impl Lock for Slotted<'_> {

@@ -4,12 +4,16 @@ use super::flags::Flags;
 use super::holder::Holder;
 use super::id::LockId;
 use super::streak::Streak;
-use crate::diagnostics::deadlock::{Access, Checker, TypeName};
+use crate::diagnostics::Tenure;
+use crate::diagnostics::deadlock::Access;
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::policy::Policy;
+use crate::locks::terms::Terms;
 use crate::queue::{Mode, Queue};
 use crate::spin::Traffic;
-use crate::synchronizer::{AcquireError, Attempt, Engine, State, Synchronizer, Verdict, Wait};
+use crate::synchronizer::{
+    AcquireError, Attempt, Engine, Observer, State, Synchronizer, Verdict, Wait,
+};
 use crate::sys::ThreadKey;
 use crate::sys::shim::host;
 
@@ -41,11 +45,15 @@ pub(crate) struct RwCore {
 struct Fields {
     flags: Flags,
     streak: Streak,
-    policy: Policy,
+    terms: Terms,
 }
 
 impl RwCore {
     pub(crate) const fn new(policy: Policy) -> Self {
+        Self::with_tenure(policy, Tenure::Thread)
+    }
+
+    pub(crate) const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
         let flags = match policy {
             Policy::ShardedReads => Flags::counting(),
             _ => Flags::dormant(),
@@ -53,7 +61,7 @@ impl RwCore {
         let fields = Fields {
             flags,
             streak: Streak::new(),
-            policy,
+            terms: Terms::new(policy, tenure),
         };
         Self {
             sync: Synchronizer::new(fields, Counts::NONE.0),
@@ -63,7 +71,12 @@ impl RwCore {
 
     #[inline]
     pub(crate) const fn policy(&self) -> Policy {
-        self.sync.rules().policy
+        self.sync.rules().terms.policy()
+    }
+
+    #[inline]
+    pub(crate) fn tenure(&self) -> Tenure {
+        self.sync.rules().terms.tenure()
     }
 
     #[inline(always)]
@@ -120,6 +133,11 @@ impl RwCore {
         Counts::of(self.state())
     }
 
+    #[inline]
+    pub(crate) fn has_writer(&self) -> bool {
+        Counts::of(self.state()).writes() > 0
+    }
+
     /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
     #[inline(always)]
     pub(super) fn is_open_to(&self, mode: Mode) -> bool {
@@ -134,20 +152,18 @@ impl RwCore {
 
     /// Gets a first hold by `rule`, after the fast path has failed.
     #[inline]
-    #[track_caller]
     pub(super) fn acquire(
         &self,
         access: Access,
-        name: TypeName,
         wait: &Wait<'_>,
+        observer: &mut dyn Observer,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Result<(), AcquireError> {
-        let checker = &mut Checker::new(self, name, access, wait);
         // The state of a biased lock does not show its traffic.
         if !self.expects_bias() {
             (self.policy()).give_way(self, access.mode(), self.queue(), wait);
         }
-        (self.engine()).acquire(self.policy().plan(access), wait, checker, rule)
+        (self.engine()).acquire(self.policy().plan(access), wait, observer, rule)
     }
 
     /// Adds `one` hold to a half that counts `held`. Only the writer changes the state.

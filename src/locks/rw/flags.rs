@@ -18,11 +18,15 @@ const WANTED: u16 = 1 << 3;
 const UPGRADING: u16 = 1 << 4;
 /// The lock orders the uses of this one.
 const POISONED: u16 = 1 << 5;
+/// Nobody knows whose the read holds are, and the bias stays off. See `transfer`.
+const ANONYMOUS: u16 = 1 << 6;
 /// A wrapping count of the revocations so far.
 const REVOCATIONS: u16 = 0b1111 * REVOCATION;
-const REVOCATION: u16 = 1 << 6;
+const REVOCATION: u16 = 1 << 7;
 /// The remaining bits count the scans in progress.
-const SCAN: u16 = 1 << 10;
+const SCAN: u16 = 1 << 11;
+/// A scan that only looks leaves the second half of that count to those that revoke.
+const HALF_OF_SCANS: u16 = 1 << 15;
 
 /// One value of the [`Flags`].
 #[derive(Clone, Copy)]
@@ -48,6 +52,16 @@ impl Phase {
     #[inline(always)]
     pub(super) fn is_counting(self) -> bool {
         self.0 & COUNTING != 0
+    }
+
+    /// Whether reads count already, or would do so in vain.
+    #[inline(always)]
+    pub(super) fn has_no_need_to_count(self) -> bool {
+        self.0 & (COUNTING | ANONYMOUS) != 0
+    }
+
+    pub(super) fn is_anonymous(self) -> bool {
+        self.0 & ANONYMOUS != 0
     }
 
     /// Whether a writer is about to enter, which a new hold in the state would delay.
@@ -83,10 +97,13 @@ impl Phase {
 
     /// Whether the bias could come on.
     pub(super) fn is_at_rest(self) -> bool {
-        !self.is_on() && self.0 < SCAN
+        self.0 & (ON | ANONYMOUS) == 0 && self.0 < SCAN
     }
 
     fn revoked(self) -> Self {
+        if !self.is_on() {
+            return self;
+        }
         let revocations = self.0.wrapping_add(REVOCATION) & REVOCATIONS;
         Self(self.0 & !(ON | REVOCATIONS) | DRAINING | revocations)
     }
@@ -164,18 +181,30 @@ impl Flags {
 
     /// Revokes the bias if it is on, and keeps it from coming back during a scan of the slots.
     ///
-    /// Returns `None` if it is off, or if 63 other threads are doing the same job.
+    /// Returns `None` if it is off, or if 31 other threads are doing the same job.
     pub(super) fn begin_scan(&self) -> Option<Scan<'_>> {
         // SeqCst: pairs with the load in `phase` (invariant 2).
         self.update(SeqCst, |phase| {
-            let phase = if phase.is_on() {
-                phase.revoked()
-            } else {
-                phase
-            };
+            let phase = phase.revoked();
             phase.0.checked_add(SCAN).filter(|_| phase.is_draining())
         })?;
         Some(Scan(self))
+    }
+
+    /// Keeps the bias from coming on during a scan, but leaves it on if it is.
+    pub(super) fn begin_inspection(&self) -> Option<Scan<'_>> {
+        let count = |phase: Phase| (phase.0 < HALF_OF_SCANS).then(|| phase.0 + SCAN);
+        self.update(SeqCst, count).map(|_| Scan(self))
+    }
+
+    /// Revokes the bias for good, and returns the phase that follows.
+    pub(super) fn make_anonymous(&self) -> Phase {
+        let change = |phase: Phase| phase.revoked().0 & !COUNTING | ANONYMOUS;
+        // SeqCst: as in `begin_scan`.
+        self.update(SeqCst, |phase| {
+            (!phase.is_anonymous()).then(|| change(phase))
+        });
+        self.phase()
     }
 
     /// Returns the phase that was replaced, or `None` if `change` declined.
@@ -188,12 +217,12 @@ impl Flags {
     }
 }
 
-/// While this lasts, no new hold becomes valid in a slot (invariant 3).
+/// While this lasts, the bias does not come on (invariant 3).
 #[must_use]
 pub(super) struct Scan<'a>(&'a Flags);
 
 impl Scan<'_> {
-    /// Ends a scan that found a reader.
+    /// Ends a scan that found a reader, or that only looked.
     pub(super) fn abandon(self) {
         self.0.0.fetch_sub(SCAN, Relaxed);
     }

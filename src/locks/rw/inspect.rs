@@ -6,7 +6,7 @@
 use super::core::RwCore;
 use super::id::LockId;
 use super::table;
-use crate::diagnostics::deadlock::{Hold, Kind, Lock};
+use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock};
 use crate::locks::counts::Counts;
 use crate::locks::status::Status;
 use crate::queue::Request;
@@ -27,9 +27,20 @@ impl RwCore {
             policy: self.policy(),
             all: Counts::new(all.reads().max(own.reads()), all.writes()),
             own,
-            holder: first_seen.filter(|_| holder() == first_seen),
+            holder: first_seen.filter(|_| holder() == first_seen && !self.is_anonymous()),
             waiters,
         }
+    }
+
+    /// Whether holds that the caller took are in the way of its call for `access`.
+    pub(crate) fn blocks_caller(&self, access: Access) -> bool {
+        let own = self.own_holds();
+        let is_in_the_way = match access {
+            Access::Write => own != Counts::NONE,
+            Access::Upgrade => own.reads() > 1 || own.writes() > 0,
+            _ => own.writes() > 0,
+        };
+        is_in_the_way && !self.is_anonymous()
     }
 }
 
@@ -39,6 +50,9 @@ impl Lock for RwCore {
     }
 
     fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
+        if self.is_anonymous() {
+            return;
+        }
         let trusts_reads = self.id().is_none_or(|id| id.slots().trusts_records());
         if let Some(holder) = self.holder.get() {
             match Counts::of(self.state()).writes() {
@@ -56,7 +70,7 @@ impl Lock for RwCore {
     }
 
     fn number(&self) -> Option<u64> {
-        self.id().map(LockId::number)
+        (self.id().filter(|_| !self.is_anonymous())).map(LockId::number)
     }
 
     fn own_reads(&self, found: &mut dyn FnMut(u64)) {

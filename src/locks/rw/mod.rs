@@ -9,6 +9,8 @@
 //! | `id` | the number by which the last two name a lock |
 //! | `sharding` | how reads move to the slots and back |
 //! | `flags`, `streak` | whether they may, and when they should |
+//! | `transfer` | reads that another thread releases |
+//! | `invitation` | reads that pass writers who cannot enter anyway |
 //! | `inspect` | whose the holds are, for `status()` and for the deadlock check |
 //!
 //! Only the state and the slots decide whether a hold is granted. The records choose between
@@ -20,6 +22,7 @@ mod flags;
 mod holder;
 mod id;
 mod inspect;
+mod invitation;
 mod read;
 mod receipt;
 mod records;
@@ -29,6 +32,7 @@ mod streak;
 mod table;
 #[cfg(test)]
 mod tests;
+mod transfer;
 mod upgrade;
 mod write;
 

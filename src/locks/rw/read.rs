@@ -8,8 +8,10 @@ use std::time::Duration;
 
 use super::core::{Call, Nesting, RwCore};
 use super::holder::Holder;
+use super::invitation::{Guest, Invitation};
 use super::receipt::Receipt;
 use super::table;
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::{Access, Checker, TypeName};
 use crate::locks::counts::Counts;
 use crate::queue::Mode;
@@ -107,7 +109,22 @@ impl RwCore {
         let call = Call::new(nesting, wait);
         match self.try_read(call) {
             Some(receipt) => Ok(receipt),
-            None => self.read_contended(call, name),
+            None => self.read_contended(call, name, None),
+        }
+    }
+
+    /// As [`read_slow`](Self::read_slow), but it passes writers whenever it has the `invitation`.
+    #[track_caller]
+    pub(crate) fn read_slow_as_guest(
+        &self,
+        invitation: Invitation<'_>,
+        wait: &Wait<'_>,
+        name: TypeName,
+    ) -> Outcome {
+        let call = Call::new(Nesting::ReadsOnly, wait);
+        match self.try_read(call) {
+            Some(receipt) => Ok(receipt),
+            None => self.read_contended(call, name, Some(invitation)),
         }
     }
 
@@ -137,7 +154,12 @@ impl RwCore {
 
     #[cold]
     #[track_caller]
-    fn read_contended(&self, call: Call<'_>, name: TypeName) -> Outcome {
+    fn read_contended(
+        &self,
+        call: Call<'_>,
+        name: TypeName,
+        invitation: Option<Invitation<'_>>,
+    ) -> Outcome {
         if let Some(outcome) = self.read_nested(call) {
             return outcome;
         }
@@ -150,11 +172,15 @@ impl RwCore {
             self.note_collision();
         }
         let receipt = Cell::new(Receipt::UNRECORDED);
-        self.acquire(Access::Read, name, call.wait, |attempt| {
-            verdict(
-                self.add_read(call, || self.holds_reader_back(attempt)),
-                &receipt,
-            )
+        let is_invited = &|| self.is_invited(invitation);
+        let observer = &mut Checker::new(self, name, Access::Read, call.wait);
+        let guest = &mut Guest {
+            is_invited,
+            observer,
+        };
+        self.acquire(Access::Read, call.wait, guest, |attempt| {
+            let must_wait = || !is_invited() && self.holds_reader_back(attempt);
+            verdict(self.add_read(call, must_wait), &receipt)
         })?;
         if self.flags().phase().is_draining() && self.queue().is_idle() {
             // The writer may have given up, and a reader may stay in its slot for long.
@@ -190,12 +216,13 @@ impl RwCore {
         Ok(receipt.get())
     }
 
-    /// Adds a read to the caller's holds, whoever is queued. Returns `None` if it has none, or if
-    /// the state shows its records to be wrong.
+    /// Adds a read to the caller's holds, whoever is queued. Returns `None` if it has none, if the
+    /// state shows its records to be wrong, or if another thread may yet release its write hold.
     fn read_nested(&self, call: Call<'_>) -> Option<Outcome> {
         match self.holds_of(call.caller) {
             Counts::NONE => None,
             own if own.writes() == 0 => self.add_read(call, || false),
+            _ if self.tenure() != Tenure::Thread => None,
             _ if call.nesting == Nesting::ReadsOnly => Some(Err(AcquireError::WouldDeadlock)),
             own => {
                 let added = self.add_as_writer(own.reads(), Counts::READ);
@@ -238,7 +265,7 @@ impl RwCore {
 
     /// Adds a read hold to the state. Returns `None` if there is a writer, or if `must_wait`.
     #[inline]
-    fn add_read(&self, call: Call<'_>, must_wait: impl Fn() -> bool) -> Option<Outcome> {
+    pub(super) fn add_read(&self, call: Call<'_>, must_wait: impl Fn() -> bool) -> Option<Outcome> {
         loop {
             let counts = Counts::of(self.state());
             if counts.writes() > 0 {
@@ -289,6 +316,7 @@ impl RwCore {
     fn release_other_read(&self, caller: Option<ThreadKey>) {
         match caller {
             Some(caller) if self.holder.try_erase_nested_record(caller) => self.uncount_read(),
+            _ if self.tenure() != Tenure::Thread => self.release_transferable_read(),
             Some(caller) if self.try_leave_first_slot(caller) => {}
             _ => self.find_and_release_read(),
         }

@@ -36,7 +36,11 @@ impl RwCore {
                 return counts;
             }
         }
-        let reads = in_lock + self.records_in_table() + self.reads_in_slots(caller);
+        let phase = self.flags().phase();
+        if phase.is_anonymous() {
+            return Counts::NONE;
+        }
+        let reads = in_lock + self.records_in_table() + self.reads_in_slots(caller, phase);
         Counts::new(reads.min(MAX_HOLDS), 0)
     }
 
@@ -60,7 +64,7 @@ impl RwCore {
                 return Receipt::HOLDER;
             }
         }
-        if !table::add(self.id_or_draw(), || call.may_allocate()) {
+        if !(self.may_record_in_table() && table::add(self.id_or_draw(), || call.may_allocate())) {
             return Receipt::UNRECORDED;
         }
         if self.policy() == Policy::NonFair && !self.flags().phase().is_off() {
@@ -131,6 +135,12 @@ impl RwCore {
         if !self.try_erase_from_table(1) {
             self.note_stray_hold();
         }
+        self.review_hint();
+    }
+
+    /// Follows the erasure of a record in the caller's table.
+    #[inline]
+    pub(super) fn review_hint(&self) {
         if let Some(reader) = self.holder.hint() {
             self.withdraw_hint(reader);
         }

@@ -36,6 +36,7 @@ use super::id::LockId;
 use super::receipt::Receipt;
 use super::slots::{Slot, Slots};
 use super::streak::Length;
+use crate::diagnostics::Tenure;
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::policy::Policy;
 use crate::spin;
@@ -80,8 +81,12 @@ impl RwCore {
 
     /// A writer may have seen the hold, and be waiting for it.
     #[cold]
+    #[inline(never)]
     fn retract(&self, slot: &Slot) {
-        self.leave_slot(slot);
+        match self.tenure() {
+            Tenure::Thread => self.leave_slot(slot),
+            Tenure::Transferable | Tenure::Sendable => self.release_from_slot(slot),
+        }
     }
 
     /// Releases the caller's hold in `slot`.
@@ -108,7 +113,7 @@ impl RwCore {
 
     #[cold]
     #[inline(never)]
-    fn wake_after_slot(&self) {
+    pub(super) fn wake_after_slot(&self) {
         // A waiter touches the state too. So it sees the vacant slot, or we see it in the queue.
         self.state().touch();
         if self.flags().phase().is_upgrading() {
@@ -231,7 +236,7 @@ impl RwCore {
     /// Follows a read that met another. The default policy counts reads only from then on.
     #[inline]
     pub(super) fn note_collision(&self) {
-        if self.policy() == Policy::NonFair && !self.flags().phase().is_counting() {
+        if self.policy() == Policy::NonFair && !self.flags().phase().has_no_need_to_count() {
             self.flags().start_counting();
         }
     }
@@ -306,8 +311,8 @@ impl RwCore {
     }
 
     #[inline]
-    pub(super) fn reads_in_slots(&self, caller: ThreadKey) -> u32 {
-        let slots = self.slots_during(self.flags().phase());
+    pub(super) fn reads_in_slots(&self, caller: ThreadKey, phase: Phase) -> u32 {
+        let slots = self.slots_during(phase);
         slots.map_or(0, |slots| slots.held_by(caller).count() as u32)
     }
 
@@ -327,6 +332,29 @@ impl RwCore {
                 _ => counts,
             };
         }
+    }
+
+    /// Whether there is a hold. Unlike [`counts`](Self::counts), this cannot miss one that lasts for
+    /// the whole call.
+    pub(crate) fn is_locked(&self) -> bool {
+        if Counts::of(self.state()) == Counts::NONE {
+            return false;
+        }
+        let Some(slots) = self.slots_during(self.flags().phase()) else {
+            return true;
+        };
+        // The slots come before the state, because that is the way in which a hold can move.
+        if slots.readers().next().is_some() {
+            return true;
+        }
+        // If the bias went off and came back, a hold that was alone would pass for the reserve.
+        let Some(scan) = self.flags().begin_inspection() else {
+            return true;
+        };
+        let counts = Counts::of(self.state());
+        let is_reserve = counts == Counts::READ && !self.flags().phase().is_off();
+        scan.abandon();
+        counts != Counts::NONE && !is_reserve
     }
 
     /// Under the default policy, the thread that has all the holds, in slots or beside the reserve.

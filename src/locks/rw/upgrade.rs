@@ -5,6 +5,7 @@
 
 use super::core::RwCore;
 use super::receipt::Receipt;
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::{Access, Checker, TypeName};
 use crate::locks::counts::Counts;
 use crate::synchronizer::{AcquireError, Observer, Unobserved, Verdict, Wait};
@@ -19,11 +20,11 @@ impl RwCore {
         name: TypeName,
     ) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        let own = self.own_holds();
-        if own.reads() > 1 || own.writes() > 0 {
+        if self.tenure() != Tenure::Thread {
+            self.adopt_read();
+        } else if self.blocks_caller(Access::Upgrade) {
             return Err(AcquireError::WouldDeadlock);
-        }
-        if own.reads() == 0 {
+        } else if self.own_holds() == Counts::NONE {
             self.note_stray_hold();
         }
         self.add_write_to_reads(Counts::READ, wait, name)?;
@@ -48,8 +49,11 @@ impl RwCore {
 
     /// Upgrades if the caller's `own` read holds are the only holds, whoever is queued.
     pub(super) fn try_upgrade(&self, own: Counts) -> bool {
+        if self.tenure() != Tenure::Thread {
+            return self.try_upgrade_transferable();
+        }
         let caller = ThreadKey::current();
-        let is_granted = match self.reads_in_slots(caller) {
+        let is_granted = match self.reads_in_slots(caller, self.flags().phase()) {
             0 => self.try_claim(own, Counts::WRITE),
             in_slots => self.try_upgrade_from_slots(own, in_slots),
         };
@@ -89,7 +93,7 @@ impl RwCore {
     ) -> Result<(), AcquireError> {
         let (plan, recorded) = (self.policy().plan(Access::Upgrade), self.own_holds());
         self.engine().acquire(plan, wait, observer, |attempt| {
-            if self.own_holds() != recorded {
+            if self.tenure() == Tenure::Thread && self.own_holds() != recorded {
                 // A deadlock's handler has run on this thread, and `own` could now be another's.
                 Verdict::Refused(AcquireError::WouldDeadlock)
             } else if !self.policy().defers_upgrade(attempt) && self.try_upgrade(own) {

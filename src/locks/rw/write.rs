@@ -2,6 +2,7 @@
 
 use super::core::{Call, Nesting, Poisoned, RwCore};
 use super::receipt::Receipt;
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::{Access, Checker, TypeName};
 use crate::locks::counts::Counts;
 use crate::locks::policy::Policy;
@@ -71,6 +72,7 @@ impl RwCore {
         let call = Call::new(nesting, wait);
         match (self.holds_of(call.caller), nesting) {
             (Counts::NONE, _) => self.write_first(call, name),
+            _ if self.tenure() != Tenure::Thread => self.write_first(call, name),
             (_, Nesting::ReadsOnly) => Err(AcquireError::WouldDeadlock),
             (_, Nesting::Reentrant) => self.write_nested(wait, name),
         }
@@ -82,7 +84,8 @@ impl RwCore {
     #[track_caller]
     fn write_first(&self, call: Call<'_>, name: TypeName) -> Result<(), AcquireError> {
         let may_ask = call.wait.is_untimed() && self.policy() != Policy::ReaderPreferred;
-        let outcome = self.acquire(Access::Write, name, call.wait, |attempt| {
+        let checker = &mut Checker::new(self, name, Access::Write, call.wait);
+        let outcome = self.acquire(Access::Write, call.wait, checker, |attempt| {
             let verdict = self.attempt_write(attempt, call.caller, Counts::WRITE);
             if verdict == Verdict::Blocked
                 && may_ask

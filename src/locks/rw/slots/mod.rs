@@ -109,10 +109,24 @@ impl Slots {
         (self.open_to(thread).into_iter()).filter(move |slot| slot.is_held_by(thread, self.lock))
     }
 
+    /// Every slot in which a hold could be.
+    pub(super) fn all(self) -> impl Iterator<Item = &'static Slot> {
+        (0..ROWS).flat_map(move |row| self.in_row(row))
+    }
+
+    pub(super) fn has_hold_in(self, slot: &Slot) -> bool {
+        slot.has(self.lock)
+    }
+
+    /// Takes away the hold in `slot`, if there is one, although another thread may try the same.
+    #[inline]
+    pub(super) fn try_vacate(self, slot: &Slot) -> bool {
+        slot.try_vacate(self.lock)
+    }
+
     /// The thread of each published hold. One that leaves meanwhile may show as its successor.
     pub(super) fn readers(self) -> impl Iterator<Item = ThreadKey> {
-        let slots = (0..ROWS).flat_map(move |row| self.in_row(row));
-        slots.filter_map(move |slot| slot.reader_of(self.lock))
+        self.all().filter_map(move |slot| slot.reader_of(self.lock))
     }
 
     /// Scans the slots for holds, and waits for those it finds to end for as long as `pause` does.

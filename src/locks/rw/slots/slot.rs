@@ -7,7 +7,7 @@
 //! | Word | Means |
 //! |---|---|
 //! | odd | vacant, and the other bits are the owner's key |
-//! | `CHANGING_OWNER` | a thread is taking the slot over |
+//! | `CHANGING_OWNER` | a thread is taking the slot over, or taking its hold away |
 //! | a [`Label`] | the owner has a read hold on that lock |
 //!
 //! Whatever publishes or looks for a hold is `SeqCst`. It pairs with the accesses to the lock's
@@ -95,6 +95,18 @@ impl Slot {
     pub(crate) fn vacate(&self) {
         // This releases to the load in `has`, and to whoever occupies the slot next.
         shim::store_before_loads(&self.word, self.owner.load(Relaxed));
+    }
+
+    /// Takes away a hold on `lock`, whoever published it, and returns whether there was one.
+    #[inline]
+    pub(super) fn try_vacate(&self, lock: Label) -> bool {
+        // The owner can be read only once nobody can change it.
+        let take = || (self.word).compare_exchange(lock.0, CHANGING_OWNER, SeqCst, SeqCst);
+        let is_taken = self.has(lock) && take().is_ok();
+        if is_taken {
+            self.vacate();
+        }
+        is_taken
     }
 
     /// Whether there is a hold on `lock`. If so, the owner is that hold's or a later one.

@@ -53,12 +53,18 @@ pub(super) fn count(lock: LockId) -> u32 {
     holds.unwrap_or(0)
 }
 
+/// About how many locks the caller has recorded holds on.
+pub(super) fn len() -> usize {
+    with_table(|table| table.len).unwrap_or(0)
+}
+
 /// If the cached counter is that of `lock`, runs `acquire` and records the hold that it gets.
 #[inline]
 pub(super) fn add_if_cached(lock: LockId, acquire: impl FnOnce() -> bool) -> bool {
     let added = with_table(|table| {
         let is_granted = table.cached.lock == Some(lock) && acquire();
-        table.cached.holds += u32::from(is_granted);
+        // It wraps only if other threads release these holds, and then nobody believes it.
+        table.cached.holds = table.cached.holds.wrapping_add(u32::from(is_granted));
         is_granted
     });
     added == Some(true)

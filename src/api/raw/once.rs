@@ -1,0 +1,146 @@
+//! A `Once` whose closure runs under a mutex, so that a wait for it is a wait like any other.
+
+use std::fmt;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use super::condvar::Condvar;
+use crate::api::blocking;
+use crate::diagnostics::Tenure;
+use crate::diagnostics::deadlock::TypeName;
+use crate::locks::Policy;
+use crate::synchronizer::Wait;
+use crate::sys::shim::AtomicU8;
+
+/// How far a [`Once`] has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OnceState {
+    New,
+    Poisoned,
+    InProgress,
+    Done,
+}
+
+/// What a call does if the last closure panicked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Poison {
+    Panics,
+    IsIgnored,
+}
+
+impl Poison {
+    fn is_final(self, state: OnceState) -> bool {
+        state == OnceState::Done || (state == OnceState::Poisoned && self == Self::Panics)
+    }
+}
+
+pub struct Once {
+    mutex: super::Mutex,
+    /// An [`OnceState`], which changes only under the mutex.
+    state: AtomicU8,
+}
+
+impl Once {
+    pub const fn new(state: OnceState, tenure: Tenure) -> Self {
+        Self {
+            mutex: super::Mutex::with_tenure(Policy::NonFair, tenure),
+            state: AtomicU8::new(state as u8),
+        }
+    }
+
+    #[inline]
+    pub fn state(&self) -> OnceState {
+        // Acquire: pairs with the store in `set`, so that `Done` shows the closure's effects.
+        match self.state.load(Acquire) {
+            0 => OnceState::New,
+            1 => OnceState::Poisoned,
+            2 => OnceState::InProgress,
+            _ => OnceState::Done,
+        }
+    }
+
+    /// Runs `f` unless a closure has returned, and first waits for one that is running. `f` is told
+    /// the state before it.
+    #[inline]
+    #[track_caller]
+    pub fn call(&self, poison: Poison, f: impl FnOnce(OnceState)) {
+        if self.state() != OnceState::Done {
+            let mut f = Some(f);
+            self.call_slow(poison, &mut |before| _ = f.take().map(|f| f(before)));
+        }
+    }
+
+    #[cold]
+    #[track_caller]
+    fn call_slow(&self, poison: Poison, f: &mut dyn FnMut(OnceState)) {
+        let mut turn = self.take_turn();
+        let before = turn.leaves;
+        if !poison.is_final(before) {
+            turn.leaves = OnceState::Poisoned;
+            self.set(OnceState::InProgress);
+            f(before);
+            turn.leaves = OnceState::Done;
+            return;
+        }
+        turn.end();
+    }
+
+    /// Waits until a closure has returned. Each closure must begin by notifying all on `started`.
+    #[track_caller]
+    pub fn wait(&self, poison: Poison, started: &Condvar) {
+        if self.state() == OnceState::Done {
+            return;
+        }
+        let mut turn = self.take_turn();
+        while !poison.is_final(turn.leaves) {
+            // SAFETY: The turn stands for the hold.
+            unsafe { started.wait(&self.mutex, Wait::forever()) };
+            turn.leaves = self.state();
+        }
+        turn.end();
+    }
+
+    #[track_caller]
+    fn take_turn(&self) -> Turn<'_> {
+        if !self.mutex.0.try_lock_fast() {
+            blocking::lock(&self.mutex.0, TypeName::of::<Self>());
+        }
+        let leaves = self.state();
+        Turn { once: self, leaves }
+    }
+
+    fn set(&self, state: OnceState) {
+        self.state.store(state as u8, Release);
+    }
+}
+
+/// The hold on a [`Once`]'s mutex, and the state in which it leaves that when it is dropped.
+struct Turn<'a> {
+    once: &'a Once,
+    leaves: OnceState,
+}
+
+impl Turn<'_> {
+    /// Ends a turn in which no closure ran.
+    #[track_caller]
+    fn end(self) {
+        let is_done = self.leaves == OnceState::Done;
+        drop(self);
+        assert!(is_done, "Once instance has previously been poisoned");
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        self.once.set(self.leaves);
+        // SAFETY: The turn stands for the hold.
+        unsafe { self.once.mutex.unlock() };
+    }
+}
+
+impl fmt::Debug for Once {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Once")
+            .field("state", &self.state())
+            .finish()
+    }
+}
