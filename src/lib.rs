@@ -77,7 +77,9 @@ pub use api::{
     ReentrantRwLock, ReentrantWriteGuard, RwLock, RwLockReadGuard, RwLockWriteGuard, Semaphore,
     SemaphorePermit, UpgradeError, WaitTimeoutResult, sync,
 };
-pub use diagnostics::deadlock;
+#[cfg(feature = "track_holds")]
+pub use diagnostics::holds::lock_order;
+pub use diagnostics::{deadlock, profile};
 pub use locks::{MAX_HOLDS, Policy, Status};
 pub use queue::{Mode, Waiter};
 pub use synchronizer::{

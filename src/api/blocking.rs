@@ -4,7 +4,7 @@
 
 use std::panic;
 
-use crate::diagnostics::deadlock::{self, TypeName};
+use crate::diagnostics::deadlock::{TypeName, panic_if_victim};
 use crate::locks::{MAX_HOLDS, MutexCore, Nesting, Poisoned, Receipt, RwCore};
 use crate::queue::Mode;
 use crate::synchronizer::{AcquireError, Wait};
@@ -78,12 +78,4 @@ pub(super) fn mutex_refused(error: AcquireError) -> ! {
 pub(super) fn would_deadlock(message: &'static str) -> ! {
     panic_if_victim();
     panic::panic_any(message)
-}
-
-/// Panics with the report, if the refused call was the victim of a deadlock among several threads.
-#[track_caller]
-fn panic_if_victim() {
-    if let Some(report) = deadlock::take_report() {
-        panic::panic_any(report);
-    }
 }

@@ -139,18 +139,9 @@ fn parse_nanos(text: &[u8]) -> Option<u64> {
 
 /// Writes `text` and a newline to stderr in one piece, past std's lock and a test's capture.
 pub(crate) fn print_line(text: impl fmt::Display) {
-    struct Line(Buffer<u8>);
-
-    impl Write for Line {
-        fn write_str(&mut self, text: &str) -> fmt::Result {
-            text.bytes().for_each(|byte| self.0.push(byte));
-            Ok(())
-        }
-    }
-
-    let mut line = Line(Buffer::new());
+    let mut line = Buffer::new();
     _ = writeln!(line, "{text}");
-    host::write_to_stderr(&line.0);
+    host::write_to_stderr(&line);
 }
 
 #[cfg(test)]

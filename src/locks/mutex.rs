@@ -22,8 +22,9 @@ use super::policy::Policy;
 use super::rw::own_reads;
 use super::status::Status;
 use super::terms::Terms;
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Access, Checker, Hold, Kind, Lock, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock, TypeName};
+use crate::diagnostics::holds::{ARE_TRACKED, Holds};
+use crate::diagnostics::{Tenure, Watch};
 use crate::queue::{Mode, Queue};
 use crate::spin::{self, Traffic};
 use crate::synchronizer::{
@@ -37,8 +38,11 @@ const FREE: u32 = 0;
 const WAITERS: u32 = 1;
 const LATE: u32 = 1 << 1;
 
-/// A mutex with no data. It has no destructor and may move while held.
-pub(crate) struct MutexCore(Synchronizer<Fields>);
+/// A mutex with no data. It may move while held, and only `track_holds` gives it a destructor.
+pub(crate) struct MutexCore {
+    sync: Synchronizer<Fields>,
+    holds: Holds,
+}
 
 /// What fits beside the state.
 struct Fields {
@@ -59,34 +63,28 @@ impl MutexCore {
             is_poisoned: AtomicBool::new(false),
             terms: Terms::new(policy, tenure),
         };
-        Self(Synchronizer::new(fields, FREE))
+        Self {
+            sync: Synchronizer::new(fields, FREE),
+            holds: Holds::new(),
+        }
     }
 
     #[inline(always)]
     fn state(&self) -> &State {
-        self.0.state_word()
+        self.sync.state_word()
     }
 
     #[inline(always)]
     pub(crate) fn queue(&self) -> &Queue {
-        self.0.queue()
+        self.sync.queue()
     }
 
     fn engine(&self) -> Engine<'_> {
-        self.0.engine().with_traffic(self)
+        self.sync.engine().with_traffic(self)
     }
 
     pub(crate) fn policy(&self) -> Policy {
-        self.0.rules().terms.policy()
-    }
-
-    pub(crate) fn tenure(&self) -> Tenure {
-        self.0.rules().terms.tenure()
-    }
-
-    /// Whether a hold that the caller took is in the way of its call.
-    pub(crate) fn blocks_caller(&self, _: Access) -> bool {
-        self.is_held_by_caller()
+        self.sync.rules().terms.policy()
     }
 
     /// The policies that concern readers mean `NonFair` here.
@@ -106,11 +104,11 @@ impl MutexCore {
 
     #[inline(always)]
     pub(crate) fn is_poisoned(&self) -> bool {
-        self.0.rules().is_poisoned.load(Relaxed)
+        self.sync.rules().is_poisoned.load(Relaxed)
     }
 
     pub(crate) fn set_poisoned(&self, is_poisoned: bool) {
-        self.0.rules().is_poisoned.store(is_poisoned, Relaxed);
+        self.sync.rules().is_poisoned.store(is_poisoned, Relaxed);
     }
 
     fn owner(&self) -> Option<ThreadKey> {
@@ -142,12 +140,17 @@ impl MutexCore {
         let holds = u32::from(self.is_locked()) * (1 + u32::from(reentries));
         let own = if self.is_held_by_caller() { holds } else { 0 };
         let owner = self.owner().map(ThreadKey::id);
-        Status::of_mutex(self.policy(), [holds, own], owner, self.0.waiters())
+        Status::of_mutex(self.policy(), [holds, own], owner, self.sync.waiters())
     }
 
     /// The fast path. It never waits, and may fail although the mutex is free.
     #[inline(always)]
     pub(crate) fn try_lock_fast(&self) -> bool {
+        !ARE_TRACKED && self.try_take_free()
+    }
+
+    #[inline(always)]
+    fn try_take_free(&self) -> bool {
         let caller = ThreadKey::cached_short();
         if caller != 0
             && (self.queue().is_idle() || self.may_pass_queue())
@@ -174,7 +177,7 @@ impl MutexCore {
 
     #[inline(always)]
     fn note_grant(&self) {
-        let grants = &self.0.rules().grants;
+        let grants = &self.sync.rules().grants;
         grants.store(grants.load(Relaxed).wrapping_add(1), Relaxed);
     }
 
@@ -193,26 +196,43 @@ impl MutexCore {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn lock_slow(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
-        if self.tenure() == Tenure::Thread && self.blocks_caller(Access::Write) {
+        let take = self.holds.begin(Access::Write, name, wait);
+        if !(ARE_TRACKED && self.try_take_free()) {
+            self.lock_contended(wait, name)?;
+        }
+        take.record();
+        Ok(())
+    }
+
+    #[inline]
+    #[track_caller]
+    fn lock_contended(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
+        if self.tenure() == Tenure::Thread && self.is_held_by_caller() {
             return Err(AcquireError::WouldDeadlock);
         }
-        let checker = &mut Checker::new(self, name, Access::Write, wait);
+        let watch = &mut Watch::new(self, name, Access::Write, wait);
         // Otherwise the fast path failed for want of a short key, which is no collision.
         if ThreadKey::cached_short() != 0 || self.is_locked() {
-            (self.policy_in_force()).give_way(self, Mode::Exclusive, self.queue(), wait);
+            (self.policy_in_force()).give_way(self, Mode::Exclusive, self.queue(), wait, watch);
         }
         let rule = |attempt: &Attempt<'_>| self.try_acquire_exclusive(attempt, 1);
-        self.engine().acquire(self.plan(), wait, checker, rule)
+        self.engine().acquire(self.plan(), wait, watch, rule)
     }
 
     /// Locks if the mutex is free, whatever the policy says.
-    pub(crate) fn barge(&self) -> bool {
-        self.try_acquire_exclusive(&self.engine().barging(), 1) == Verdict::Granted
+    #[track_caller]
+    pub(crate) fn barge(&self, name: TypeName) -> bool {
+        let take = self.holds.begin(Access::Write, name, Wait::NOT_AT_ALL);
+        let verdict = self.try_acquire_exclusive(&self.engine().barging(), 1);
+        (verdict == Verdict::Granted)
+            .then(|| take.record())
+            .is_some()
     }
 
     /// Unlocks a mutex that is locked.
     #[inline(always)]
     pub(crate) fn unlock(&self) {
+        self.holds.end_exclusive();
         let plain = self.state().get() & !(WAITERS | LATE);
         if !self.state().compare_and_set(plain, FREE) {
             cold_path();
@@ -245,9 +265,11 @@ impl MutexCore {
     /// Unlocks, waits as `suspension` says and locks again.
     #[track_caller]
     pub(crate) fn suspend(&self, suspension: &Suspension<'_>, name: TypeName) -> WaitOutcome {
-        let checker = &mut Checker::after_condition(self, name);
-        (suspension.run(self.engine(), self, self.plan(), checker))
-            .expect("the caller holds the mutex")
+        let take = self.holds.give_up(name, 0);
+        let watch = &mut Watch::after_condition(self, name);
+        let outcome = suspension.run(self.engine(), self, self.plan(), watch);
+        take.record();
+        outcome.expect("the caller holds the mutex")
     }
 }
 
@@ -284,13 +306,25 @@ impl Rules for MutexCore {
 
 impl Traffic for MutexCore {
     fn grants(&self) -> u16 {
-        self.0.rules().grants.load(Relaxed)
+        self.sync.rules().grants.load(Relaxed)
     }
 }
 
 impl Lock for MutexCore {
     fn kind(&self) -> Kind {
         Kind::Mutex
+    }
+
+    fn tenure(&self) -> Tenure {
+        self.sync.rules().terms.tenure()
+    }
+
+    fn blocks_caller(&self, _: Access) -> bool {
+        self.is_held_by_caller()
+    }
+
+    fn holds(&self) -> &Holds {
+        &self.holds
     }
 
     fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {

@@ -3,7 +3,7 @@
 use crate::diagnostics::deadlock::Access;
 use crate::queue::{Class, Mode, Priority, Queue, Request, Room};
 use crate::spin::{self, Approach, Traffic};
-use crate::synchronizer::{Attempt, Plan, Wait};
+use crate::synchronizer::{Attempt, Observer, Plan, Wait};
 
 /// Decides who gets a lock when several threads want it.
 ///
@@ -84,9 +84,16 @@ impl Policy {
 
     /// Follows a fast path that has failed on `lock`. If that was a collision, and this policy
     /// allows, the caller may stay off the lock for a moment.
-    pub(super) fn give_way(self, lock: &dyn Traffic, mode: Mode, queue: &Queue, wait: &Wait<'_>) {
+    pub(super) fn give_way(
+        self,
+        lock: &dyn Traffic,
+        mode: Mode,
+        queue: &Queue,
+        wait: &Wait<'_>,
+        observer: &mut dyn Observer,
+    ) {
         if self.is_non_fair() && wait.is_untimed() && self.is_open_to(mode, queue) {
-            spin::give_way(lock);
+            spin::give_way(lock, || observer.blocked());
         }
     }
 

@@ -41,8 +41,9 @@ thread_local! {
     static LAST_TRIAL: Cell<Option<Trial>> = const { Cell::new(None) };
 }
 
-/// Follows a collision on `lock`, and keeps the caller off it for a while if that pays.
-pub(crate) fn give_way(lock: &dyn Traffic) {
+/// Follows a collision on `lock`, and keeps the caller off it for a while if that pays. It calls
+/// `before_pause` first.
+pub(crate) fn give_way(lock: &dyn Traffic, before_pause: impl FnOnce()) {
     if TURN.is_zero() {
         return;
     }
@@ -51,6 +52,7 @@ pub(crate) fn give_way(lock: &dyn Traffic) {
     if is_trial() {
         LAST_TRIAL.set(Some(measure(address, Reading::of(lock), known)));
     } else if let Some(mut trial) = known.filter(|trial| trial.chances > 0) {
+        before_pause();
         let has_paid = trial.period.is_some_and(|period| stay_off(lock, period));
         trial.chances = if has_paid { CHANCES } else { trial.chances - 1 };
         LAST_TRIAL.set(Some(trial));

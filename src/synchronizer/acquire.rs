@@ -87,6 +87,7 @@ impl Acquire<'_> {
 
     /// Spins, and then waits in the queue. If the time runs out, it tries once more as an arrival.
     fn block(&mut self, obstacle: Obstacle) -> Step {
+        self.observer.blocked();
         self.wait = self.wait.start();
         let obstacle = self.linger(obstacle)?;
         let now = shim::now();
@@ -101,7 +102,11 @@ impl Acquire<'_> {
     /// Sees the call through from the `place` that a notifier has taken for it.
     pub(super) fn run_from(&mut self, place: &mut Place<'_>) -> Outcome {
         if self.plan.approach == Approach::Linger {
-            let as_arrival = || self.linger(self.attempt(Position::Arriving)?);
+            let mut as_arrival = || {
+                let obstacle = self.attempt(Position::Arriving)?;
+                self.observer.blocked();
+                self.linger(obstacle)
+            };
             if let Break(outcome) = as_arrival() {
                 return self.leave(place, outcome);
             }

@@ -5,6 +5,9 @@ use crate::sys::shim::Instant;
 
 /// Belongs to one call, and runs on its thread.
 pub(crate) trait Observer {
+    /// Comes when the call begins to wait, in whatever way. It may come more than once.
+    fn blocked(&mut self) {}
+
     /// Comes before each sleep in the queue.
     fn before_sleep(&mut self, place: &Place<'_>, now: Instant) -> Advice;
 }

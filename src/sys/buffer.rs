@@ -3,7 +3,7 @@
 use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
-use std::slice;
+use std::{fmt, slice};
 
 /// Owns `len` values, at the start of an allocation for `capacity` unless that is zero.
 pub(crate) struct Buffer<T> {
@@ -25,6 +25,12 @@ impl<T> Buffer<T> {
             len: 0,
             capacity: 0,
         }
+    }
+
+    pub(crate) fn pop(&mut self) -> Option<T> {
+        self.len = self.len.checked_sub(1)?;
+        // SAFETY: It was the last value, and is no longer counted.
+        Some(unsafe { self.start.add(self.len).read() })
     }
 
     pub(crate) fn push(&mut self, value: T) {
@@ -70,6 +76,31 @@ impl<T> FromIterator<T> for Buffer<T> {
         let mut buffer = Self::new();
         values.into_iter().for_each(|value| buffer.push(value));
         buffer
+    }
+}
+
+impl<T: Clone> From<&[T]> for Buffer<T> {
+    fn from(values: &[T]) -> Self {
+        values.iter().cloned().collect()
+    }
+}
+
+impl<T: Clone> Clone for Buffer<T> {
+    fn clone(&self) -> Self {
+        Self::from(&**self)
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for Buffer<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (**self).fmt(f)
+    }
+}
+
+impl fmt::Write for Buffer<u8> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        text.bytes().for_each(|byte| self.push(byte));
+        Ok(())
     }
 }
 

@@ -134,6 +134,12 @@ impl ThreadKey {
         Self::from_word(number << NUMBER_SHIFT | copy_bits()).expect("threads count from one")
     }
 
+    /// Whether this copy of the crate made the key, so that what it recorded is still loaded.
+    #[cfg(any(feature = "track_holds", aqs_loom))]
+    pub(crate) fn is_of_this_copy(self) -> bool {
+        self == Self::in_this_copy(self.number())
+    }
+
     /// The key as a word, whose [spare bits](Self::SPARE_BITS) are zero.
     #[inline(always)]
     pub(crate) fn word(self) -> u64 {

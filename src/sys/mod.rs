@@ -4,10 +4,12 @@
 //! replace. The algorithms above it therefore carry no `cfg`.
 
 mod buffer;
+mod cell;
 mod hook;
 mod key;
 mod layer;
 mod name;
+mod once;
 mod owner;
 pub(crate) mod pool;
 
@@ -16,14 +18,25 @@ pub(crate) mod pool;
 pub(crate) mod shim;
 
 pub(crate) use buffer::Buffer;
+pub(crate) use cell::SignalCell;
 pub(crate) use hook::Hook;
 pub(crate) use key::ThreadKey;
 #[allow(unreachable_pub, reason = "the models name it")]
 pub use layer::Layer;
 pub(crate) use name::ThreadName;
+pub(crate) use once::OnceLink;
 pub use owner::Owner;
 
 /// Marks the calling branch as unlikely, as `std::hint::cold_path` does from Rust 1.95.
 #[cold]
 #[inline(always)]
 pub(crate) fn cold_path() {}
+
+/// Sleeps until `deadline`. `thread::sleep` would be one more system call for a sandbox to allow.
+pub(crate) fn sleep_until(deadline: shim::Instant) {
+    let never_woken = shim::AtomicU32::new(0);
+    while shim::now() < deadline {
+        let left = deadline.saturating_duration_since(shim::now());
+        shim::futex::wait(&never_woken, 0, Some(left));
+    }
+}

@@ -1,40 +1,50 @@
-//! Keeps the panic of a refused call away from the parts of `lock_api` 0.4 that cannot bear it.
+//! Keeps the panic of a refused call from leaving a guard without its hold.
 //!
 //! `unlocked` and `bump` lock again on behalf of a guard that still exists. If that call unwound,
 //! the guard would go on to expose the data, and to release a hold that it does not have. The traits
 //! do not tell those calls from others, but `#[track_caller]` does: a user's call names the user's
-//! line, and these name one of `lock_api`'s.
+//! line, and these name one of `lock_api`'s. Such a call aborts.
+//!
+//! A raw lock of the user's that wraps ours hides that line. So a thread also remembers the last lock
+//! that it was refused, and aborts if it then releases that lock without a hold.
 
 use std::cell::Cell;
 use std::panic::Location;
 use std::path::Path;
-use std::{mem, process};
+use std::{mem, process, ptr, thread};
 
 use lock_api::{GuardNoSend, MutexGuard};
 
-/// Runs `$call`, which locks or panics. If it panics where no guard may outlive that, this aborts.
-/// With `deadlock_detection`, `$attempt` comes first. A closure would lose the caller's line.
+thread_local! {
+    /// The address of the last lock that the thread was refused, until it has held that lock again.
+    static REFUSED: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Runs `$call`, which locks `$lock` or panics. A closure would lose the caller's line.
 macro_rules! block {
-    ($call:expr, $attempt:expr) => {{
-        #[cfg(feature = "deadlock_detection")]
-        if $crate::deadlock::lock_or_hang!($attempt) {
-            return;
-        }
-        let caller = $crate::blocking::Caller::here();
+    ($lock:expr, $call:expr) => {{
+        $crate::before_wait();
+        let caller = $crate::blocking::Caller::of($lock);
         $call;
         caller.has_locked();
     }};
 }
 pub(crate) use block;
 
-/// Where a blocking call came from. It is dropped only if the call unwinds.
-pub(crate) struct Caller(&'static Location<'static>);
+/// A blocking call. It is dropped only if the call unwinds.
+pub(crate) struct Caller {
+    lock: usize,
+    location: &'static Location<'static>,
+}
 
 impl Caller {
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn here() -> Self {
-        Self(Location::caller())
+    pub(crate) fn of<L>(lock: &L) -> Self {
+        Self {
+            lock: ptr::from_ref(lock).addr(),
+            location: Location::caller(),
+        }
     }
 
     #[inline(always)]
@@ -47,7 +57,29 @@ impl Drop for Caller {
     // Inlined, so that the fast path need not keep the location in memory.
     #[inline(always)]
     fn drop(&mut self) {
-        abort_if_in_lock_api(self.0);
+        REFUSED.set(self.lock);
+        abort_if_in_lock_api(self.location);
+    }
+}
+
+/// Comes before each release of `lock`.
+#[inline(always)]
+pub(crate) fn before_release<L>(lock: &L, has_hold: impl FnOnce() -> bool) {
+    #[cold]
+    #[inline(never)]
+    fn after_refusal(has_hold: impl FnOnce() -> bool) {
+        if !has_hold() {
+            eprintln!("aborting, since this thread releases a lock that it was refused");
+            process::abort();
+        }
+        // While the thread unwinds, the guard that has no hold may be yet to come.
+        if !thread::panicking() {
+            REFUSED.set(0);
+        }
+    }
+
+    if REFUSED.get() == ptr::from_ref(lock).addr() {
+        after_refusal(has_hold);
     }
 }
 

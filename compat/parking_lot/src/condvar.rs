@@ -132,8 +132,7 @@ impl Condvar {
         guard: &mut MutexGuard<'_, T>,
         wait: Wait<'_>,
     ) -> WaitTimeoutResult {
-        #[cfg(feature = "deadlock_detection")]
-        crate::deadlock::watch();
+        crate::before_wait();
         // SAFETY: The guard stands for the hold, which is back before its exclusive borrow ends.
         WaitTimeoutResult(unsafe { self.0.wait(&MutexGuard::mutex(guard).raw().0, wait) })
     }

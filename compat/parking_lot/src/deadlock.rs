@@ -1,7 +1,8 @@
 //! parking_lot's deadlock detection, on [`aqs::deadlock`].
 //!
-//! With this feature, deadlocked threads keep waiting and [`check_deadlock`] lists them. The first
-//! blocking call sets the handler and the delay of [`aqs::deadlock`], for the whole process.
+//! With this feature, deadlocked threads keep waiting and [`check_deadlock`] lists them. From
+//! the first blocking call on, that holds for the whole process, and the delay is 5 ms. The settings
+//! of [`aqs::deadlock`] win over both.
 //!
 //! ```
 //! for (index, threads) in aqs_parking_lot::deadlock::check_deadlock().iter().enumerate() {
@@ -11,16 +12,11 @@
 //! }
 //! ```
 
-use std::panic::Location;
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
-use std::thread::{self, ThreadId};
-use std::time::Duration;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::ThreadId;
 use std::{fmt, mem};
 
-use aqs::deadlock::{self, Action, Deadlock};
-
-/// parking_lot finds a deadlock as soon as it exists, so this is as short as costs little.
-const DELAY: Duration = Duration::from_millis(5);
+use aqs::deadlock::{Blocked, Deadlock};
 
 /// Returns the deadlocks that have been found since the last call, each as its threads.
 ///
@@ -48,13 +44,15 @@ impl DeadlockedThread {
     }
 }
 
-/// Stands in for a backtrace. It formats as one line, which says where a thread waits and for whom.
+/// Stands in for a backtrace. It formats as a line that says where a thread waits and for whom, and
+/// then as the thread's stack if `RUST_BACKTRACE` is set.
 #[derive(Clone)]
-pub struct Backtrace(String);
+pub struct Backtrace(Blocked);
 
 impl fmt::Debug for Backtrace {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        write!(f, "{}", self.0)?;
+        (self.0.backtrace()).map_or(Ok(()), |stack| write!(f, "\n{stack}"))
     }
 }
 
@@ -64,55 +62,11 @@ fn unreported() -> MutexGuard<'static, Vec<Vec<DeadlockedThread>>> {
     UNREPORTED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn record(threads: impl IntoIterator<Item = (ThreadId, String)>) {
-    let threads = threads
-        .into_iter()
-        .map(|(thread_id, line)| DeadlockedThread {
-            thread_id,
-            backtrace: Backtrace(line),
-        });
+pub(crate) fn record(deadlock: &Deadlock) {
+    let threads = deadlock.threads().iter().map(|blocked| DeadlockedThread {
+        thread_id: blocked.thread(),
+        backtrace: Backtrace(blocked.clone()),
+    });
     let threads = threads.collect();
     unreported().push(threads);
 }
-
-/// Comes before every call that could wait for ever.
-#[inline]
-pub(crate) fn watch() {
-    fn keep_waiting(deadlock: &Deadlock) -> Action {
-        let threads = deadlock.threads().iter();
-        record(threads.map(|blocked| (blocked.thread(), blocked.to_string())));
-        Action::KeepWaiting
-    }
-
-    static SETUP: Once = Once::new();
-    SETUP.call_once(|| {
-        deadlock::set_handler(keep_waiting);
-        deadlock::set_delay(DELAY);
-    });
-}
-
-/// Records a call that was refused because of its own thread's holds, and waits as it would have.
-#[cold]
-#[track_caller]
-pub(crate) fn hang() -> ! {
-    let (id, location) = (thread::current().id(), Location::caller());
-    record([(
-        id,
-        format!("{id:?} waits at {location}, blocked by its own hold"),
-    )]);
-    loop {
-        thread::park();
-    }
-}
-
-/// Runs `$attempt`, and says whether it locked. If it would deadlock, this never returns.
-macro_rules! lock_or_hang {
-    ($attempt:expr) => {{
-        $crate::deadlock::watch();
-        match $attempt {
-            Err(aqs::AcquireError::WouldDeadlock) => $crate::deadlock::hang(),
-            outcome => outcome.is_ok(),
-        }
-    }};
-}
-pub(crate) use lock_or_hang;

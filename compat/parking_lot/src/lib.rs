@@ -17,30 +17,31 @@
 //! | | parking_lot | here |
 //! |---|---|---|
 //! | A reader reads again while a writer waits | deadlocks | enters |
-//! | A thread would wait for itself | hangs | panics |
+//! | A thread waits for itself | hangs | panics after the deadlock delay |
 //! | Threads deadlock | hang | one panics with a [report](aqs::deadlock) |
 //! | Read holds on one lock | no practical limit | 65,535, and one more panics |
-//! | A hold is released by another thread | works | is not supported |
+//! | `is_locked_exclusive` while a writer waits for readers | true | false |
 //!
-//! In `unlocked`, `bump` and a [`ReentrantMutex`]'s `lock`, such a panic becomes an abort.
+//! Any thread may release a raw hold, as `force_unlock` does.
+//!
+//! In `unlocked`, `bump` and a [`ReentrantMutex`]'s `lock`, a panic for a deadlock becomes an abort,
+//! since the guard would be left without its hold. If a raw lock of yours wraps one of these, the
+//! abort comes only when the guard is dropped. So do not catch such a panic inside the guard's scope:
+//! until then, the guard would reach the data without the lock.
 //!
 //! # Features
 //!
-//! All of parking_lot's are accepted. `arc_lock`, `serde`, `owning_ref` and `nightly` go to
-//! `lock_api`, and `hardware-lock-elision` does nothing. `deadlock_detection` adds the `deadlock`
-//! module, and has deadlocked threads keep waiting. `send_guard` is a compile error.
+//! | Feature | Effect |
+//! |---|---|
+//! | `arc_lock`, `serde`, `owning_ref`, `nightly` | These go to `lock_api`. |
+//! | `hardware-lock-elision` | It does nothing. |
+//! | `deadlock_detection` | It adds the `deadlock` module, and deadlocked threads keep waiting. |
+//! | `send_guard` | Guards are `Send`. Who took a hold then says nothing, so no call fails for a deadlock. |
+//! | `track_holds` | As in `aqs`: reports say where holds were taken, and lock order is checked. |
 
 #![warn(clippy::incompatible_msrv)]
 #![deny(missing_docs)]
 #![warn(missing_debug_implementations, unreachable_pub)]
-
-#[cfg(all(feature = "send_guard", not(feature = "__all_features")))]
-compile_error!(
-    "aqs-parking-lot cannot support `send_guard`: each hold is recorded under the thread that took \
-     it, which is how reads re-enter and deadlocks are found, so a guard must stay on that thread. \
-     Find who asks for it with `cargo tree -e features -i aqs-parking-lot`, and leave that crate \
-     on parking_lot."
-);
 
 mod blocking;
 mod condvar;
@@ -49,7 +50,10 @@ pub mod deadlock;
 mod mutex;
 mod once;
 mod rwlock;
+mod tenure;
 
+#[doc(inline)]
+pub use aqs::__raw::OnceState;
 pub use lock_api;
 #[cfg(feature = "arc_lock")]
 pub use lock_api::{
@@ -59,8 +63,17 @@ pub use lock_api::{
 
 pub use condvar::{Condvar, WaitTimeoutResult};
 pub use mutex::{RawFairMutex, RawMutex, RawThreadId};
-pub use once::{Once, OnceState};
+pub use once::Once;
 pub use rwlock::RawRwLock;
+use tenure::{GuardMarker, TENURE};
+
+/// Comes before every call that could wait for ever. It is no part of the API.
+#[doc(hidden)]
+#[inline(always)]
+pub fn before_wait() {
+    #[cfg(feature = "deadlock_detection")]
+    aqs::__raw::listen_for_deadlocks(deadlock::record);
+}
 
 /// A mutex. An arrival may pass the queue, for about a millisecond at most.
 pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;

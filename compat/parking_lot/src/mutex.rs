@@ -4,9 +4,10 @@ use std::num::NonZeroUsize;
 use std::time::{Duration, Instant};
 
 use aqs::{__raw as raw, Policy, Wait};
-use lock_api::{GetThreadId, GuardNoSend, RawMutexFair, RawMutexTimed};
+use lock_api::{GetThreadId, RawMutexFair, RawMutexTimed};
 
-use crate::blocking::block;
+use crate::blocking::{before_release, block};
+use crate::{GuardMarker, TENURE};
 
 /// The lock under [`Mutex`](crate::Mutex) and [`ReentrantMutex`](crate::ReentrantMutex).
 #[derive(Debug)]
@@ -18,25 +19,27 @@ pub struct RawFairMutex(raw::Mutex);
 
 macro_rules! implement_lock_api {
     ($raw:ident, $policy:expr) => {
-        // SAFETY: `raw::Mutex` admits one thread, and `GuardNoSend` keeps the hold on it.
+        // SAFETY: `raw::Mutex` admits one thread, and `TENURE` lets any thread release it.
         unsafe impl lock_api::RawMutex for $raw {
-            const INIT: Self = Self(raw::Mutex::new($policy));
+            const INIT: Self = Self(raw::Mutex::with_tenure($policy, TENURE));
 
-            type GuardMarker = GuardNoSend;
+            type GuardMarker = GuardMarker;
 
             #[inline]
             #[track_caller]
             fn lock(&self) {
-                block!(self.0.lock(), self.0.lock_or_fail());
+                block!(self, self.0.lock());
             }
 
             #[inline]
+            #[track_caller]
             fn try_lock(&self) -> bool {
                 self.0.try_lock()
             }
 
             #[inline]
             unsafe fn unlock(&self) {
+                before_release(self, || self.0.is_held_by_caller());
                 // SAFETY: The caller has the hold.
                 unsafe { self.0.unlock() };
             }
@@ -53,7 +56,7 @@ macro_rules! implement_lock_api {
             unsafe fn unlock_fair(&self) {
                 self.0.promote_first_waiter();
                 // SAFETY: The caller has the hold.
-                unsafe { self.0.unlock() };
+                unsafe { lock_api::RawMutex::unlock(self) };
             }
         }
 

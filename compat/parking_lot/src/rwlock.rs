@@ -3,14 +3,15 @@
 use std::time::{Duration, Instant};
 
 use aqs::__raw::{self as raw, Reads};
-use aqs::{Policy, Wait};
+use aqs::{Mode, Policy, Wait};
 use lock_api::{
-    GuardNoSend, RawRwLockDowngrade, RawRwLockFair, RawRwLockRecursive, RawRwLockRecursiveTimed,
+    RawRwLock as _, RawRwLockDowngrade, RawRwLockFair, RawRwLockRecursive, RawRwLockRecursiveTimed,
     RawRwLockTimed, RawRwLockUpgrade, RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair,
     RawRwLockUpgradeTimed,
 };
 
-use crate::blocking::block;
+use crate::blocking::{before_release, block};
+use crate::{GuardMarker, TENURE};
 
 /// The lock under [`RwLock`](crate::RwLock).
 #[derive(Debug)]
@@ -33,27 +34,27 @@ macro_rules! timed {
     };
 }
 
-// SAFETY: `raw::RwLock` admits readers or one writer, and `GuardNoSend` keeps each hold on the
-// thread whose records count it.
+// SAFETY: `raw::RwLock` admits readers or one writer, and `TENURE` lets any thread release a hold.
 unsafe impl lock_api::RawRwLock for RawRwLock {
-    const INIT: Self = Self(raw::RwLock::new(Policy::NonFair));
+    const INIT: Self = Self(raw::RwLock::with_tenure(Policy::NonFair, TENURE));
 
-    type GuardMarker = GuardNoSend;
+    type GuardMarker = GuardMarker;
 
     #[inline]
     #[track_caller]
     fn lock_shared(&self) {
-        let reads = Reads::FollowPolicy;
-        block!(self.0.read(reads), self.0.read_or_fail(reads));
+        block!(self, self.0.read(Reads::FollowPolicy));
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared(&self) -> bool {
         self.0.try_read(Reads::FollowPolicy)
     }
 
     #[inline]
     unsafe fn unlock_shared(&self) {
+        before_release(self, || self.0.is_held_by_caller(Mode::Shared));
         // SAFETY: The caller has a read hold.
         unsafe { self.0.unlock_read() };
     }
@@ -61,16 +62,18 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
     #[inline]
     #[track_caller]
     fn lock_exclusive(&self) {
-        block!(self.0.write(), self.0.write_or_fail());
+        block!(self, self.0.write());
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive(&self) -> bool {
         self.0.try_write()
     }
 
     #[inline]
     unsafe fn unlock_exclusive(&self) {
+        before_release(self, || self.0.is_held_by_caller(Mode::Exclusive));
         // SAFETY: The caller has the write hold.
         unsafe { self.0.unlock_write() };
     }
@@ -89,13 +92,13 @@ unsafe impl RawRwLockFair for RawRwLock {
     unsafe fn unlock_shared_fair(&self) {
         self.0.promote_first_waiter();
         // SAFETY: The caller has a read hold.
-        unsafe { self.0.unlock_read() };
+        unsafe { self.unlock_shared() };
     }
 
     unsafe fn unlock_exclusive_fair(&self) {
         self.0.promote_first_waiter();
         // SAFETY: The caller has the write hold.
-        unsafe { self.0.unlock_write() };
+        unsafe { self.unlock_exclusive() };
     }
 }
 
@@ -122,11 +125,11 @@ unsafe impl RawRwLockRecursive for RawRwLock {
     #[inline]
     #[track_caller]
     fn lock_shared_recursive(&self) {
-        let reads = Reads::PassWriters;
-        block!(self.0.read(reads), self.0.read_or_fail(reads));
+        block!(self, self.0.read(Reads::PassWriters));
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_recursive(&self) -> bool {
         self.0.try_read(Reads::PassWriters)
     }
@@ -143,29 +146,28 @@ unsafe impl RawRwLockRecursiveTimed for RawRwLock {
 unsafe impl RawRwLockUpgrade for RawRwLock {
     #[track_caller]
     fn lock_upgradable(&self) {
-        block!(self.0.upgradable_read(), self.0.upgradable_read_or_fail());
+        block!(self, self.0.upgradable_read());
     }
 
+    #[track_caller]
     fn try_lock_upgradable(&self) -> bool {
         self.0.try_upgradable_read()
     }
 
     unsafe fn unlock_upgradable(&self) {
+        before_release(self, || self.0.is_held_by_caller(Mode::Shared));
         // SAFETY: The caller has the upgradable hold.
         unsafe { self.0.unlock_upgradable() };
     }
 
     #[track_caller]
     unsafe fn upgrade(&self) {
-        #[cfg(feature = "deadlock_detection")]
-        // SAFETY: The caller has the upgradable hold.
-        if crate::deadlock::lock_or_hang!(unsafe { self.0.upgrade_or_fail() }) {
-            return;
-        }
+        crate::before_wait();
         // SAFETY: The caller has the upgradable hold.
         unsafe { self.0.upgrade() };
     }
 
+    #[track_caller]
     unsafe fn try_upgrade(&self) -> bool {
         // SAFETY: The caller has the upgradable hold.
         unsafe { self.0.try_upgrade() }
@@ -177,7 +179,7 @@ unsafe impl RawRwLockUpgradeFair for RawRwLock {
     unsafe fn unlock_upgradable_fair(&self) {
         self.0.promote_first_waiter();
         // SAFETY: The caller has the upgradable hold.
-        unsafe { self.0.unlock_upgradable() };
+        unsafe { self.unlock_upgradable() };
     }
 }
 

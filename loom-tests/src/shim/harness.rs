@@ -139,3 +139,8 @@ fn exit_on_panic() {
         }));
     });
 }
+
+/// Has the models of this test go on as if `RUST_BACKTRACE` were set.
+pub fn want_stacks() {
+    super::host::WANTS_STACKS.set(true);
+}

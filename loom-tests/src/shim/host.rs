@@ -51,3 +51,18 @@ pub(crate) fn may_be_in_signal_handler() -> bool {
 pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
     blank
 }
+
+pub(crate) fn os_thread_id() -> Option<u64> {
+    None
+}
+
+pub(crate) fn run_at_exit(_: extern "C" fn()) {}
+
+std::thread_local! {
+    /// All the threads of a model run on the thread of its test.
+    pub(super) static WANTS_STACKS: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+pub(crate) fn capture_stack() -> Option<std::backtrace::Backtrace> {
+    WANTS_STACKS.get().then(std::backtrace::Backtrace::disabled)
+}

@@ -101,11 +101,14 @@ impl<T: ?Sized> ReentrantLock<T> {
     /// Locks if no other thread holds the lock, whatever the policy says. To respect the policy,
     /// use [`lock_with`](Self::lock_with) with a zero timeout.
     #[inline]
+    #[track_caller]
     pub fn try_lock(&self) -> Option<ReentrantLockGuard<'_, T>> {
         if self.core.is_held_by_caller() {
             self.reenter().ok()
         } else {
-            self.core.barge().then(|| self.guard())
+            self.core
+                .barge(TypeName::of::<Self>())
+                .then(|| self.guard())
         }
     }
 

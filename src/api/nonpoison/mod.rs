@@ -18,6 +18,7 @@
 
 mod mutex;
 mod rwlock;
+mod traits;
 
 pub use lock_api;
 pub use lock_api::WaitTimeoutResult;

@@ -1,18 +1,13 @@
 //! `lock_api`'s traits for mutexes and condition variables, on those of [`raw`].
 
 use std::num::NonZeroUsize;
-use std::time::{Duration, Instant};
 
-use lock_api::{GetThreadId, GuardNoSend, RawCondvarTimed, RawMutexFair, RawMutexTimed};
+use lock_api::{GetThreadId, GuardNoSend as Guard};
 
+use super::traits::{implement_condvar, implement_mutex};
 use crate::api::raw;
 use crate::locks::{Policy, Status};
 use crate::synchronizer::Wait;
-
-#[inline]
-pub(super) fn granted(is_granted: bool) -> Option<GuardNoSend> {
-    is_granted.then(GuardNoSend::new)
-}
 
 /// The lock under [`nonpoison::Mutex`](super::Mutex) and [`ReentrantMutex`](super::ReentrantMutex).
 ///
@@ -46,64 +41,6 @@ impl RawMutex {
     }
 }
 
-// SAFETY: `raw::Mutex` admits one thread, and `GuardNoSend` keeps the hold on it.
-unsafe impl lock_api::RawMutex for RawMutex {
-    const INIT: Self = Self::with_policy(Policy::NonFair);
-
-    type Guard = GuardNoSend;
-
-    #[inline]
-    #[track_caller]
-    fn lock(&self) -> GuardNoSend {
-        self.0.lock();
-        GuardNoSend::new()
-    }
-
-    #[inline]
-    fn try_lock(&self) -> Option<GuardNoSend> {
-        granted(self.0.try_lock())
-    }
-
-    #[inline]
-    unsafe fn unlock(&self, _: GuardNoSend) {
-        // SAFETY: The caller has the hold.
-        unsafe { self.0.unlock() };
-    }
-
-    #[inline]
-    fn is_locked(&self) -> bool {
-        self.0.is_locked()
-    }
-}
-
-// SAFETY: This is the plain unlock, after a change to the queue alone.
-unsafe impl RawMutexFair for RawMutex {
-    #[inline]
-    unsafe fn unlock_fair(&self, _: GuardNoSend) {
-        self.0.promote_first_waiter();
-        // SAFETY: The caller has the hold.
-        unsafe { self.0.unlock() };
-    }
-}
-
-// SAFETY: These are the untimed call with a limit, and neither fails early.
-unsafe impl RawMutexTimed for RawMutex {
-    type Duration = Duration;
-    type Instant = Instant;
-
-    #[inline]
-    #[track_caller]
-    fn try_lock_for(&self, timeout: Duration) -> Option<GuardNoSend> {
-        granted(self.0.try_lock_within(Wait::timeout(timeout)))
-    }
-
-    #[inline]
-    #[track_caller]
-    fn try_lock_until(&self, deadline: Instant) -> Option<GuardNoSend> {
-        granted(self.0.try_lock_within(Wait::until(deadline)))
-    }
-}
-
 /// Tells a [`ReentrantMutex`](super::ReentrantMutex) which thread is calling.
 #[derive(Debug)]
 pub struct RawThreadId;
@@ -122,38 +59,5 @@ unsafe impl GetThreadId for RawThreadId {
 #[derive(Debug)]
 pub struct RawCondvar(raw::Condvar);
 
-// SAFETY: A wait listens before it unlocks, always locks again, and panics only before it unlocks.
-unsafe impl lock_api::RawCondvar for RawCondvar {
-    const INIT: Self = Self(raw::Condvar::new());
-
-    type RawMutex = RawMutex;
-
-    #[track_caller]
-    unsafe fn wait(&self, mutex: &RawMutex, _: &mut GuardNoSend) {
-        // SAFETY: The caller has the hold.
-        unsafe { self.0.wait(&mutex.0, Wait::forever()) };
-    }
-
-    #[inline]
-    fn notify_one(&self) -> bool {
-        self.0.notify_one()
-    }
-
-    #[inline]
-    fn notify_all(&self) -> usize {
-        self.0.notify_all()
-    }
-}
-
-// SAFETY: This is the untimed wait with a limit, which is never early.
-unsafe impl RawCondvarTimed for RawCondvar {
-    fn checked_duration_to_instant(timeout: &Duration) -> Option<Instant> {
-        Instant::now().checked_add(*timeout)
-    }
-
-    #[track_caller]
-    unsafe fn wait_until(&self, mutex: &RawMutex, _: &mut GuardNoSend, deadline: &Instant) -> bool {
-        // SAFETY: The caller has the hold.
-        unsafe { self.0.wait(&mutex.0, Wait::until(*deadline)) }
-    }
-}
+implement_mutex!(RawMutex = raw::Mutex::new(Policy::NonFair), before_wait: ());
+implement_condvar!(before_wait: ());

@@ -34,6 +34,7 @@ pub use once::{Once, OnceState, Poison};
 pub use rwlock::{Reads, RwLock};
 
 pub use crate::diagnostics::Tenure;
+use crate::diagnostics::deadlock::{self, Deadlock};
 use crate::sys::ThreadKey;
 
 /// A number that no other living thread has, for `lock_api`'s reentrant mutex.
@@ -47,4 +48,10 @@ pub fn thread_number() -> NonZeroUsize {
         PLACE.with(|place| (&raw const *place).addr())
     };
     NonZeroUsize::new(number).expect("neither a key nor an address is zero")
+}
+
+/// Has `listener` told of deadlocks, which are then left waiting unless the user says otherwise.
+#[inline]
+pub fn listen_for_deadlocks(listener: fn(&Deadlock)) {
+    deadlock::listen(listener);
 }

@@ -34,14 +34,8 @@ impl Mutex {
     }
 
     /// Whether the calling thread took the hold that the mutex has.
-    pub fn is_locked_by_caller(&self) -> bool {
+    pub fn is_held_by_caller(&self) -> bool {
         self.0.is_held_by_caller()
-    }
-
-    /// Whether a fair unlock would have anybody to let in.
-    #[inline]
-    pub fn has_waiters(&self) -> bool {
-        self.0.queue().summary().has_waiters()
     }
 
     #[inline(always)]
@@ -50,12 +44,6 @@ impl Mutex {
         if !self.0.try_lock_fast() {
             blocking::lock(&self.0, TypeName::of::<Self>());
         }
-    }
-
-    #[inline]
-    #[track_caller]
-    pub fn lock_or_fail(&self) -> Result<(), AcquireError> {
-        self.lock_with(&Wait::forever())
     }
 
     #[inline]

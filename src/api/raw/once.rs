@@ -11,13 +11,43 @@ use crate::locks::Policy;
 use crate::synchronizer::Wait;
 use crate::sys::shim::AtomicU8;
 
-/// How far a [`Once`] has come.
+/// How far a `Once` has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OnceState {
+    /// No closure has run.
     New,
+    /// The last closure panicked.
     Poisoned,
+    /// A closure is running.
     InProgress,
+    /// A closure has returned.
     Done,
+}
+
+impl OnceState {
+    /// Returns whether this is [`Poisoned`](Self::Poisoned).
+    #[inline]
+    pub const fn poisoned(self) -> bool {
+        matches!(self, Self::Poisoned)
+    }
+
+    /// Returns whether this is [`Done`](Self::Done).
+    #[inline]
+    pub const fn done(self) -> bool {
+        matches!(self, Self::Done)
+    }
+
+    /// The same as [`poisoned`](Self::poisoned).
+    #[inline]
+    pub const fn is_poisoned(self) -> bool {
+        self.poisoned()
+    }
+
+    /// The same as [`done`](Self::done).
+    #[inline]
+    pub const fn is_completed(self) -> bool {
+        self.done()
+    }
 }
 
 /// What a call does if the last closure panicked.

@@ -6,7 +6,7 @@ use super::timed::within;
 use super::upgradable::Upgradable;
 use crate::api::blocking;
 use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Access, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, Lock, TypeName};
 use crate::locks::{Nesting, Policy, RwCore, Status};
 use crate::queue::{Class, Mode, Request};
 use crate::synchronizer::{AcquireError, Wait};
@@ -58,20 +58,14 @@ impl RwLock {
         self.core.has_writer()
     }
 
-    /// Whether the calling thread is known to have taken no hold in `mode` that the lock still has.
-    pub fn is_unheld_by_caller(&self, mode: Mode) -> bool {
+    /// Whether the calling thread is known to have taken a hold in `mode` that the lock still has.
+    pub fn is_held_by_caller(&self, mode: Mode) -> bool {
         let own = self.core.own_holds();
         let holds = match mode {
             Mode::Shared => own.reads(),
             Mode::Exclusive => own.writes(),
         };
-        holds == 0 && !self.core.is_anonymous()
-    }
-
-    /// Whether a fair unlock would have anybody to let in.
-    #[inline]
-    pub fn has_waiters(&self) -> bool {
-        self.core.queue().summary().has_waiters()
+        holds > 0 && !self.core.is_anonymous()
     }
 
     /// Makes the unlock that follows a fair one: the first waiter goes next.
@@ -104,12 +98,6 @@ impl RwLock {
     #[track_caller]
     fn read_or_panic(&self, reads: Reads) {
         self.or_panic(Mode::Shared, self.read_slow(reads, Wait::FOREVER));
-    }
-
-    #[inline]
-    #[track_caller]
-    pub fn read_or_fail(&self, reads: Reads) -> Outcome {
-        self.lock_read(reads, &Wait::forever())
     }
 
     #[inline]
@@ -161,12 +149,6 @@ impl RwLock {
 
     #[inline]
     #[track_caller]
-    pub fn write_or_fail(&self) -> Outcome {
-        self.lock_write(&Wait::forever())
-    }
-
-    #[inline]
-    #[track_caller]
     pub fn try_write(&self) -> bool {
         self.lock_write(Wait::NOT_AT_ALL).is_ok()
     }
@@ -190,6 +172,7 @@ impl RwLock {
     pub unsafe fn downgrade_to_upgradable(&self) {
         self.upgradable.take_as_writer();
         self.core.downgrade_sole_write();
+        self.core.holds.change(Hold::Shared, Hold::Upgradable);
         self.core.invite_readers();
     }
 
@@ -214,11 +197,6 @@ impl RwLock {
             }
             outcome => self.or_panic(Mode::Shared, outcome),
         }
-    }
-
-    #[track_caller]
-    pub fn upgradable_read_or_fail(&self) -> Outcome {
-        self.lock_upgradable(&Wait::forever())
     }
 
     #[track_caller]
@@ -247,11 +225,6 @@ impl RwLock {
                 "upgrade would deadlock: this thread holds a second read lock",
             );
         }
-    }
-
-    #[track_caller]
-    pub unsafe fn upgrade_or_fail(&self) -> Outcome {
-        self.commit_to_upgrade(&Wait::forever())
     }
 
     #[track_caller]

@@ -1,7 +1,7 @@
 //! Keeps a timed call from failing early.
 
 use crate::synchronizer::{AcquireError, Wait};
-use crate::sys::shim::{self, AtomicU32, futex};
+use crate::sys::sleep_until;
 
 /// Whether a call limited by `wait` got its hold. If it was refused, the time is slept out first.
 ///
@@ -24,10 +24,5 @@ fn sleep_out(wait: Wait<'_>, error: AcquireError) {
     let Some(deadline) = wait.deadline() else {
         panic!("{error}");
     };
-    // `thread::sleep` would be one more system call for a sandbox to allow.
-    let never_woken = AtomicU32::new(0);
-    while shim::now() < deadline {
-        let left = deadline.saturating_duration_since(shim::now());
-        futex::wait(&never_woken, 0, Some(left));
-    }
+    sleep_until(deadline);
 }

@@ -18,8 +18,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Access, Checker, Hold, Kind, Lock, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock, TypeName};
+use crate::diagnostics::holds::Holds;
+use crate::diagnostics::{Tenure, Watch};
 use crate::locks::RwCore;
 use crate::queue::WAITERS_WAIT;
 use crate::synchronizer::{AcquireError, Attempt, Released, Unobserved, Verdict, Wait};
@@ -67,6 +68,7 @@ impl Upgradable {
         if trusts_records && lock.blocks_caller(access) {
             return Err(AcquireError::WouldDeadlock);
         }
+        let take = core.holds.begin(access, name, wait);
         let rule = |attempt: &Attempt<'_>| {
             let word = self.0.load(Relaxed);
             let is_free = ThreadKey::from_word(word).is_none();
@@ -78,8 +80,11 @@ impl Upgradable {
                 Verdict::Blocked
             }
         };
-        let checker = &mut Checker::new(&lock, name, access, wait);
-        (core.engine()).acquire(policy.plan(access), wait, checker, rule)?;
+        let watch = &mut Watch::new(&lock, name, access, wait);
+        (core.engine()).acquire(policy.plan(access), wait, watch, rule)?;
+        // The rule took a plain read, whose record this one replaces.
+        core.holds.end_shared();
+        take.record();
         core.invite_readers();
         Ok(())
     }
@@ -151,6 +156,7 @@ impl Upgradable {
     }
 
     pub(super) fn release(&self, core: &RwCore) {
+        core.holds.change(Hold::Upgradable, Hold::Shared);
         self.0.fetch_and(RIVALS, Relaxed);
         announce(core);
     }
@@ -168,16 +174,21 @@ struct Slotted<'a> {
     slot: &'a Upgradable,
 }
 
-impl Slotted<'_> {
-    /// Whether holds that the caller took are in the way of its call for the slot.
-    fn blocks_caller(&self, access: Access) -> bool {
-        self.core.blocks_caller(access) || self.slot.owner() == Some(ThreadKey::current())
-    }
-}
-
 impl Lock for Slotted<'_> {
     fn kind(&self) -> Kind {
         self.core.kind()
+    }
+
+    fn tenure(&self) -> Tenure {
+        self.core.tenure()
+    }
+
+    fn blocks_caller(&self, access: Access) -> bool {
+        self.core.blocks_caller(access) || self.slot.owner() == Some(ThreadKey::current())
+    }
+
+    fn holds(&self) -> &Holds {
+        &self.core.holds
     }
 
     fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {

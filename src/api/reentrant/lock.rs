@@ -100,15 +100,19 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     }
 
     /// Locks for reading if that needs no wait, whatever the policy says.
+    #[track_caller]
     pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
-        self.raw.core.barge_read(self.read_nesting())?;
+        self.raw
+            .core
+            .barge_read(self.read_nesting(), TypeName::of::<Self>())?;
         // SAFETY: We have a new read hold, granted under `read_nesting`.
         Some(unsafe { ReentrantReadGuard::adopt(self.layout()) })
     }
 
     /// Locks for writing if that needs no wait, whatever the policy says.
+    #[track_caller]
     pub fn try_write(&self) -> Option<ReentrantWriteGuard<'_, T>> {
-        let is_granted = self.raw.core.barge_write();
+        let is_granted = self.raw.core.barge_write(TypeName::of::<Self>());
         // SAFETY: We have a new write hold.
         is_granted.then(|| unsafe { ReentrantWriteGuard::adopt(&self.raw, &self.data) })
     }

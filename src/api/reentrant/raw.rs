@@ -82,16 +82,20 @@ impl RawReentrantRwLock {
     /// Adds a read hold if no other thread writes, whatever the policy says, and returns whether
     /// it did. To respect the policy, use [`lock_read`](Self::lock_read) with a zero timeout.
     #[must_use]
+    #[track_caller]
     pub fn try_lock_read(&self) -> bool {
-        self.core.barge_read(Nesting::Reentrant).is_some()
+        self.core
+            .barge_read(Nesting::Reentrant, TypeName::of::<Self>())
+            .is_some()
     }
 
     /// Adds a write hold if no other thread has a hold, whatever the policy says, and returns
     /// whether it did. To respect the policy, use [`lock_write`](Self::lock_write) with a zero
     /// timeout.
     #[must_use]
+    #[track_caller]
     pub fn try_lock_write(&self) -> bool {
-        self.core.barge_write()
+        self.core.barge_write(TypeName::of::<Self>())
     }
 
     /// Releases one read hold.

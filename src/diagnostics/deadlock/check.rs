@@ -1,27 +1,23 @@
 //! What one waiter does, and when.
 //!
-//! When the delay has run out it publishes a record, looks at its lock and searches. It looks again
-//! each time its wait has doubled, and searches again only if it sees something new or is prompted.
-//!
-//! A lock can change hands without waking its waiters. So a search prompts the threads that it passes
-//! if they have not looked since the searcher blocked, and whoever closes a cycle brings it to light.
+//! When the delay has run out it publishes a record and looks at its lock. It looks again each time
+//! its wait has doubled, and when it is prompted. If it was prompted or sees something new, it has
+//! *news*, and sees to it that a sweep follows.
 
-use std::cell::Cell;
-use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::thread;
 use std::time::Duration;
 
-use super::cycle::{self, Cycle, Finding};
-use super::delay::delay;
-use super::handler::{self, Action};
-use super::lock::{Access, Lock, TypeName};
+use super::cycle::Cycle;
+use super::lock::{Goal, Hold, Lock};
 use super::record::{Call, Exit, Record, Ticket, View};
 use super::registry::Registration;
-use super::report::Deadlock;
-use crate::diagnostics::settings::print_line;
+use super::timing::{self, DEFAULT_DELAY};
+use super::{handler, report, sweep, victim};
+use crate::diagnostics::Tenure;
 use crate::queue::Place;
-use crate::synchronizer::{Advice, Observer, Wait};
+use crate::synchronizer::{Advice, Wait};
+use crate::sys::pool::Ref;
 use crate::sys::shim::host::{self, ForkEpoch};
 use crate::sys::shim::{self, Instant};
 use crate::sys::{Buffer, ThreadKey};
@@ -29,71 +25,17 @@ use crate::sys::{Buffer, ThreadKey};
 /// However short the delay, two checks are at least this far apart.
 const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
 
-/// How soon a thread that saw a cycle searches again. That one may have hidden another.
-const SUSPICION: Duration = Duration::from_millis(250);
-
-// None has a destructor, so they stay usable inside the destructors of others.
-shim::thread_local! {
-    /// On its way from a victim's wait to its panic.
-    static REPORT: Cell<Option<ManuallyDrop<String>>> = const { Cell::new(None) };
-    /// Describing a deadlock calls the global allocator, which may run into the same one.
-    static IS_DESCRIBING: Cell<bool> = const { Cell::new(false) };
-    /// The lock that the thread stays queued for while it runs the handler.
-    static SUSPENDED: Cell<Option<usize>> = const { Cell::new(None) };
-}
-
-/// The report, if the calling thread's wait for `Wait::FOREVER` has just failed as a victim.
-pub(crate) fn take_report() -> Option<String> {
-    REPORT.with(Cell::take).map(ManuallyDrop::into_inner)
-}
-
-/// Checks one call for deadlocks. It must be dropped before the thread releases anything.
-pub(crate) struct Checker<'a> {
-    lock: &'a dyn Lock,
-    type_name: TypeName,
-    access: Access,
-    location: &'static Location<'static>,
+/// A call that may wait for a lock.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    pub(crate) lock: &'a dyn Lock,
+    pub(crate) goal: Goal,
+    pub(crate) location: &'static Location<'static>,
     /// `None` for a condition's wait.
-    wait: Option<&'a Wait<'a>>,
-    /// When it first slept in the queue.
-    since: Option<Instant>,
-    due: Option<Instant>,
-    registration: Option<Registration>,
-    is_suspicious: bool,
+    pub(crate) wait: Option<&'a Wait<'a>>,
 }
 
-impl<'a> Checker<'a> {
-    /// For a call that acquires `lock`.
-    #[inline]
-    #[track_caller]
-    pub(crate) fn new(
-        lock: &'a dyn Lock,
-        type_name: TypeName,
-        access: Access,
-        wait: &'a Wait<'a>,
-    ) -> Self {
-        let mut checker = Self::after_condition(lock, type_name);
-        (checker.access, checker.wait) = (access, Some(wait));
-        checker
-    }
-
-    /// For a call that waits on a condition, and then takes `lock` back.
-    #[inline]
-    #[track_caller]
-    pub(crate) fn after_condition(lock: &'a dyn Lock, type_name: TypeName) -> Self {
-        Self {
-            lock,
-            type_name,
-            access: Access::Write,
-            location: Location::caller(),
-            wait: None,
-            since: None,
-            due: None,
-            registration: None,
-            is_suspicious: false,
-        }
-    }
-
+impl Subject<'_> {
     fn exit(&self) -> Exit {
         match self.wait {
             None => Exit::None,
@@ -103,116 +45,159 @@ impl<'a> Checker<'a> {
         }
     }
 
+    /// The hold of its own that the call waits for without end, if that is worth a report.
+    fn own_hold(&self) -> Option<Hold> {
+        let is_suspect = match self.lock.tenure() {
+            // Such a call was refused before it could wait.
+            Tenure::Thread => false,
+            Tenure::Transferable => !handler::is_off(),
+            Tenure::Sendable => handler::has_listener(),
+        };
+        let is_endless = self.wait.is_some_and(Wait::is_endless);
+        (is_suspect && is_endless && self.lock.blocks_caller(self.goal.access)).then(|| {
+            let mut own = Hold::Shared;
+            self.lock.holders(&mut |thread, hold| {
+                if thread == ThreadKey::current() && self.goal.access.conflicts_with(hold) {
+                    own = hold;
+                }
+            });
+            own
+        })
+    }
+
     fn call(&self, place: &Place<'_>, since: Instant) -> Call {
         ForkEpoch::watch();
         Call {
             thread: ThreadKey::current(),
             name: host::thread_name(),
+            os_thread: host::os_thread_id(),
             process: ForkEpoch::current(),
             location: self.location,
             address: place.queue_address(),
-            suspended: SUSPENDED.with(Cell::get),
-            type_name: self.type_name,
-            kind: self.lock.kind(),
-            access: self.access,
+            suspended: victim::suspended(),
+            goal: self.goal,
+            tenure: self.lock.tenure(),
             exit: self.exit(),
             since,
             arrival: Ticket::draw(),
         }
     }
 
-    fn register(&self, call: Call, reported: Ticket, place: &Place<'_>) -> Registration {
+    fn record(&self, call: Call, place: &Place<'_>) -> Ref<Record> {
         let mut reads = Buffer::new();
         self.lock.own_reads(&mut |number| reads.push(number));
-        Registration::new(Record::new(call, reported, reads, place.alarm()))
-    }
-
-    /// Returns what to do about a deadlock, unless that is to go on waiting.
-    #[cold]
-    fn check(&mut self, place: &Place<'_>, since: Instant, is_prompted: bool) -> Option<Advice> {
-        let registration = (self.registration.take())
-            .unwrap_or_else(|| self.register(self.call(place, since), Ticket::NONE, place));
-        let record = self.registration.insert(registration).record.clone();
-        let has_news = self.look(&record, place);
-        if record.call.exit == Exit::Limit || !(has_news || is_prompted || self.is_suspicious) {
-            return None;
-        }
-        // Of two threads that publish at once, the later to draw sees both.
-        let now = Ticket::draw();
-        let finding = cycle::search(&record);
-        self.is_suspicious = matches!(finding, Finding::Suspicion);
-        let Finding::Deadlock(cycle) = finding else {
-            return None;
-        };
-        // The allocator and the handler may lock.
-        record.retire();
-        let advice = self.resolve(&cycle, record.call.address);
-        self.registration = None;
-        if advice.is_none() {
-            let registration = self.register(record.call, now, place);
-            registration.record.prompt();
-            self.registration = Some(registration);
-        }
-        advice
+        Record::new(call, reads, place.alarm())
     }
 
     /// Brings the record's view up to date, and returns whether it has changed.
     fn look(&self, record: &Record, place: &Place<'_>) -> bool {
         let (round, last) = (record.begin_round(shim::now()), record.view());
-        let view = View::take(self.lock, self.access, place, round, last.as_deref());
+        let view = View::take(self.lock, self.goal.access, place, round, last.as_deref());
         let has_changed = last.as_deref() != Some(&view);
         if has_changed {
             record.set_view(view);
         }
         has_changed
     }
-
-    fn resolve(&self, cycle: &Cycle, address: usize) -> Option<Advice> {
-        if IS_DESCRIBING.with(|is_describing| is_describing.replace(true)) {
-            return None;
-        }
-        let deadlock = Deadlock::of(cycle);
-        let report = deadlock.to_string();
-        IS_DESCRIBING.with(|is_describing| is_describing.set(false));
-        let outer = SUSPENDED.with(|suspended| suspended.replace(Some(address)));
-        let action = handler::handle(&deadlock);
-        SUSPENDED.with(|suspended| suspended.set(outer));
-        if action == Action::KeepWaiting {
-            return None;
-        }
-        drop(deadlock);
-        let Some(wait) = self.wait.filter(|_| !cycle.can_be_passed()) else {
-            print_line(report);
-            return cycle.can_be_passed().then_some(Advice::Pass);
-        };
-        if wait.fails_by_panic() {
-            REPORT.with(|slot| slot.set(Some(ManuallyDrop::new(report))));
-        }
-        Some(Advice::GiveUp)
-    }
-
-    /// The time from a check, made when the call has `waited`, to the next.
-    fn period(&self, waited: Duration) -> Option<Duration> {
-        let period = delay()?.max(waited).max(SHORTEST_PERIOD);
-        Some(match self.is_suspicious {
-            true => period.min(SUSPICION),
-            false => period,
-        })
-    }
 }
 
-impl Observer for Checker<'_> {
-    fn before_sleep(&mut self, place: &Place<'_>, now: Instant) -> Advice {
-        let since = *self.since.get_or_insert(now);
-        self.due = self.due.or_else(|| since.checked_add(delay()?));
+/// Checks one call for deadlocks, from its first sleep on. It must be dropped before the thread
+/// releases anything.
+pub(crate) struct Checker {
+    since: Instant,
+    next_check: Option<Instant>,
+    warning: Option<Instant>,
+    registration: Option<Registration>,
+    /// Drawn after it published what no sweep has covered yet.
+    news: Option<Ticket>,
+}
+
+impl Checker {
+    pub(crate) fn new(since: Instant) -> Self {
+        Self {
+            since,
+            next_check: None,
+            warning: timing::warn_after().and_then(|time| since.checked_add(time)),
+            registration: None,
+            news: None,
+        }
+    }
+
+    pub(crate) fn before_sleep(
+        &mut self,
+        subject: &Subject<'_>,
+        place: &Place<'_>,
+        now: Instant,
+    ) -> Advice {
+        if self.warning.take_if(|warning| *warning <= now).is_some() {
+            self.warn(subject, place);
+        }
+        // A thread that waits for itself is failed even if the program wants no checks.
+        let delay = || timing::delay().or_else(|| subject.own_hold().map(|_| DEFAULT_DELAY));
+        self.next_check = self.next_check.or_else(|| self.since.checked_add(delay()?));
         let is_prompted = (self.registration.as_ref()).is_some_and(|it| it.record.take_prompt());
-        if is_prompted || self.due.is_some_and(|due| due <= now) {
-            if let Some(advice) = self.check(place, since, is_prompted) {
+        if is_prompted || self.next_check.is_some_and(|due| due <= now) {
+            if let Some(advice) = self.check(subject, place, is_prompted) {
                 return advice;
             }
-            let period = self.period(now.saturating_duration_since(since));
-            self.due = period.and_then(|period| now.checked_add(period));
+            let least = now
+                .saturating_duration_since(self.since)
+                .max(SHORTEST_PERIOD);
+            self.next_check = timing::delay().and_then(|delay| now.checked_add(delay.max(least)));
         }
-        Advice::Sleep(self.due)
+        let next_sweep = self.news.and_then(|news| sweep::cover(news, now));
+        self.news = self.news.filter(|_| next_sweep.is_some());
+        let times = [self.next_check, self.warning, next_sweep];
+        Advice::Sleep(times.into_iter().flatten().min())
+    }
+
+    /// Prints the call's line, from a record that nobody else sees.
+    #[cold]
+    fn warn(&self, subject: &Subject<'_>, place: &Place<'_>) {
+        let record = subject.record(subject.call(place, self.since), place);
+        subject.look(&record, place);
+        report::warn(&record);
+    }
+
+    /// Returns what to do about a deadlock, unless that is to go on waiting.
+    #[cold]
+    fn check(
+        &mut self,
+        subject: &Subject<'_>,
+        place: &Place<'_>,
+        is_prompted: bool,
+    ) -> Option<Advice> {
+        victim::rescue_report();
+        let register = || Registration::new(subject.record(subject.call(place, self.since), place));
+        let record = self
+            .registration
+            .get_or_insert_with(register)
+            .record
+            .clone();
+        record.give_stack_if_asked();
+        let has_changed = subject.look(&record, place);
+        if record.call.exit != Exit::Limit && (has_changed || is_prompted) {
+            self.news = Some(Ticket::draw());
+        }
+        let of_one = subject
+            .own_hold()
+            .map(|hold| Cycle::of_one(record.clone(), hold));
+        let cycle = (of_one.map(Ref::new)).or_else(|| record.take_sentence())?;
+        if cycle.is_reported() || !cycle.still_stands() {
+            return None;
+        }
+
+        // The allocator and the handler may lock.
+        record.retire();
+        let advice = victim::resolve(&cycle, record.call.address, subject.wait);
+        (self.registration, self.news) = (None, None);
+        if advice.is_none() {
+            let successor = subject.record(record.call, place);
+            cycle.mark_reported();
+            successor.mark_reported();
+            successor.prompt();
+            self.registration = Some(Registration::new(successor));
+        }
+        advice
     }
 }

@@ -1,95 +1,63 @@
-//! The search for a cycle, and who acts on one.
+//! A cycle of waits, and who acts on it.
 
+use std::backtrace::Backtrace;
 use std::iter;
+use std::sync::Arc;
+use std::time::Duration;
 
-use super::record::{Exit, Reason, Record, Ticket};
-use super::registry::hash;
+use super::lock::Hold;
+use super::record::{Call, Reason, Record, Ticket};
 use super::view::Doubt;
-use crate::sys::Buffer;
-use crate::sys::pool::Ref;
+use crate::diagnostics::Tenure;
+use crate::sys::pool::{Pool, Pooled, Ref};
+use crate::sys::shim::{self, host};
+use crate::sys::{Buffer, Layer, sleep_until};
 
-/// What a search came to.
-pub(super) enum Finding {
-    /// No cycle, or one that has been reported.
-    Nothing,
-    /// A cycle that is in doubt or is another's to end. Those who must act have been prompted.
-    Suspicion,
-    /// A deadlock, whose victim is the caller.
-    Deadlock(Cycle),
+/// How long a victim waits for the stacks of the others, and how often it looks.
+const WAIT_FOR_STACKS: Duration = Duration::from_millis(250);
+const LOOK_FOR_STACKS: Duration = Duration::from_millis(1);
+
+/// What a wait, or a whole cycle, rests on. The firmest comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Grounds {
+    Holds,
+    /// A reader stands behind a writer, and could pass it.
+    Queue,
+    /// A thread waits for a hold of its own, which another thread is allowed to release.
+    OwnHold,
+    /// The lock's guards are `Send`, so the thread that took a hold may not have it.
+    Guess,
 }
 
-/// Looks for a cycle through `own`, the calling thread's record.
-pub(super) fn search(own: &Ref<Record>) -> Finding {
-    // Passing a queue would not end a cycle of holds, so those come first.
-    let of_holds = Cycle::through(own, |reason| reason != Reason::Queue);
-    let Some(cycle) = of_holds.or_else(|| Cycle::through(own, |_| true)) else {
-        return Finding::Nothing;
-    };
-    let victim = cycle.victim();
-    if (cycle.records()).all(|record| record.call.arrival <= victim.reported) {
-        Finding::Nothing
-    } else if cycle.prompt_doubters() {
-        Finding::Suspicion
-    } else if victim != own {
-        victim.prompt();
-        Finding::Suspicion
-    } else if cycle.still_stands() {
-        Finding::Deadlock(cycle)
-    } else {
-        Finding::Suspicion
-    }
-}
-
-/// One thread's wait for another.
-#[derive(Clone)]
-pub(super) struct Edge {
-    pub(super) waiter: Ref<Record>,
-    pub(super) blocker: Ref<Record>,
-    pub(super) reason: Reason,
-    doubt: Option<Doubt>,
-}
-
-/// Edges, each from the blocker of the one before. The victim's is first.
-pub(super) struct Cycle(Buffer<Edge>);
-
-impl Cycle {
-    /// Searches breadth first, along the edges whose reason `counts`.
-    fn through(start: &Ref<Record>, counts: impl Fn(Reason) -> bool) -> Option<Self> {
-        // Each edge comes with the index of the one that led to its waiter.
-        let mut tree: Buffer<(Edge, Option<usize>)> = Buffer::new();
-        let (mut reached, mut waiter, mut parent) = (Set::new(), start.clone(), None);
-        loop {
-            if let Some(view) = waiter.view() {
-                view.blockers(&waiter, |blocker, reason, doubt| {
-                    let is_stuck = blocker.call.exit != Exit::Limit;
-                    if is_stuck && counts(reason) && reached.insert(blocker.id) {
-                        let waiter = waiter.clone();
-                        let edge = Edge {
-                            waiter,
-                            blocker,
-                            reason,
-                            doubt,
-                        };
-                        tree.push((edge, parent));
-                    }
-                });
-            }
-            let next = parent.map_or(0, |index| index + 1);
-            (waiter, parent) = (tree.get(next)?.0.blocker.clone(), Some(next));
-            // Its lock may have changed hands since, to a thread that leads back here.
-            if !waiter.has_looked_since(start.call.since) {
-                waiter.prompt();
-            }
-            if waiter == *start {
-                let backwards = iter::successors(parent, |&index| tree[index].1);
-                return Some(Self::new(backwards.map(|index| tree[index].0.clone())));
-            }
+impl Grounds {
+    pub(super) fn of(reason: Reason, waiter: &Call) -> Self {
+        match (waiter.tenure, reason) {
+            (Tenure::Sendable, _) => Self::Guess,
+            (_, Reason::Hold(_)) => Self::Holds,
+            (_, Reason::Queue) => Self::Queue,
         }
     }
+}
 
+/// One thread's wait for the next.
+pub(super) struct Edge {
+    pub(super) waiter: Ref<Record>,
+    /// The waiter's place in the graph that this comes from.
+    pub(super) node: usize,
+    pub(super) reason: Reason,
+    pub(super) doubt: Option<Doubt>,
+}
+
+pub(super) struct Cycle {
+    /// The victim's is first.
+    edges: Buffer<Edge>,
+    pub(super) grounds: Grounds,
+}
+
+impl Cycle {
     /// The victim is a reader that can pass a queue, or else the call that can best fail. Among
     /// equals it is the last to arrive. That depends on nothing but the cycle (invariant 4).
-    fn new(backwards: impl Iterator<Item = Edge>) -> Self {
+    pub(super) fn new(backwards: impl Iterator<Item = Edge>) -> Self {
         let mut edges: Buffer<_> = backwards.collect();
         edges.reverse();
         let victim = (0..edges.len()).max_by_key(|&index| {
@@ -98,75 +66,88 @@ impl Cycle {
             (can_pass, waiter.call.exit, waiter.call.arrival)
         });
         edges.rotate_left(victim.expect("a cycle has edges"));
-        Self(edges)
+        let grounds = (edges
+            .iter()
+            .map(|it| Grounds::of(it.reason, &it.waiter.call)))
+        .fold(Grounds::Holds, Grounds::max);
+        Self { edges, grounds }
     }
 
-    pub(super) fn edges(&self) -> &[Edge] {
-        &self.0
+    /// The cycle of a thread that waits for its own `hold`.
+    pub(super) fn of_one(waiter: Ref<Record>, hold: Hold) -> Self {
+        let mut cycle = Self::new(iter::once(Edge {
+            waiter,
+            node: 0,
+            reason: Reason::Hold(hold),
+            doubt: None,
+        }));
+        cycle.grounds = cycle.grounds.max(Grounds::OwnHold);
+        cycle
     }
 
-    fn records(&self) -> impl Iterator<Item = &Ref<Record>> {
-        self.0.iter().map(|edge| &edge.waiter)
+    /// Each edge, and the next, whose waiter is its blocker.
+    pub(super) fn links(&self) -> impl Iterator<Item = (&Edge, &Edge)> {
+        self.edges.iter().zip(self.edges.iter().cycle().skip(1))
     }
 
-    fn victim(&self) -> &Ref<Record> {
-        &self.0[0].waiter
+    fn members(&self) -> impl Iterator<Item = &Ref<Record>> + Clone {
+        self.edges.iter().map(|edge| &edge.waiter)
     }
 
-    /// Whether it ends if the victim passes the queue.
-    pub(super) fn can_be_passed(&self) -> bool {
-        self.0[0].reason == Reason::Queue
-    }
-
-    /// Whether no member has left since the search came by, as the victim of another cycle may.
-    fn still_stands(&self) -> bool {
-        Ticket::draw();
-        !self.records().any(|record| record.is_retired())
-    }
-
-    /// Prompts those whose check would settle a doubt, and returns whether there were any.
-    fn prompt_doubters(&self) -> bool {
-        let doubters = self.0.iter().filter_map(|edge| match edge.doubt? {
-            Doubt::Waiter => Some(&edge.waiter),
-            Doubt::Blocker => Some(&edge.blocker),
+    /// Prompts those whose check would settle a doubt, or else the victim, and tells their nodes.
+    pub(super) fn pursue(self, mut prompted: impl FnMut(usize)) {
+        let doubters = self.links().filter_map(|(edge, next)| match edge.doubt? {
+            Doubt::Waiter => Some(edge),
+            Doubt::Blocker => Some(next),
         });
-        doubters.map(|doubter| doubter.prompt()).count() > 0
-    }
-}
-
-/// A hash set with linear probing, at most half full.
-struct Set {
-    slots: Buffer<Ticket>,
-    len: usize,
-}
-
-impl Set {
-    fn new() -> Self {
-        Self {
-            slots: Buffer::new(),
-            len: 0,
+        let mut is_sure = true;
+        for doubter in doubters {
+            is_sure = false;
+            doubter.waiter.prompt();
+            prompted(doubter.node);
+        }
+        if is_sure {
+            let cycle = Ref::new(self);
+            cycle.edges[0].waiter.sentence(&cycle);
+            prompted(cycle.edges[0].node);
         }
     }
 
-    /// Returns whether `ticket` is new.
-    fn insert(&mut self, ticket: Ticket) -> bool {
-        if 2 * self.len == self.slots.len() {
-            let slots = iter::repeat_n(Ticket::NONE, (4 * self.len).max(4)).collect();
-            let old = std::mem::replace(&mut self.slots, slots);
-            for &ticket in old.iter().filter(|&&ticket| ticket != Ticket::NONE) {
-                *self.slot_for(ticket) = ticket;
+    /// Whether no member has left since the sweep came by, as the victim of another cycle may.
+    pub(super) fn still_stands(&self) -> bool {
+        Ticket::draw();
+        !self.members().any(|record| record.is_retired())
+    }
+
+    pub(super) fn is_reported(&self) -> bool {
+        self.members().all(|record| record.is_reported())
+    }
+
+    pub(super) fn mark_reported(&self) {
+        self.members().for_each(|record| record.mark_reported());
+    }
+
+    /// The members' stacks, if the user wants them. The victim asks, and waits only so long.
+    pub(super) fn stacks(&self) -> impl Iterator<Item = Option<Arc<Backtrace>>> {
+        let (own, others) = (host::capture_stack().map(Arc::new), self.members().skip(1));
+        if own.is_some() {
+            others.clone().for_each(|record| record.ask_for_stack());
+            let deadline = shim::now() + WAIT_FOR_STACKS;
+            for record in others.clone() {
+                while record.stack().is_none() && !record.is_retired() && shim::now() < deadline {
+                    sleep_until(shim::now() + LOOK_FOR_STACKS);
+                }
             }
         }
-        let is_new = std::mem::replace(self.slot_for(ticket), ticket) == Ticket::NONE;
-        self.len += usize::from(is_new);
-        is_new
+        iter::once(own).chain(others.map(|record| record.stack().cloned()))
     }
+}
 
-    fn slot_for(&mut self, ticket: Ticket) -> &mut Ticket {
-        let mut index = (hash(ticket.0) >> (u64::BITS - self.slots.len().ilog2())) as usize;
-        while ![ticket, Ticket::NONE].contains(&self.slots[index]) {
-            index = (index + 1) % self.slots.len();
-        }
-        &mut self.slots[index]
+impl Pooled for Cycle {
+    const LINKS: Layer = Layer::List;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Cycle> = Pool::new();
+        &POOL
     }
 }

@@ -1,13 +1,21 @@
 //! What a lock must tell a thread that waits for it.
 
-use std::any;
+use std::panic::Location;
+use std::{any, fmt};
 
+use crate::diagnostics::Tenure;
+use crate::diagnostics::holds::Holds;
 use crate::queue::Mode;
 use crate::sys::ThreadKey;
 
 /// A lock, as one of its waiters sees it.
 pub(crate) trait Lock {
     fn kind(&self) -> Kind;
+
+    fn tenure(&self) -> Tenure;
+
+    /// Whether a hold that the calling thread took is in the way of its call for `access`.
+    fn blocks_caller(&self, access: Access) -> bool;
 
     /// Names the holders that the lock itself records. Of a thread whose holds do not change during
     /// the call, what it says is true.
@@ -18,6 +26,45 @@ pub(crate) trait Lock {
 
     /// Gives the numbers of all the locks on which the calling thread has recorded a read.
     fn own_reads(&self, found: &mut dyn FnMut(u64));
+
+    fn holds(&self) -> &Holds;
+
+    /// Gives the places where other threads took their holds, if those are tracked.
+    fn held_at(&self, found: &mut dyn FnMut(&'static Location<'static>)) {
+        self.holds().for_each(|holder| {
+            if holder.thread != ThreadKey::current() {
+                found(holder.site);
+            }
+        });
+    }
+}
+
+/// What a call waits to do. Its `Display` is as in `write RwLock<Index>`.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    pub(crate) type_name: TypeName,
+    pub(crate) kind: Kind,
+    pub(crate) access: Access,
+    pub(crate) is_after_condition: bool,
+}
+
+impl fmt::Display for Goal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lock = self.type_name;
+        match (self.kind, self.access) {
+            (Kind::Mutex, _) => write!(f, "lock {lock}"),
+            (_, Access::Write) => write!(f, "write {lock}"),
+            (_, Access::Upgrade) => write!(f, "upgrade {lock}"),
+            (_, Access::Read | Access::RecursiveRead) => write!(f, "read {lock}"),
+            (_, Access::UpgradableRead | Access::NestedUpgradableRead) => {
+                write!(f, "read {lock} upgradably")
+            }
+        }?;
+        match self.is_after_condition {
+            true => f.write_str(" again after a condition"),
+            false => Ok(()),
+        }
+    }
 }
 
 /// Chooses the words of a report.
@@ -77,10 +124,22 @@ impl TypeName {
         Self(any::type_name::<T>)
     }
 
-    /// The name without its paths, as in `RwLock<Vec<Entry>>`.
-    pub(super) fn short(self) -> String {
+    /// Equal for two names only if they are the same. The same name can have several.
+    pub(crate) fn address(self) -> usize {
+        self.0 as usize
+    }
+
+    /// The pieces of the name that are left without its paths.
+    pub(super) fn pieces(self) -> impl Iterator<Item = &'static str> {
         let is_separator = |c: char| !(c.is_alphanumeric() || "_:{}".contains(c));
         let paths = self.0().split_inclusive(is_separator);
-        paths.filter_map(|path| path.rsplit("::").next()).collect()
+        paths.filter_map(|path| path.rsplit("::").next())
+    }
+}
+
+/// Shows the name without its paths, as in `RwLock<Vec<Entry>>`.
+impl fmt::Display for TypeName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.pieces().try_for_each(|piece| f.write_str(piece))
     }
 }

@@ -14,6 +14,19 @@
 //! alone, as is a wait for a notification, a permit, a latch or a
 //! [`Synchronizer`](crate::Synchronizer). For those, see [`blocked_threads`].
 //!
+//! # Settings
+//!
+//! These variables are read once. A time has a unit, as in `250ms` or `5s`.
+//!
+//! | Variable | Effect |
+//! |---|---|
+//! | `AQS_DEADLOCK` | `break` is the default. `abort` and `wait` print the report, and then end the process or leave the threads waiting. `off` makes no checks. |
+//! | `AQS_DEADLOCK_DELAY` | The delay. |
+//! | `AQS_WARN_AFTER` | A wait for a lock that lasts this long prints its line to stderr, once. |
+//! | `RUST_BACKTRACE` | The stack of each thread follows the report on stderr. |
+//!
+//! A call in the program wins over its variable:
+//!
 //! ```
 //! use aqs::deadlock::{self, Action};
 //! use std::time::Duration;
@@ -32,36 +45,45 @@
 // |---|---|
 // | `lock` | what a lock must tell |
 // | `check` | what one waiter does, and when |
-// | `record` | what it publishes of itself, and of what it has seen |
-// | `registry` | where others find that |
-// | `view` | whom it sees in its way, and when that can be believed |
-// | `cycle` | the search, and who acts on its result |
-// | `delay`, `handler`, `report` | what the user says, and is told |
+// | `record`, `view` | what it publishes of itself and of whom it sees, and when that can be believed |
+// | `registry`, `snapshot` | where others find that |
+// | `sweep`, `graph` | the search, which one waiter makes for all |
+// | `cycle`, `victim` | who acts on its result, and how |
+// | `timing`, `handler` | what the user says |
+// | `report`, `blocked` | what the user is told |
 //
 // # Invariants
 //
 // 1. Only a waiter looks at its lock. Others read its record, which is counted, so it leaves
 //    without waiting for them.
 // 2. Until its record is retired, a thread neither takes nor releases any lock but the one that it
-//    waits for.
+//    waits for. The exception is the allocator, while a member of a cycle captures its stack.
 // 3. A view may be out of date. A cycle is believed only if each of its holds was seen during the
 //    holder's present wait, and no record has been retired since.
 // 4. All who find a cycle name the same victim, and only that thread acts.
 
 #![forbid(unsafe_code)]
 
+mod blocked;
 mod check;
 mod cycle;
-mod delay;
+mod graph;
 mod handler;
 mod lock;
 mod record;
 mod registry;
 mod report;
+mod snapshot;
+mod sweep;
+mod timing;
+mod victim;
 mod view;
 
-pub(crate) use check::{Checker, take_report};
-pub use delay::set_delay;
+pub use blocked::Blocked;
+pub(crate) use check::{Checker, Subject};
+pub(crate) use handler::listen;
 pub use handler::{Action, set_handler};
-pub(crate) use lock::{Access, Hold, Kind, Lock, TypeName};
-pub use report::{Blocked, Deadlock, blocked_threads};
+pub(crate) use lock::{Access, Goal, Hold, Kind, Lock, TypeName};
+pub use report::{Deadlock, blocked_threads};
+pub use timing::set_delay;
+pub(crate) use victim::panic_if_victim;

@@ -1,13 +1,18 @@
 //! What a waiter publishes of itself.
 
+use std::backtrace::Backtrace;
 use std::panic::Location;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use super::lock::{Access, Hold, Kind, TypeName};
+use super::cycle::Cycle;
+use super::lock::{Goal, Hold};
+use crate::diagnostics::Tenure;
+use crate::diagnostics::holds::Holder;
 use crate::queue::Alarm;
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
-use crate::sys::shim::host::ForkEpoch;
+use crate::sys::shim::host::{self, ForkEpoch};
 use crate::sys::shim::{AtomicBool, AtomicU64, Instant, PlainU64};
 use crate::sys::{Buffer, Layer, ThreadKey, ThreadName};
 
@@ -47,6 +52,7 @@ pub(super) enum Exit {
 pub(super) struct Call {
     pub(super) thread: ThreadKey,
     pub(super) name: ThreadName,
+    pub(super) os_thread: Option<u64>,
     /// Tells the threads that have vanished in a `fork`.
     pub(super) process: ForkEpoch,
     pub(super) location: &'static Location<'static>,
@@ -54,9 +60,8 @@ pub(super) struct Call {
     pub(super) address: usize,
     /// If a handler made the call, the address of the lock that its thread is also queued for.
     pub(super) suspended: Option<usize>,
-    pub(super) type_name: TypeName,
-    pub(super) kind: Kind,
-    pub(super) access: Access,
+    pub(super) goal: Goal,
+    pub(super) tenure: Tenure,
     pub(super) exit: Exit,
     pub(super) since: Instant,
     /// Drawn at its first check.
@@ -67,8 +72,6 @@ pub(super) struct Call {
 pub(super) struct Record {
     pub(super) call: Call,
     pub(super) id: Ticket,
-    /// It has reported its deadlocks with the calls that had arrived by then.
-    pub(super) reported: Ticket,
     /// The numbers of the locks on which it has recorded reads itself, in order.
     pub(super) reads: Buffer<u64>,
     view: Link<View>,
@@ -78,27 +81,31 @@ pub(super) struct Record {
     last_look: PlainU64,
     is_retired: AtomicBool,
     is_prompted: AtomicBool,
+    /// It is in a cycle that has been reported and left waiting.
+    is_reported: AtomicBool,
+    /// A cycle whose victim it is.
+    sentence: Link<Cycle>,
+    is_asked_for_stack: AtomicBool,
+    stack: OnceLock<Arc<Backtrace>>,
     alarm: Alarm,
 }
 
 impl Record {
-    pub(super) fn new(
-        call: Call,
-        reported: Ticket,
-        mut reads: Buffer<u64>,
-        alarm: Alarm,
-    ) -> Ref<Self> {
+    pub(super) fn new(call: Call, mut reads: Buffer<u64>, alarm: Alarm) -> Ref<Self> {
         reads.sort_unstable();
         Ref::new(Self {
             call,
             id: Ticket::draw(),
-            reported,
             reads,
             view: Link::null(),
             round: AtomicU64::new(Ticket::NONE.0),
             last_look: PlainU64::new(0),
             is_retired: AtomicBool::new(false),
             is_prompted: AtomicBool::new(false),
+            is_reported: AtomicBool::new(false),
+            sentence: Link::null(),
+            is_asked_for_stack: AtomicBool::new(false),
+            stack: OnceLock::new(),
             alarm,
         })
     }
@@ -134,6 +141,8 @@ impl Record {
     pub(super) fn retire(&self) {
         self.is_retired.store(true, Relaxed);
         Ticket::draw();
+        // The cycle refers to this record, so the two would keep each other alive.
+        self.sentence.cut();
     }
 
     pub(super) fn is_retired(&self) -> bool {
@@ -142,12 +151,50 @@ impl Record {
 
     /// Has the thread check at once.
     pub(super) fn prompt(&self) {
-        self.is_prompted.swap(true, Relaxed);
+        // AcqRel: pairs with the swap in `take_prompt`, which then sees why.
+        self.is_prompted.swap(true, AcqRel);
         self.alarm.ring();
     }
 
     pub(super) fn take_prompt(&self) -> bool {
-        self.is_prompted.swap(false, Relaxed)
+        // AcqRel: pairs with the swap in `prompt`.
+        self.is_prompted.swap(false, AcqRel)
+    }
+
+    pub(super) fn is_reported(&self) -> bool {
+        self.is_reported.load(Relaxed)
+    }
+
+    pub(super) fn mark_reported(&self) {
+        self.is_reported.store(true, Relaxed);
+    }
+
+    /// Tells the thread that it is the victim of `cycle`, unless it has yet to hear of another.
+    pub(super) fn sentence(&self, cycle: &Ref<Cycle>) {
+        self.sentence.replace(None, Some(cycle));
+        self.prompt();
+    }
+
+    pub(super) fn take_sentence(&self) -> Option<Ref<Cycle>> {
+        let cycle = self.sentence.load()?;
+        self.sentence.replace(Some(&cycle), None);
+        Some(cycle)
+    }
+
+    pub(super) fn ask_for_stack(&self) {
+        self.is_asked_for_stack.store(true, Relaxed);
+        self.prompt();
+    }
+
+    /// Only the record's thread does this, so the cell never waits.
+    pub(super) fn give_stack_if_asked(&self) {
+        if self.is_asked_for_stack.load(Relaxed) && self.stack.get().is_none() {
+            _ = host::capture_stack().map(|stack| self.stack.set(Arc::new(stack)));
+        }
+    }
+
+    pub(super) fn stack(&self) -> Option<&Arc<Backtrace>> {
+        self.stack.get()
     }
 }
 
@@ -197,11 +244,15 @@ pub(super) struct View {
     pub(super) sightings: Buffer<Sighting>,
     /// The lock's number, if all who list a read of it are in the way too.
     pub(super) readers: Option<u64>,
+    /// The holds in the way, if holds are tracked. They serve reports alone.
+    pub(super) holders: Buffer<Holder>,
 }
 
 impl PartialEq for View {
     fn eq(&self, other: &Self) -> bool {
-        *self.sightings == *other.sightings && self.readers == other.readers
+        *self.sightings == *other.sightings
+            && self.readers == other.readers
+            && *self.holders == *other.holders
     }
 }
 

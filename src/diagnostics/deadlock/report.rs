@@ -1,15 +1,16 @@
 //! What the user is told.
 
+use std::cmp::Reverse;
 use std::fmt;
-use std::panic::Location;
-use std::thread::ThreadId;
-use std::time::Duration;
 
+use super::blocked::{Blocked, Thread, tell_apart};
 use super::cycle::Cycle;
-use super::lock::{Access, Hold, Kind};
-use super::record::{Call, Exit, Reason, Record};
-use super::{delay, registry};
-use crate::queue::Mode;
+use super::lock::Hold;
+use super::record::{Reason, Record};
+use super::snapshot::Snapshot;
+use super::timing;
+use crate::diagnostics::settings::print_line;
+use crate::sys::Buffer;
 use crate::sys::shim::{self, Instant};
 
 /// A cycle of waits that nothing can end. Its `Display` is the report.
@@ -21,13 +22,26 @@ pub struct Deadlock {
 impl Deadlock {
     pub(super) fn of(cycle: &Cycle) -> Self {
         let now = shim::now();
-        let threads = cycle.edges().iter().map(|edge| {
-            let blocker = (Thread::of(&edge.blocker.call), edge.reason);
-            Blocked::new(&edge.waiter.call, now, vec![blocker])
+        let lines = cycle.links().map(|(edge, next)| {
+            let blocker = Thread::waiting_in(&next.waiter.call);
+            Blocked::new(&edge.waiter, now, [(blocker, edge.reason)])
         });
-        Self {
-            threads: threads.collect(),
+        let mut threads: Vec<_> = lines.collect();
+        tell_apart(&mut threads);
+        for (blocked, stack) in threads.iter_mut().zip(cycle.stacks()) {
+            blocked.stack = stack;
         }
+        Self { threads }
+    }
+
+    pub(super) fn has_stacks(&self) -> bool {
+        self.threads.iter().any(|blocked| blocked.stack.is_some())
+    }
+
+    pub(super) fn forget_stacks(&mut self) {
+        self.threads
+            .iter_mut()
+            .for_each(|blocked| blocked.stack = None);
     }
 
     /// Returns the threads, each blocked by the next and the last by the first.
@@ -41,8 +55,35 @@ impl Deadlock {
 
 impl fmt::Display for Deadlock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "deadlock among {} threads:", self.threads.len())?;
+        match self.threads.len() {
+            1 => write!(f, "deadlock of 1 thread:"),
+            threads => write!(f, "deadlock among {threads} threads:"),
+        }?;
         (self.threads.iter()).try_for_each(|blocked| write!(f, "\n  {blocked}"))
+    }
+}
+
+/// Shows the stacks of a deadlock's threads.
+pub(super) struct Stacks<'a>(pub(super) &'a Deadlock);
+
+impl fmt::Display for Stacks<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0
+            .threads
+            .iter()
+            .try_for_each(|blocked| match &blocked.stack {
+                Some(stack) => write!(f, "\nstack of {}:\n{stack}", blocked.thread),
+                None => Ok(()),
+            })
+    }
+}
+
+/// Shows the report, and then any stacks.
+pub(super) struct WithStacks<'a>(pub(super) &'a Deadlock);
+
+impl fmt::Display for WithStacks<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{}", self.0, Stacks(self.0))
     }
 }
 
@@ -55,166 +96,53 @@ impl fmt::Display for Deadlock {
 /// }
 /// ```
 pub fn blocked_threads() -> Vec<Blocked> {
-    let Some(delay) = delay::delay() else {
+    let Some(delay) = timing::delay() else {
         return Vec::new();
     };
-    let now = shim::now();
-    let mut listed = Vec::new();
-    registry::all(|record| {
-        let Call { since, .. } = record.call;
-        if !record.call.process.has_ended() && now.saturating_duration_since(since) >= delay {
-            listed.extend(blockers_of(&record).map(|by| Blocked::new(&record.call, now, by)));
-        }
-    });
-    listed.sort_by_key(|blocked| std::cmp::Reverse(blocked.waited));
+    let (snapshot, now) = (Snapshot::take(|_| true), shim::now());
+    let lines = (snapshot.records.iter()).filter_map(|record| describe(record, &snapshot, now));
+    let mut listed: Vec<_> = lines.filter(|line| line.waited() >= delay).collect();
+    listed.sort_by_key(|blocked| Reverse(blocked.waited()));
+    tell_apart(&mut listed);
     listed
 }
 
-/// Whom `record` saw last, with the names of those that wait too. `None` if it has yet to look.
-fn blockers_of(record: &Record) -> Option<Vec<(Thread, Reason)>> {
-    let view = record.view()?;
-    let mut blockers = Vec::new();
-    view.blockers(record, |blocker, reason, _| {
-        blockers.push((Thread::of(&blocker.call), reason));
-    });
-    let seen = view.sightings.iter().map(|sighting| {
-        let id = sighting.thread.id();
-        (Thread { id, name: None }, sighting.reason)
-    });
-    blockers.extend(seen);
-    let mut listed = std::collections::HashSet::new();
-    blockers.retain(|(thread, _)| listed.insert(thread.id));
-    Some(blockers)
-}
-
-/// A thread that waits for a lock. Its `Display` is one line of a report.
-#[derive(Clone)]
-pub struct Blocked {
-    thread: Thread,
-    location: &'static Location<'static>,
-    mode: Mode,
-    waited: Duration,
-    /// As in `write RwLock<Index>`.
-    goal: String,
-    blocked_by: Vec<ThreadId>,
-    /// As in "which 'main' reads", for each of those.
-    causes: Vec<String>,
-}
-
-impl Blocked {
-    fn new(call: &Call, now: Instant, blockers: Vec<(Thread, Reason)>) -> Self {
-        let cause = |(thread, reason): &(Thread, Reason)| match (reason, call.kind) {
-            (Reason::Queue, _) => format!("behind {thread}"),
-            (Reason::Hold(_), Kind::Mutex) => format!("which {thread} holds"),
-            (Reason::Hold(Hold::Exclusive), _) => format!("which {thread} writes"),
-            (Reason::Hold(Hold::Shared), _) => format!("which {thread} reads"),
-            (Reason::Hold(Hold::Upgradable), _) => format!("which {thread} reads upgradably"),
-        };
-        Self {
-            thread: Thread::of(call),
-            location: call.location,
-            mode: call.access.mode(),
-            waited: now.saturating_duration_since(call.since),
-            goal: goal(call),
-            blocked_by: blockers.iter().map(|(thread, _)| thread.id).collect(),
-            causes: blockers.iter().map(cause).collect(),
-        }
-    }
-
-    /// Returns the thread.
-    pub fn thread(&self) -> ThreadId {
-        self.thread.id
-    }
-
-    /// Returns the thread's name, or its first 255 bytes.
-    pub fn name(&self) -> Option<&str> {
-        self.thread.name.as_deref()
-    }
-
-    /// Returns where it made the call.
-    pub fn location(&self) -> &'static Location<'static> {
-        self.location
-    }
-
-    /// Returns the mode it asked for.
-    pub fn mode(&self) -> Mode {
-        self.mode
-    }
-
-    /// Returns how long it had waited.
-    pub fn waited(&self) -> Duration {
-        self.waited
-    }
-
-    /// Returns the threads that it waits for.
-    ///
-    /// In a [`Deadlock`] that is the next thread of the cycle. Otherwise it is the holders that
-    /// could be known at the thread's last check, or else the writers queued ahead. A reader that
-    /// joined others may be unknown for as long as it runs.
-    pub fn blocked_by(&self) -> &[ThreadId] {
-        &self.blocked_by
-    }
-}
-
-fn goal(call: &Call) -> String {
-    let lock = call.type_name.short();
-    let goal = match (call.kind, call.access) {
-        (Kind::Mutex, _) => format!("lock {lock}"),
-        (_, Access::Write) => format!("write {lock}"),
-        (_, Access::Upgrade) => format!("upgrade {lock}"),
-        (_, Access::Read | Access::RecursiveRead) => format!("read {lock}"),
-        (_, Access::UpgradableRead | Access::NestedUpgradableRead) => {
-            format!("read {lock} upgradably")
-        }
+/// Prints the line of a long wait. It stands alone, so it always tells its thread and its lock.
+pub(super) fn warn(record: &Record) {
+    let Some(line) = describe(record, &Snapshot::take(|_| true), shim::now()) else {
+        return;
     };
-    match call.exit {
-        Exit::None => goal + " again after a condition",
-        _ => goal,
+    let (waited, lock) = (line.waited(), line.lock_address());
+    match line.os_thread_id() {
+        Some(id) => print_line(format_args!(
+            "{line} (for {waited:.1?}, tid {id}, lock {lock:#x})"
+        )),
+        None => print_line(format_args!("{line} (for {waited:.1?}, lock {lock:#x})")),
     }
 }
 
-impl fmt::Display for Blocked {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (thread, goal, location) = (&self.thread, &self.goal, self.location);
-        write!(f, "{thread} waits to {goal} at {location}")?;
-        (self.causes.iter()).try_for_each(|cause| write!(f, ", {cause}"))
-    }
-}
-
-impl fmt::Debug for Blocked {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Blocked")
-            .field("thread", &self.thread())
-            .field("name", &self.name())
-            .field("location", &self.location)
-            .field("mode", &self.mode)
-            .field("waited", &self.waited)
-            .field("blocked_by", &self.blocked_by)
-            .finish_non_exhaustive()
-    }
-}
-
-#[derive(Clone)]
-struct Thread {
-    id: ThreadId,
-    name: Option<String>,
-}
-
-impl Thread {
-    fn of(call: &Call) -> Self {
-        Self {
-            id: call.thread.id(),
-            name: call.name.get().map(str::to_owned),
+/// The line of `record`, with all whom it saw last in its way. `None` if it has yet to look.
+fn describe(record: &Record, snapshot: &Snapshot, now: Instant) -> Option<Blocked> {
+    let view = record.view()?;
+    let readers = (snapshot.reads[snapshot.reads_in(&view)].iter())
+        .map(|read| snapshot.records[read.reader].call.thread)
+        .filter(|&reader| reader != record.call.thread);
+    let blockers = (view.sightings.iter().map(|it| (it.thread, it.reason)))
+        .chain(readers.map(|reader| (reader, Reason::Hold(Hold::Shared))))
+        .chain(
+            view.holders
+                .iter()
+                .map(|it| (it.thread, Reason::Hold(it.hold))),
+        );
+    let mut blockers: Buffer<_> = blockers.enumerate().collect();
+    blockers.sort_unstable_by_key(|&(index, (thread, _))| (thread.word(), index));
+    let once_each = blockers.chunk_by(|(_, one), (_, other)| one.0 == other.0);
+    let named = once_each.map(|same| {
+        let (_, (key, reason)) = same[0];
+        match snapshot.index_of(key) {
+            Some(index) => (Thread::waiting_in(&snapshot.records[index].call), reason),
+            None => (Thread::running(key), reason),
         }
-    }
-}
-
-impl fmt::Display for Thread {
-    /// A name is the user's text, so it is escaped: it can end neither its quotes nor its line.
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.name {
-            Some(name) => write!(f, "'{}'", name.escape_debug()),
-            None => write!(f, "{:?}", self.id),
-        }
-    }
+    });
+    Some(Blocked::new(record, now, named))
 }

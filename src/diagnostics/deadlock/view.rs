@@ -9,7 +9,6 @@ use super::lock::{Access, Hold, Lock};
 use super::record::{Evidence, Reason, Record, Sighting, Ticket, View};
 use super::registry;
 use crate::queue::Place;
-use crate::sys::pool::Ref;
 use crate::sys::{Buffer, ThreadKey};
 
 /// How many of the writers ahead of it a reader notes. Any one that will not give up is as good as
@@ -105,30 +104,17 @@ impl View {
         let readers = lock
             .number()
             .filter(|_| access.conflicts_with(Hold::Shared));
-        Self { sightings, readers }
-    }
-
-    /// Visits the records of the threads in the way of `waiter`, whose view this is.
-    pub(super) fn blockers(
-        &self,
-        waiter: &Record,
-        mut visit: impl FnMut(Ref<Record>, Reason, Option<Doubt>),
-    ) {
-        for sighting in self.sightings.iter() {
-            let blocker = registry::find(sighting.thread);
-            if let Some(blocker) = blocker.filter(|it| is_lasting(sighting.reason, waiter, it)) {
-                // A handler can queue behind its own thread's call, which is sure to stay.
-                let doubt =
-                    (sighting.doubt(&blocker)).filter(|_| sighting.thread != waiter.call.thread);
-                visit(blocker, sighting.reason, doubt);
+        let mut holders = Buffer::new();
+        lock.holds().for_each(|holder| {
+            let is_upgraded = access == Access::Upgrade && holder.thread == ThreadKey::current();
+            if access.conflicts_with(holder.hold) && !is_upgraded {
+                holders.push(holder);
             }
-        }
-        if let Some(number) = self.readers {
-            registry::readers(number, |reader| {
-                if reader.call.thread != waiter.call.thread {
-                    visit(reader, Reason::Hold(Hold::Shared), None);
-                }
-            });
+        });
+        Self {
+            sightings,
+            readers,
+            holders,
         }
     }
 }
@@ -143,14 +129,14 @@ fn sighting(thread: ThreadKey, reason: Reason) -> Sighting {
 
 /// Whether `reason` lasts for as long as the wait of `blocker`. An attempt on the lock that it waits
 /// for can take a hold and give it back, so there only those count that it came with.
-fn is_lasting(reason: Reason, waiter: &Record, blocker: &Record) -> bool {
+pub(super) fn is_lasting(reason: Reason, waiter: &Record, blocker: &Record) -> bool {
     let is_same_lock = waiter.call.address == blocker.call.address;
     match reason {
         Reason::Queue => is_same_lock || blocker.call.suspended == Some(waiter.call.address),
         Reason::Hold(_) => {
             !is_same_lock
                 || matches!(
-                    blocker.call.access,
+                    blocker.call.goal.access,
                     Access::Upgrade | Access::NestedUpgradableRead
                 )
         }

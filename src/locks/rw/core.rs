@@ -6,6 +6,7 @@ use super::id::LockId;
 use super::streak::Streak;
 use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::Access;
+use crate::diagnostics::holds::Holds;
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::policy::Policy;
 use crate::locks::terms::Terms;
@@ -39,6 +40,7 @@ pub(crate) enum Poisoned {
 pub(crate) struct RwCore {
     sync: Synchronizer<Fields>,
     pub(super) holder: Holder,
+    pub(crate) holds: Holds,
 }
 
 /// What fits beside the state.
@@ -66,6 +68,7 @@ impl RwCore {
         Self {
             sync: Synchronizer::new(fields, Counts::NONE.0),
             holder: Holder::new(),
+            holds: Holds::new(),
         }
     }
 
@@ -161,7 +164,7 @@ impl RwCore {
     ) -> Result<(), AcquireError> {
         // The state of a biased lock does not show its traffic.
         if !self.expects_bias() {
-            (self.policy()).give_way(self, access.mode(), self.queue(), wait);
+            (self.policy()).give_way(self, access.mode(), self.queue(), wait, observer);
         }
         (self.engine()).acquire(self.policy().plan(access), wait, observer, rule)
     }

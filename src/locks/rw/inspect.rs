@@ -6,7 +6,9 @@
 use super::core::RwCore;
 use super::id::LockId;
 use super::table;
+use crate::diagnostics::Tenure;
 use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock};
+use crate::diagnostics::holds::Holds;
 use crate::locks::counts::Counts;
 use crate::locks::status::Status;
 use crate::queue::Request;
@@ -31,9 +33,18 @@ impl RwCore {
             waiters,
         }
     }
+}
 
-    /// Whether holds that the caller took are in the way of its call for `access`.
-    pub(crate) fn blocks_caller(&self, access: Access) -> bool {
+impl Lock for RwCore {
+    fn kind(&self) -> Kind {
+        Kind::ReadWrite
+    }
+
+    fn tenure(&self) -> Tenure {
+        self.tenure()
+    }
+
+    fn blocks_caller(&self, access: Access) -> bool {
         let own = self.own_holds();
         let is_in_the_way = match access {
             Access::Write => own != Counts::NONE,
@@ -42,11 +53,9 @@ impl RwCore {
         };
         is_in_the_way && !self.is_anonymous()
     }
-}
 
-impl Lock for RwCore {
-    fn kind(&self) -> Kind {
-        Kind::ReadWrite
+    fn holds(&self) -> &Holds {
+        &self.holds
     }
 
     fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {

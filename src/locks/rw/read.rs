@@ -11,12 +11,13 @@ use super::holder::Holder;
 use super::invitation::{Guest, Invitation};
 use super::receipt::Receipt;
 use super::table;
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Access, Checker, TypeName};
+use crate::diagnostics::deadlock::{Access, TypeName};
+use crate::diagnostics::holds::ARE_TRACKED;
+use crate::diagnostics::{Tenure, Watch};
 use crate::locks::counts::Counts;
 use crate::queue::Mode;
 use crate::spin::{self, Yields};
-use crate::synchronizer::{AcquireError, Attempt, NotHeld, Released, Verdict, Wait};
+use crate::synchronizer::{AcquireError, Attempt, NotHeld, Observer, Released, Verdict, Wait};
 use crate::sys::{ThreadKey, cold_path};
 
 /// How long a reader spins before it stops waiting for the bias.
@@ -49,17 +50,23 @@ impl RwCore {
     }
 
     /// Reads if that needs no wait, whatever the policy says.
-    pub(crate) fn barge_read(&self, nesting: Nesting) -> Option<Receipt> {
+    #[track_caller]
+    pub(crate) fn barge_read(&self, nesting: Nesting, name: TypeName) -> Option<Receipt> {
         let call = Call::new(nesting, Wait::NOT_AT_ALL);
-        self.try_read(call).or_else(|| {
+        let take = self.holds.begin(Access::RecursiveRead, name, call.wait);
+        let receipt = self.try_read(call).or_else(|| {
             let nested = self.read_nested(call);
             nested.or_else(|| self.add_read(call, || false))?.ok()
-        })
+        });
+        receipt.inspect(|_| take.record())
     }
 
     /// The fast path, for a reader that finds the lock free or has its slot to itself.
     #[inline(always)]
     pub(crate) fn try_read_fast(&self) -> Option<Receipt> {
+        if ARE_TRACKED {
+            return None;
+        }
         let caller = ThreadKey::cached()?;
         let phase = self.flags().phase();
         if !phase.is_dormant() {
@@ -106,11 +113,7 @@ impl RwCore {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn read_slow(&self, nesting: Nesting, wait: &Wait<'_>, name: TypeName) -> Outcome {
-        let call = Call::new(nesting, wait);
-        match self.try_read(call) {
-            Some(receipt) => Ok(receipt),
-            None => self.read_contended(call, name, None),
-        }
+        self.read_by_policy(Call::new(nesting, wait), name, None)
     }
 
     /// As [`read_slow`](Self::read_slow), but it passes writers whenever it has the `invitation`.
@@ -121,11 +124,24 @@ impl RwCore {
         wait: &Wait<'_>,
         name: TypeName,
     ) -> Outcome {
-        let call = Call::new(Nesting::ReadsOnly, wait);
-        match self.try_read(call) {
-            Some(receipt) => Ok(receipt),
-            None => self.read_contended(call, name, Some(invitation)),
-        }
+        self.read_by_policy(Call::new(Nesting::ReadsOnly, wait), name, Some(invitation))
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn read_by_policy(
+        &self,
+        call: Call<'_>,
+        name: TypeName,
+        invitation: Option<Invitation<'_>>,
+    ) -> Outcome {
+        let take = self.holds.begin(Access::Read, name, call.wait);
+        let receipt = match self.try_read(call) {
+            Some(receipt) => receipt,
+            None => self.read_contended(call, name, invitation)?,
+        };
+        take.record();
+        Ok(receipt)
     }
 
     /// Makes one attempt that passes nobody.
@@ -163,6 +179,8 @@ impl RwCore {
         if let Some(outcome) = self.read_nested(call) {
             return outcome;
         }
+        let observer = &mut Watch::new(self, name, Access::Read, call.wait);
+        observer.blocked();
         if let Some(receipt) = self.await_bias(call) {
             return Ok(receipt);
         }
@@ -173,7 +191,6 @@ impl RwCore {
         }
         let receipt = Cell::new(Receipt::UNRECORDED);
         let is_invited = &|| self.is_invited(invitation);
-        let observer = &mut Checker::new(self, name, Access::Read, call.wait);
         let guest = &mut Guest {
             is_invited,
             observer,
@@ -202,17 +219,19 @@ impl RwCore {
     #[track_caller]
     fn read_slow_past_writers(&self, wait: &Wait<'_>, name: TypeName) -> Outcome {
         let call = Call::new(Nesting::ReadsOnly, wait);
+        let take = self.holds.begin(Access::RecursiveRead, name, wait);
         if let Some(outcome) = (self.try_read(call).map(Ok)).or_else(|| self.read_nested(call)) {
-            return outcome;
+            return outcome.inspect(|_| take.record());
         }
         self.flags().clear_wanted();
         // It queues ahead of the writers too, or a reader that came later could wait for it.
         let plan = self.policy().plan(Access::RecursiveRead);
         let receipt = Cell::new(Receipt::UNRECORDED);
-        let checker = &mut Checker::new(self, name, Access::RecursiveRead, wait);
-        self.engine().acquire(plan, wait, checker, |_| {
+        let watch = &mut Watch::new(self, name, Access::RecursiveRead, wait);
+        self.engine().acquire(plan, wait, watch, |_| {
             verdict(self.add_read(call, || false), &receipt)
         })?;
+        take.record();
         Ok(receipt.get())
     }
 
@@ -283,6 +302,7 @@ impl RwCore {
     /// Keep this small: a guard's drop glue is inlined only if the compiler finds it cheap.
     #[inline(always)]
     pub(crate) fn release_read(&self, receipt: Receipt) {
+        self.holds.end_shared();
         if receipt.is_holders() {
             self.holder.erase_record();
             self.uncount_read();
@@ -305,6 +325,7 @@ impl RwCore {
     /// Releases a read hold of a caller that keeps no receipts.
     #[inline(always)]
     pub(crate) fn release_any_read(&self) {
+        self.holds.end_shared();
         match ThreadKey::cached() {
             Some(caller) if self.holder.try_erase_sole_record(caller) => self.uncount_read(),
             caller => self.release_other_read(caller),

@@ -5,8 +5,8 @@
 
 use super::core::RwCore;
 use super::receipt::Receipt;
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Access, Checker, TypeName};
+use crate::diagnostics::deadlock::{Access, Lock, TypeName};
+use crate::diagnostics::{Tenure, Watch};
 use crate::locks::counts::Counts;
 use crate::synchronizer::{AcquireError, Observer, Unobserved, Verdict, Wait};
 use crate::sys::ThreadKey;
@@ -27,8 +27,11 @@ impl RwCore {
         } else if self.own_holds() == Counts::NONE {
             self.note_stray_hold();
         }
+        let take = self.holds.begin(Access::Upgrade, name, wait);
         self.add_write_to_reads(Counts::READ, wait, name)?;
         self.release_read(Receipt::HOLDER);
+        self.holds.end_all();
+        take.record();
         Ok(())
     }
 
@@ -79,8 +82,8 @@ impl RwCore {
         if !self.flags().begin_upgrade() {
             return Err(AcquireError::WouldDeadlock);
         }
-        let checker = &mut Checker::new(self, name, Access::Upgrade, wait);
-        let outcome = self.acquire_upgrade(own, wait, checker);
+        let watch = &mut Watch::new(self, name, Access::Upgrade, wait);
+        let outcome = self.acquire_upgrade(own, wait, watch);
         self.flags().end_upgrade();
         outcome
     }

@@ -2,8 +2,9 @@
 
 use super::core::{Call, Nesting, Poisoned, RwCore};
 use super::receipt::Receipt;
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Access, Checker, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, TypeName};
+use crate::diagnostics::holds::ARE_TRACKED;
+use crate::diagnostics::{Tenure, Watch};
 use crate::locks::counts::Counts;
 use crate::locks::policy::Policy;
 use crate::queue::Mode;
@@ -42,6 +43,15 @@ impl RwCore {
     /// The fast path. It never waits, and may fail although the lock is free.
     #[inline(always)]
     pub(crate) fn try_write_fast(&self) -> Option<Poisoned> {
+        if ARE_TRACKED {
+            None
+        } else {
+            self.try_write_free()
+        }
+    }
+
+    #[inline(always)]
+    fn try_write_free(&self) -> Option<Poisoned> {
         let caller = ThreadKey::cached()?;
         if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state()) {
             self.holder.take_free(caller);
@@ -51,12 +61,15 @@ impl RwCore {
     }
 
     /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
-    pub(crate) fn barge_write(&self) -> bool {
-        match self.own_holds() {
+    #[track_caller]
+    pub(crate) fn barge_write(&self, name: TypeName) -> bool {
+        let take = self.holds.begin(Access::Write, name, Wait::NOT_AT_ALL);
+        let is_granted = match self.own_holds() {
             Counts::NONE => self.try_write(ThreadKey::current(), Counts::WRITE),
             own if own.writes() == 0 => self.try_upgrade(own),
-            own => self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
-        }
+            own => return self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
+        };
+        is_granted.then(|| take.record()).is_some()
     }
 
     /// The rest of [`lock_write`](Self::lock_write), after the fast path has failed.
@@ -83,9 +96,14 @@ impl RwCore {
     #[inline]
     #[track_caller]
     fn write_first(&self, call: Call<'_>, name: TypeName) -> Result<(), AcquireError> {
+        let take = self.holds.begin(Access::Write, name, call.wait);
+        if ARE_TRACKED && self.try_write_free().is_some() {
+            take.record();
+            return Ok(());
+        }
         let may_ask = call.wait.is_untimed() && self.policy() != Policy::ReaderPreferred;
-        let checker = &mut Checker::new(self, name, Access::Write, call.wait);
-        let outcome = self.acquire(Access::Write, call.wait, checker, |attempt| {
+        let watch = &mut Watch::new(self, name, Access::Write, call.wait);
+        let outcome = self.acquire(Access::Write, call.wait, watch, |attempt| {
             let verdict = self.attempt_write(attempt, call.caller, Counts::WRITE);
             if verdict == Verdict::Blocked
                 && may_ask
@@ -99,7 +117,7 @@ impl RwCore {
         if may_ask {
             self.flags().clear_wanted();
         }
-        outcome
+        outcome.map(|()| take.record())
     }
 
     fn is_read_unbiased(&self) -> bool {
@@ -112,7 +130,10 @@ impl RwCore {
     fn write_nested(&self, wait: &Wait<'_>, name: TypeName) -> Result<(), AcquireError> {
         let own = self.own_holds();
         match own.writes() {
-            0 => self.add_write_to_reads(own, wait, name),
+            0 => {
+                let take = self.holds.begin(Access::Upgrade, name, wait);
+                (self.add_write_to_reads(own, wait, name)).map(|()| take.record())
+            }
             writes => self.add_as_writer(writes, Counts::WRITE),
         }
     }
@@ -159,6 +180,7 @@ impl RwCore {
     /// Releases a write hold that is the caller's only hold.
     #[inline(always)]
     pub(crate) fn release_sole_write(&self) {
+        self.holds.end_exclusive();
         self.holder.clear();
         Counts::WRITE.take_from(self.state());
         self.engine().after_release(Released::Available);
@@ -172,6 +194,7 @@ impl RwCore {
             return;
         }
         before_last();
+        self.holds.end_exclusive();
         self.erase_from_holder(self.holder.records());
         Counts::WRITE.take_from(self.state());
         self.engine().after_release(Released::Available);
@@ -187,6 +210,7 @@ impl RwCore {
     /// Turns a write hold that is the caller's only hold into a read hold.
     #[inline]
     pub(crate) fn downgrade_sole_write(&self) -> Receipt {
+        self.holds.change(Hold::Exclusive, Hold::Shared);
         self.state().set(Counts::READ.0);
         self.engine().after_release(Released::Available);
         Receipt::HOLDER
@@ -199,13 +223,17 @@ impl RwCore {
         suspension: &Suspension<'_>,
         name: TypeName,
     ) -> Result<WaitOutcome, NotHeld> {
-        let checker = &mut Checker::after_condition(self, name);
-        suspension.run(
+        let own = Counts(self.exclusive_holds(self.state()).ok_or(NotHeld)?);
+        let take = self.holds.give_up(name, own.reads());
+        let watch = &mut Watch::after_condition(self, name);
+        let outcome = suspension.run(
             self.engine(),
             self,
             self.policy().plan(Access::Write),
-            checker,
-        )
+            watch,
+        );
+        take.record();
+        outcome
     }
 }
 

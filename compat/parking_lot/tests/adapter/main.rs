@@ -2,9 +2,14 @@
 
 #[cfg(feature = "deadlock_detection")]
 mod detection;
+mod differential;
+mod handover;
 mod parity;
-#[cfg(not(feature = "deadlock_detection"))]
+#[cfg(not(any(feature = "deadlock_detection", feature = "send_guard")))]
 mod refusals;
+#[cfg(feature = "send_guard")]
+mod sending;
+mod turns;
 
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::thread;

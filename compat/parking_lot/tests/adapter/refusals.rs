@@ -7,7 +7,10 @@ use std::sync::Barrier;
 use std::thread;
 use std::time::Duration;
 
-use aqs_parking_lot::{FairMutex, Mutex, MutexGuard, RwLock, RwLockUpgradableReadGuard};
+use aqs_parking_lot::lock_api::{self, GuardNoSend};
+use aqs_parking_lot::{
+    FairMutex, Mutex, MutexGuard, Once, RawMutex, RwLock, RwLockUpgradableReadGuard,
+};
 
 use crate::watchdog;
 
@@ -86,5 +89,73 @@ fn it_aborts_rather_than_leave_a_guard_without_its_hold() {
     assert!(
         stderr.contains("would deadlock") && stderr.contains("aborting"),
         "{stderr}"
+    );
+}
+
+#[test]
+fn a_guard_of_a_wrapper_aborts_rather_than_release_anothers_hold() {
+    struct Wrapper(RawMutex);
+
+    // SAFETY: Each call goes to the inner mutex.
+    unsafe impl lock_api::RawMutex for Wrapper {
+        const INIT: Self = Self(<RawMutex as lock_api::RawMutex>::INIT);
+        type GuardMarker = GuardNoSend;
+
+        fn lock(&self) {
+            self.0.lock();
+        }
+
+        fn try_lock(&self) -> bool {
+            self.0.try_lock()
+        }
+
+        unsafe fn unlock(&self) {
+            // SAFETY: The caller has the hold.
+            unsafe { self.0.unlock() };
+        }
+    }
+
+    const IS_CHILD: &str = "AQS_WRAPPER_CHILD";
+    if env::var_os(IS_CHILD).is_some() {
+        static WRAPPED: lock_api::Mutex<Wrapper, ()> = lock_api::Mutex::new(());
+        static OTHER: Mutex<()> = Mutex::new(());
+        let (_other, mut guard) = (OTHER.lock(), WRAPPED.lock());
+        return lock_api::MutexGuard::unlocked(&mut guard, || {
+            thread::spawn(|| drop((WRAPPED.lock(), OTHER.lock())));
+            // The last to come is the victim.
+            while aqs::deadlock::blocked_threads().is_empty() {
+                thread::sleep(Duration::from_millis(1));
+            }
+        });
+    }
+    let child = Command::new(env::current_exe().unwrap())
+        .args(["--nocapture", "a_guard_of_a_wrapper"])
+        .envs([(IS_CHILD, "1"), ("AQS_DEADLOCK_DELAY", "10ms")])
+        .output()
+        .unwrap();
+    let stderr = String::from_utf8_lossy(&child.stderr);
+    assert!(stderr.contains("a lock that it was refused"), "{stderr}");
+    assert!(!child.status.success());
+}
+
+#[test]
+fn a_cycle_through_a_once_is_reported() {
+    let reports = watchdog(|| {
+        let (mutex, once, both_hold) = (Mutex::new(()), Once::new(), Barrier::new(2));
+        thread::scope(|scope| {
+            let threads = [
+                scope.spawn(|| {
+                    let _hold = (mutex.lock(), both_hold.wait());
+                    once.call_once_force(|_| ());
+                }),
+                scope.spawn(|| once.call_once(|| drop((both_hold.wait(), mutex.lock())))),
+            ];
+            let panics = threads.into_iter().filter_map(|thread| thread.join().err());
+            Vec::from_iter(panics.map(|panic| panic.downcast::<String>().unwrap()))
+        })
+    });
+    assert!(
+        matches!(&reports[..], [it] if it.contains("lock Once")),
+        "{reports:?}"
     );
 }

@@ -8,16 +8,15 @@
 //! that releases only what it took never makes it shrink, since the table ends as it began.
 
 mod buckets;
-mod cell;
 mod spill;
 
 use std::mem;
 
 use buckets::{Buckets, Counter};
-use cell::SignalCell;
 use spill::Spill;
 
 use super::id::LockId;
+use crate::sys::SignalCell;
 use crate::sys::shim::host;
 
 /// Buckets kept in the thread-local itself. A power of two.

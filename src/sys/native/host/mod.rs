@@ -39,10 +39,10 @@ pub(crate) use fork::ForkEpoch;
 /// `thread_local!` for a value without a destructor, which must outlast the destructors of others.
 #[cfg(all(windows, target_env = "gnu"))]
 pub(crate) use lasting::lasting_local;
-pub(crate) use process::{with_variable, write_to_stderr};
+pub(crate) use process::{capture_stack, run_at_exit, with_variable, write_to_stderr};
 #[cfg(not(all(windows, target_env = "gnu")))]
 pub(crate) use std::thread_local as lasting_local;
-pub(crate) use system::may_be_in_signal_handler;
+pub(crate) use system::{may_be_in_signal_handler, os_thread_id};
 
 /// How many bits the address of an [`immortal_copy`] takes as a signed number. Some systems use the
 /// top of the address space, and only the common ones promise to keep to 48 bits.

@@ -92,6 +92,34 @@ fn is_in_program(address: usize) -> bool {
 }
 
 #[allow(clippy::unnecessary_cast, reason = "the type of a key varies")]
+/// The id of a thread's CPU clock has the thread's own id in it, and takes no system call to get.
+#[cfg(any(target_os = "linux", target_os = "android"))]
+pub(crate) fn os_thread_id() -> Option<u64> {
+    let mut clock = 0;
+    // SAFETY: The thread is alive, and `clock` is writable.
+    let error = unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &mut clock) };
+    u64::try_from(!(clock >> 3)).ok().filter(|_| error == 0)
+}
+
+#[cfg(target_vendor = "apple")]
+pub(crate) fn os_thread_id() -> Option<u64> {
+    let mut id = 0;
+    // SAFETY: The thread is alive, and `id` is writable.
+    let error = unsafe { libc::pthread_threadid_np(libc::pthread_self(), &mut id) };
+    (error == 0).then_some(id)
+}
+
+#[cfg(target_os = "freebsd")]
+pub(crate) fn os_thread_id() -> Option<u64> {
+    // SAFETY: It has no preconditions.
+    u64::try_from(unsafe { libc::pthread_getthreadid_np() }).ok()
+}
+
+#[cfg(any(target_os = "netbsd", target_os = "openbsd"))]
+pub(crate) fn os_thread_id() -> Option<u64> {
+    None
+}
+
 pub(super) fn create_key() -> u32 {
     let mut key = 0;
     // SAFETY: `key` is writable.

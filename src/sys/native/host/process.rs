@@ -1,5 +1,6 @@
 //! The process's environment and its stderr, reached without std's locks or the global allocator.
 
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::ffi::CStr;
 use std::io::{self, Write};
 
@@ -67,4 +68,22 @@ fn stderr() -> std::mem::ManuallyDrop<std::fs::File> {
 #[cfg(not(any(unix, windows)))]
 fn stderr() -> io::Stderr {
     io::stderr()
+}
+
+/// The calling thread's stack, if `RUST_BACKTRACE` asks for it. This calls the global allocator.
+pub(crate) fn capture_stack() -> Option<Backtrace> {
+    Some(Backtrace::capture()).filter(|stack| stack.status() == BacktraceStatus::Captured)
+}
+
+/// Has `function` run when the process exits normally, or when this library is unloaded.
+pub(crate) fn run_at_exit(function: extern "C" fn()) {
+    #[cfg(all(any(unix, windows), not(miri)))]
+    {
+        unsafe extern "C" {
+            fn atexit(function: extern "C" fn()) -> std::ffi::c_int;
+        }
+        // SAFETY: The C library only keeps the pointer, and calls it before the code can go.
+        unsafe { atexit(function) };
+    }
+    _ = function;
 }

@@ -13,3 +13,7 @@ pub(super) fn create_key() -> u32 {
 }
 
 pub(super) unsafe fn delete_key(_: u32) {}
+
+pub(crate) fn os_thread_id() -> Option<u64> {
+    None
+}

@@ -1,10 +1,17 @@
 //! Windows, which has no signals, and runs no destructor of a library that is gone.
 
 pub(super) use crate::sys::shim::allocate;
-use windows_sys::Win32::System::Threading::{TLS_OUT_OF_INDEXES, TlsAlloc, TlsFree};
+use windows_sys::Win32::System::Threading::{
+    GetCurrentThreadId, TLS_OUT_OF_INDEXES, TlsAlloc, TlsFree,
+};
 
 pub(crate) fn may_be_in_signal_handler() -> bool {
     false
+}
+
+pub(crate) fn os_thread_id() -> Option<u64> {
+    // SAFETY: It has no preconditions.
+    Some(unsafe { GetCurrentThreadId() }.into())
 }
 
 pub(super) fn stay_loaded() {}

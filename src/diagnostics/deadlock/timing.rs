@@ -1,13 +1,20 @@
-//! How long a thread waits before it checks for a deadlock.
+//! How long a thread waits before it checks for a deadlock, and before it warns.
 
 use std::convert::identity;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::handler;
 use crate::diagnostics::settings::Variable;
 use crate::sys::shim::{self, AtomicU64};
 
-static VARIABLE: Variable<Duration> = Variable::new(c"AQS_DEADLOCK_DELAY", &[]).or_time(identity);
+pub(super) const DEFAULT_DELAY: Duration = Duration::from_secs(1);
+
+/// parking_lot's detector finds a deadlock at once, so this is as short as costs little.
+const DELAY_FOR_LISTENER: Duration = Duration::from_millis(5);
+
+static DELAY: Variable<Duration> = Variable::new(c"AQS_DEADLOCK_DELAY", &[]).or_time(identity);
+static WARN_AFTER: Variable<Duration> = Variable::new(c"AQS_WARN_AFTER", &[]).or_time(identity);
 
 /// Zero until `set_delay` is called, and then one more than the delay in nanoseconds.
 static SET: AtomicU64 = shim::setting(0);
@@ -27,9 +34,15 @@ pub fn set_delay(delay: Duration) {
 /// The delay, unless there are to be no checks.
 pub(super) fn delay() -> Option<Duration> {
     match SET.load(Relaxed) {
-        _ if !shim::HAS_CLOCK => None,
-        0 => VARIABLE.get().or(Some(Duration::from_secs(1))),
+        _ if !shim::HAS_CLOCK || handler::is_off() => None,
+        0 if handler::has_listener() => DELAY.get().or(Some(DELAY_FOR_LISTENER)),
+        0 => DELAY.get().or(Some(DEFAULT_DELAY)),
         u64::MAX => None,
         set => Some(Duration::from_nanos(set - 1)),
     }
+}
+
+/// How long a wait lasts before it is printed, if it ever is.
+pub(super) fn warn_after() -> Option<Duration> {
+    WARN_AFTER.get().filter(|_| shim::HAS_CLOCK)
 }

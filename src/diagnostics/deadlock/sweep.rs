@@ -1,0 +1,78 @@
+//! A *sweep* searches all the records at once, on behalf of every waiter that has news.
+//!
+//! The more records there are, the longer a sweep takes and the longer the next is put off. So the
+//! sweeps take a small and fixed share of one core, however many threads wait.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use super::graph::Graph;
+use super::record::{Exit, Ticket};
+use super::registry;
+use super::snapshot::Snapshot;
+use crate::sys::Layer;
+use crate::sys::pool::{Link, Pool, Pooled, Ref};
+use crate::sys::shim::{self, AtomicU64, Instant};
+
+/// The time between two sweeps, for each record. A model's clock stands still, so there it is none.
+const GAP: Duration = Duration::from_micros(shim::scaled(50, 0) as u64);
+
+/// The ticket with which a sweep began that has ended.
+static SWEPT: AtomicU64 = AtomicU64::new(Ticket::NONE.0);
+static PAUSE: Link<Pause> = Link::null();
+
+/// No sweep begins before this. Whoever replaces it sweeps, and holds up nobody by stopping.
+struct Pause(Instant);
+
+impl Pooled for Pause {
+    const LINKS: Layer = Layer::List;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Pause> = Pool::new();
+        &POOL
+    }
+}
+
+/// Sees to it that what was published before `news` is searched, or returns when to ask again.
+pub(super) fn cover(news: Ticket, now: Instant) -> Option<Instant> {
+    while Ticket(SWEPT.load(Relaxed)) < news {
+        let pause = PAUSE.load();
+        if let Some(end) = pause.as_ref().map(|pause| pause.0).filter(|&end| end > now) {
+            return Some(end);
+        }
+        let next = Ref::new(Pause(now + GAP * registry::len()));
+        if PAUSE.replace(pause.as_ref(), Some(&next)) {
+            let start = Ticket::draw();
+            sweep();
+            // If this undoes a later sweep's store, the price is one more sweep.
+            SWEPT.store(start.0, Relaxed);
+            break;
+        }
+    }
+    None
+}
+
+fn sweep() {
+    let snapshot = Snapshot::take(|record| record.call.exit != Exit::Limit);
+    let (records, mut graph) = (&snapshot.records, Graph::of(&snapshot));
+
+    // A lock can change hands without waking its waiters, and the new holder may have blocked since.
+    let newest = records.iter().map(|record| record.call.since).max();
+    for (index, record) in records.iter().enumerate() {
+        if graph.is_waited_for(index) && newest.is_some_and(|it| !record.has_looked_since(it)) {
+            record.prompt();
+        }
+    }
+
+    graph.peel();
+    for (index, record) in records.iter().enumerate() {
+        // A new cycle has a member that no report has named, so an old one cannot hide it.
+        while !record.is_reported() {
+            let Some(cycle) = graph.cycle_through(index) else {
+                break;
+            };
+            // A thread that is prompted has news, so any other cycle through it can be left till then.
+            cycle.pursue(|prompted| graph.remove(prompted));
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! The `track_holds` feature: a record of each hold, and the check of lock order that is built on it.
+//!
+//! Each core has a [`Holds`] and tells it of every call. Without the feature that type is empty and
+//! its methods do nothing, so the cores carry no `cfg`.
+//!
+//! | File | Has |
+//! |---|---|
+//! | `sheet` | the records of one lock, which any thread may read or erase |
+//! | `names` | the names of the threads in those records |
+//! | `own` | the calling thread's list of its records |
+//! | `lock_order` | the graph of what was taken under what, and its reports |
+//! | `tracked`, `untracked` | `Holds`, with the feature and without |
+//!
+//! A hold is recorded just after its grant and erased just before its release. The records serve
+//! reports, and no lock ever depends on them.
+
+#[cfg(feature = "track_holds")]
+pub mod lock_order;
+#[cfg(feature = "track_holds")]
+mod names;
+#[cfg(feature = "track_holds")]
+mod own;
+#[cfg(any(feature = "track_holds", aqs_loom))]
+pub(crate) mod sheet;
+#[cfg(feature = "track_holds")]
+mod tracked;
+#[cfg(not(feature = "track_holds"))]
+mod untracked;
+
+mod holder;
+
+pub(crate) use holder::Holder;
+#[cfg(not(feature = "track_holds"))]
+pub(crate) use untracked::{Holds, name_of};
+#[cfg(feature = "track_holds")]
+pub(crate) use {names::name_of, tracked::Holds};
+
+/// Whether the feature is on.
+pub(crate) const ARE_TRACKED: bool = cfg!(feature = "track_holds");

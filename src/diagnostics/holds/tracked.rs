@@ -1,0 +1,233 @@
+//! `Holds` with the feature.
+
+use std::panic::Location;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::holder::Holder;
+use super::lock_order::{self, Wanted};
+use super::names;
+use super::own::{self, Held};
+use super::sheet::{Entry, SheetLink};
+use crate::diagnostics::deadlock::{Access, Hold, TypeName};
+use crate::synchronizer::Wait;
+use crate::sys::ThreadKey;
+use crate::sys::shim::{AtomicBool, AtomicU32, host};
+
+/// The holds on one lock.
+pub(crate) struct Holds {
+    sheets: SheetLink,
+    /// The reads that signal handlers found no room for. Their releases must erase nobody's record.
+    unrecorded: AtomicU32,
+    /// Whether the order graph may know the lock.
+    is_ordered: AtomicBool,
+}
+
+/// A call that is about to acquire. Dropping it records nothing.
+#[must_use]
+pub(crate) struct Take<'a> {
+    holds: &'a Holds,
+    name: TypeName,
+    hold: Hold,
+    site: &'static Location<'static>,
+    /// The reads that a condition's waiter gets back along with its write.
+    reads: u32,
+    /// A call that can wait for ever is in no signal handler.
+    is_endless: bool,
+}
+
+/// The key under which the calling thread records. A signal handler may ask.
+#[inline]
+fn caller() -> ThreadKey {
+    ThreadKey::cached().unwrap_or_else(ThreadKey::stand_in)
+}
+
+impl Holds {
+    pub(crate) const fn new() -> Self {
+        Self {
+            sheets: SheetLink::new(),
+            unrecorded: AtomicU32::new(0),
+            is_ordered: AtomicBool::new(false),
+        }
+    }
+
+    /// Visits the holds that the lock has now. It neither waits nor allocates.
+    pub(crate) fn for_each(&self, visit: impl FnMut(Holder)) {
+        if let Some(sheet) = self.sheets.get() {
+            sheet.holders().for_each(visit);
+        }
+    }
+
+    /// Comes before a call changes anything, and checks the order if the call can wait for ever.
+    ///
+    /// # Panics
+    ///
+    /// If the call closes an inversion, and the user has asked for that.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn begin(&self, access: Access, name: TypeName, wait: &Wait<'_>) -> Take<'_> {
+        let is_endless = wait.is_endless();
+        if is_endless {
+            self.check_order(access, name, false);
+        }
+        Take {
+            is_endless,
+            ..self.take(access, name)
+        }
+    }
+
+    /// Comes before a condition's waiter gives up its write and its `reads`, to take them back
+    /// later under its other holds. It panics as [`begin`](Self::begin) does.
+    #[track_caller]
+    pub(crate) fn give_up(&self, name: TypeName, reads: u32) -> Take<'_> {
+        self.check_order(Access::Write, name, true);
+        self.end_all();
+        Take {
+            reads,
+            ..self.take(Access::Write, name)
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn take(&self, access: Access, name: TypeName) -> Take<'_> {
+        let hold = match access {
+            Access::Write | Access::Upgrade => Hold::Exclusive,
+            Access::Read | Access::RecursiveRead => Hold::Shared,
+            Access::UpgradableRead | Access::NestedUpgradableRead => Hold::Upgradable,
+        };
+        Take {
+            holds: self,
+            name,
+            hold,
+            site: Location::caller(),
+            reads: 0,
+            is_endless: true,
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn check_order(&self, access: Access, name: TypeName, gives_up_first: bool) {
+        let site = Location::caller();
+        let inversions = own::with_room(|list| {
+            let held = Some(list.held()).filter(|held| !held.is_empty())?;
+            let sheet = self.sheets.get_or_lease(|| true)?;
+            let wanted = Wanted {
+                lock: sheet.id(),
+                name,
+                access,
+                site,
+            };
+            lock_order::check(held, wanted, || {
+                self.is_ordered.store(true, Relaxed);
+                gives_up_first || !is_reentry(access, |hold| sheet.may_have(caller(), hold))
+            })
+        });
+        if let Some(inversions) = inversions.flatten() {
+            lock_order::report(&inversions);
+        }
+    }
+
+    /// Turns the lock's only hold of the kind `from` into another, which keeps its site.
+    pub(crate) fn change(&self, from: Hold, to: Hold) {
+        let is_changed = (self.sheets.get()).is_some_and(|sheet| sheet.change(from, to));
+        if !is_changed && from == Hold::Exclusive {
+            self.unrecorded.fetch_add(1, Relaxed);
+        }
+    }
+
+    /// Comes before the release of the last exclusive hold, on any thread.
+    #[inline]
+    pub(crate) fn end_exclusive(&self) {
+        if let Some(sheet) = self.sheets.get() {
+            sheet.erase_exclusive();
+        }
+    }
+
+    /// Comes before the release of a read, on any thread.
+    #[inline]
+    pub(crate) fn end_shared(&self) {
+        let sheet = self.sheets.get();
+        if sheet.is_some_and(|sheet| sheet.erase_own_read(caller())) {
+            return;
+        }
+        let uncounted = (self.unrecorded).fetch_update(Relaxed, Relaxed, |it| it.checked_sub(1));
+        if let (Err(_), Some(sheet)) = (uncounted, sheet) {
+            sheet.erase_anothers_read();
+        }
+    }
+
+    /// Erases every record, for a caller that holds the lock alone.
+    pub(crate) fn end_all(&self) {
+        self.unrecorded.store(0, Relaxed);
+        if let Some(sheet) = self.sheets.get() {
+            sheet.erase_all();
+        }
+    }
+}
+
+/// Whether a thread that `has` these holds on a lock gets `access` to it, or is refused, at once.
+fn is_reentry(access: Access, has: impl Fn(Hold) -> bool) -> bool {
+    has(Hold::Exclusive)
+        || match access {
+            Access::Upgrade => false,
+            Access::UpgradableRead | Access::NestedUpgradableRead => has(Hold::Upgradable),
+            _ => has(Hold::Shared) || has(Hold::Upgradable),
+        }
+}
+
+impl Drop for Holds {
+    fn drop(&mut self) {
+        let Some(sheet) = self.sheets.get() else {
+            return;
+        };
+        let lock = sheet.id();
+        self.sheets.clear();
+        if self.is_ordered.load(Relaxed) {
+            lock_order::forget(lock);
+        }
+    }
+}
+
+impl Take<'_> {
+    /// Records the hold that the call has been granted.
+    #[inline]
+    pub(crate) fn record(self) {
+        let may_allocate = || self.is_endless || !host::may_be_in_signal_handler();
+        names::enter(&may_allocate);
+        self.add(self.hold, &may_allocate);
+        for _ in 0..self.reads {
+            self.add(Hold::Shared, &may_allocate);
+        }
+    }
+
+    #[inline]
+    fn add(&self, hold: Hold, may_allocate: &impl Fn() -> bool) {
+        let (thread, site) = (caller(), self.site);
+        let sheet = self.holds.sheets.get_or_lease(may_allocate);
+        let record = || {
+            let entry = sheet.map(|it| it.record(Holder { thread, hold, site }, may_allocate));
+            if matches!(entry, None | Some(Entry::NoRoom)) && hold == Hold::Shared {
+                self.holds.unrecorded.fetch_add(1, Relaxed);
+            }
+            entry
+        };
+        // The list is refreshed first, or the new record would revive an old entry for its slot.
+        let is_recorded = own::with_room(|list| {
+            if let (Some(sheet), Some(Entry::New(slot))) = (sheet, record()) {
+                list.push(Held {
+                    lock: sheet.id(),
+                    name: self.name,
+                    hold,
+                    site,
+                    thread,
+                    slot,
+                    is_in_graph: false,
+                });
+            }
+        });
+        if is_recorded.is_none() {
+            record();
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! `Holds` without the feature, which leaves no byte in a lock and no instruction in a call.
+
+use super::holder::Holder;
+use crate::diagnostics::deadlock::{Access, Hold, TypeName};
+use crate::synchronizer::Wait;
+use crate::sys::{ThreadKey, ThreadName};
+
+pub(crate) struct Holds;
+
+#[must_use]
+pub(crate) struct Take;
+
+impl Holds {
+    pub(crate) const fn new() -> Self {
+        Self
+    }
+
+    #[inline(always)]
+    pub(crate) fn for_each(&self, _: impl FnMut(Holder)) {}
+
+    #[inline(always)]
+    pub(crate) fn begin(&self, _: Access, _: TypeName, _: &Wait<'_>) -> Take {
+        Take
+    }
+
+    #[inline(always)]
+    pub(crate) fn give_up(&self, _: TypeName, _: u32) -> Take {
+        Take
+    }
+
+    #[inline(always)]
+    pub(crate) fn change(&self, _: Hold, _: Hold) {}
+
+    #[inline(always)]
+    pub(crate) fn end_exclusive(&self) {}
+
+    #[inline(always)]
+    pub(crate) fn end_shared(&self) {}
+
+    #[inline(always)]
+    pub(crate) fn end_all(&self) {}
+}
+
+impl Take {
+    #[inline(always)]
+    pub(crate) fn record(self) {}
+}
+
+pub(crate) fn name_of(_: ThreadKey) -> ThreadName {
+    ThreadName::NONE
+}

@@ -1,0 +1,97 @@
+//! Shows where a program waits for its locks.
+//!
+//! Run the program with `AQS_PROFILE=1`, and it prints a table to stderr as it exits:
+//!
+//! ```text
+//! waits for locks in 10.0 s
+//!    total   waits  longest  call
+//!   6.21 s  18,204    41 ms  lock Mutex<Log> at src/query.rs:41:18
+//!   130 ms     952   2.1 ms  write RwLock<Index> at src/store.rs:88:27
+//! ```
+//!
+//! Given a time, as in `AQS_PROFILE=10s`, it also prints the table that often while threads wait.
+//! With the `track_holds` feature, the table says whose holds each call waited behind. A program can
+//! also profile a part of its run:
+//!
+//! ```
+//! use aqs::{Mutex, Wait, profile};
+//! use std::{thread, time::Duration};
+//!
+//! let log = Mutex::new(Vec::<u8>::new());
+//! let held = log.lock().unwrap();
+//!
+//! profile::start();
+//! thread::scope(|scope| {
+//!     scope.spawn(|| log.lock_with(Wait::timeout(Duration::from_millis(20))).is_ok());
+//! });
+//! profile::stop();
+//!
+//! let report = profile::report();
+//! println!("{report}");
+//! assert_eq!(report.sites()[0].lock(), "Mutex<Vec<u8>>");
+//! assert_eq!(report.sites()[0].waits(), 1);
+//! ```
+//!
+//! A wait lasts from a call's first failed attempt to its end, spinning included. It counts however
+//! it ends: with the lock, a timeout, a cancellation or a panic. A `try_` call without a timeout does
+//! not wait. Neither is a wait for a notification, a permit, a latch or a
+//! [`Synchronizer`](crate::Synchronizer) a wait for a lock, but taking a lock back after a
+//! notification can be one.
+
+// | File | Has |
+// |---|---|
+// | `clock` | whether the profile is on, for how long it has been, and when it was reset |
+// | `tally` | the figures that a waiter writes and a report reads |
+// | `sites`, `tree` | where a waiter finds its tally |
+// | `stopwatch` | what one waiter does |
+// | `environment` | `AQS_PROFILE` |
+// | `report`, `text` | what the user is told |
+//
+// Nothing here takes a lock or waits for another thread, and only `Report::folded` calls the global
+// allocator.
+
+#![forbid(unsafe_code)]
+
+mod clock;
+mod environment;
+mod report;
+mod sites;
+mod stopwatch;
+mod tally;
+mod text;
+mod tree;
+
+pub use report::{Report, Site};
+pub(crate) use sites::Call;
+pub(crate) use stopwatch::Stopwatch;
+
+use clock::Moment;
+use sites::{Entry, Holder};
+
+/// Starts the profile, or lets it go on after [`stop`]. It does not see a wait that began while it
+/// was off.
+pub fn start() {
+    environment::obey();
+    clock::start();
+}
+
+/// Stops the profile, whatever `AQS_PROFILE` says, and keeps its figures. A wait in progress counts
+/// up to here.
+pub fn stop() {
+    environment::obey();
+    clock::stop();
+}
+
+/// Forgets the figures so far, and leaves the profile on or off. A wait in progress counts from here.
+pub fn reset() {
+    environment::obey();
+    clock::reset();
+    Entry::for_each(|entry| entry.for_each_holder(Holder::clear));
+}
+
+/// Returns the figures so far, with the waits that are in progress. This waits for nobody.
+#[must_use]
+pub fn report() -> Report {
+    environment::obey();
+    Report::at(Moment::now())
+}
