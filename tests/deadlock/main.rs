@@ -8,8 +8,10 @@ mod harness;
 mod conditions;
 #[cfg(target_os = "linux")]
 mod costs;
+mod crowds;
 mod handlers;
 mod innocent;
 mod random;
 mod reports;
 mod rings;
+mod settings;

@@ -5,7 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use aqs::profile::{self, Site};
-use aqs::{Mode, Mutex, Policy, RwLock, RwLockReadGuard, Wait};
+use aqs::{Mode, Mutex, Policy, RwLock, Wait};
 
 use crate::harness::{HOLD, profiled, stage};
 use crate::support::{Setup, eventually};
@@ -66,7 +66,7 @@ fn each_reader_is_charged_in_full_and_the_upgraders_own_read_is_not() {
                 });
                 let theirs = has_hold.recv().unwrap();
                 let (guard, ours) = (lock.read(), line!());
-                let upgrade = || RwLockReadGuard::upgrade(lock.read().unwrap(), Wait::forever());
+                let upgrade = || lock.upgrade(lock.read().unwrap(), Wait::forever());
                 let site = stage((guard, release), || drop(upgrade().unwrap()));
                 let mut lines = lines_of(&site);
                 lines.sort_unstable();

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use aqs::profile::{self, Site};
 use aqs::{
     CancelToken, Condition, Condvar, CountDownLatch, Mode, Mutex, Policy, ReentrantLock, RwLock,
-    RwLockReadGuard, Semaphore, Wait, deadlock,
+    Semaphore, Wait, deadlock,
 };
 
 use crate::harness::{HOLD, count_of_waits, only_site, profiled, stage, time_out, while_held};
@@ -50,7 +50,7 @@ fn reads_writes_and_upgrades_are_timed_under_every_policy() {
             assert_is(site, "RwLock<Log>", Mode::Shared);
 
             let lock = setup.rwlock(Log);
-            let upgrade = |guard| drop(RwLockReadGuard::upgrade(guard, Wait::forever()).unwrap());
+            let upgrade = |guard| drop(lock.upgrade(guard, Wait::forever()).unwrap());
             assert_is(
                 stage(lock.read(), || upgrade(lock.read().unwrap())),
                 "RwLock<Log>",
@@ -78,7 +78,7 @@ fn the_calls_of_nonpoison_are_timed_without_the_type_of_their_data() {
         assert_is(site, "Mutex", Mode::Exclusive);
 
         let lock = aqs::nonpoison::RwLock::new(Log);
-        let site = stage(lock.write(), || drop(lock.read_recursive()));
+        let site = stage(lock.write(), || drop(lock.read()));
         assert_is(site, "RwLock", Mode::Shared);
         let site = stage(lock.upgradable_read(), || drop(lock.upgradable_read()));
         assert_is(site, "RwLock", Mode::Shared);
@@ -95,12 +95,7 @@ fn a_call_that_meets_nobody_is_no_wait() {
                 &|| drop(mutex.lock()),
                 &|| drop(lock.write()),
                 &|| (0..1000).for_each(|_| drop(lock.read())),
-                &|| {
-                    drop(RwLockReadGuard::upgrade(
-                        lock.read().unwrap(),
-                        Wait::forever(),
-                    ))
-                },
+                &|| drop(lock.upgrade(lock.read().unwrap(), Wait::forever())),
                 &|| drop(condition.wait_with(mutex.lock().unwrap(), Wait::timeout(HOLD / 100))),
             ];
             // A thread's first call takes the slow path, as does a write that ends sharded reads.

@@ -2,11 +2,13 @@
 
 #![allow(dead_code, unused_imports, reason = "each binary uses its own part")]
 
+mod child;
 mod deadlocks;
 mod panics;
 mod patience;
 mod setup;
 
+pub use child::in_child;
 pub use deadlocks::forbid_deadlocks;
 pub use panics::{Panic, panic_of, silently};
 pub use patience::{PATIENCE, eventually, watchdog, watchdog_for};

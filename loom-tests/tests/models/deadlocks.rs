@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use aqs_model::deadlock::{self, Action};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
-use aqs_model::{Condition, Mutex, Policy, RwLock, Wait};
+use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait};
 
 use crate::support::capped_model;
 
@@ -136,5 +136,62 @@ fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
                 assert!(enter(&outer));
             });
         });
+    });
+}
+
+/// Two cycles share a writer, and one sweep can sentence both it and a reader. With no preemption, a
+/// victim goes from its last look at the cycle to the handler in one step.
+#[test]
+fn a_victim_whose_cycle_has_ended_is_spared() {
+    thread_local!(static WRITER_HAS_FAILED: Local<bool> = const { Local::new(false) });
+    let bounds = Bounds {
+        preemptions: 0,
+        deepened_under: 0,
+        preemption_cap: 0,
+        stale_reads: 0,
+        layer: Layer::Queue,
+    };
+    let scenario = || {
+        let (mutex, lock, latch) = (Mutex::new(()), RwLock::new(()), CountDownLatch::new(1));
+        WRITER_HAS_FAILED.set(false);
+        deadlock::set_handler(|_| {
+            REPORTS.set(REPORTS.get() + u32::from(WRITER_HAS_FAILED.get()));
+            Action::Break
+        });
+        scope(|scope| {
+            let _read = lock.read();
+            scope.spawn_blocked(|| {
+                let _guard = mutex.lock();
+                latch.wait();
+                WRITER_HAS_FAILED.set(lock.write_with(FOREVER).is_err());
+                _ = CountDownLatch::new(1).wait_with(Wait::timeout(DELAY / 2));
+            });
+            scope.spawn_blocked(|| drop((lock.read(), enter(&mutex))));
+            latch.count_down();
+            enter(&mutex);
+        });
+        assert_eq!(REPORTS.take(), 0, "a reader failed after the writer had");
+        (WRITER_HAS_FAILED.get(), VICTIMS.take())
+    };
+    assert!(harness::explore(bounds, scenario).contains(&(true, 0)));
+}
+
+#[test]
+fn a_victim_gets_the_stacks_of_the_whole_cycle() {
+    harness::want_stacks();
+    capped_model(|| {
+        let (first, second) = (Mutex::new(()), Mutex::new(()));
+        deadlock::set_delay(Duration::ZERO);
+        deadlock::set_handler(|deadlock| {
+            let stacks = deadlock.threads().iter().filter_map(|it| it.backtrace());
+            REPORTS.set(stacks.count() as u32);
+            Action::Break
+        });
+        scope(|scope| {
+            let _first = first.lock();
+            scope.spawn_blocked(|| drop((second.lock(), enter(&first))));
+            enter(&second);
+        });
+        assert_eq!((REPORTS.take(), VICTIMS.take()), (2, 1));
     });
 }

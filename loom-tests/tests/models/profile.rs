@@ -18,7 +18,9 @@ fn wait() -> BareWait {
 /// The count of all waits, and their total in milliseconds.
 fn figures() -> (u64, u128) {
     let report = profile::report();
-    let add = |(waits, total), site: &profile::Site| (waits + site.waits(), total + site.total().as_micros());
+    let add = |(waits, total), site: &profile::Site| {
+        (waits + site.waits(), total + site.total().as_micros())
+    };
     let (waits, total) = report.sites().iter().fold((0, 0), add);
     (waits, (total + 500) / 1000)
 }

@@ -210,8 +210,7 @@ impl RwLock {
     }
 
     pub unsafe fn unlock_upgradable(&self) {
-        self.upgradable.release(&self.core);
-        self.core.release_any_read();
+        self.upgradable.release_with_read(&self.core);
     }
 
     pub unsafe fn downgrade_upgradable(&self) {

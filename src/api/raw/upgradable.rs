@@ -7,7 +7,7 @@
 //!
 //! So a thread reads first and takes the slot second, and gives its read back if it loses the race.
 //! In between it is counted as a *rival*, so that the winner does not take that read for a reason to
-//! fail `try_upgrade`.
+//! fail `try_upgrade`. So is an owner that has given up the slot and has yet to give up its read.
 //!
 //! ```text
 //!  63                16 15          1       0
@@ -105,11 +105,15 @@ impl Upgradable {
             Err(AcquireError::TimedOut) => Verdict::Blocked,
             Err(error) => Verdict::Refused(error),
         };
+        self.end_rivalry(core);
+        verdict
+    }
+
+    fn end_rivalry(&self, core: &RwCore) {
         // Release: pairs with the load in `rivals`, so that the owner finds our read gone.
         if self.0.fetch_sub(RIVAL, Release) > RIVALS {
             announce(core);
         }
-        verdict
     }
 
     pub(super) fn take_as_writer(&self) {
@@ -119,7 +123,7 @@ impl Upgradable {
 
     /// No rival comes while the slot has an owner.
     fn rivals(&self) -> u32 {
-        // Acquire: pairs with the subtraction in `read_and_take`.
+        // Acquire: pairs with the subtraction in `end_rivalry`.
         ((self.0.load(Acquire) & RIVALS) / RIVAL) as u32
     }
 
@@ -153,6 +157,19 @@ impl Upgradable {
         self.0.fetch_and(!COMMITTED, Relaxed);
         announce(core);
         core.invite_readers();
+    }
+
+    /// Gives up the slot and then its read. In between, the next owner counts the caller as a rival.
+    pub(super) fn release_with_read(&self, core: &RwCore) {
+        core.holds.change(Hold::Upgradable, Hold::Shared);
+        let step_down = |word: u64| Some((word & RIVALS) + RIVAL).filter(|&word| word <= RIVALS);
+        if self.0.fetch_update(Relaxed, Relaxed, step_down).is_err() {
+            self.release(core);
+            return core.release_any_read();
+        }
+        announce(core);
+        core.release_any_read();
+        self.end_rivalry(core);
     }
 
     pub(super) fn release(&self, core: &RwCore) {

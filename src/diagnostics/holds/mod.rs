@@ -21,6 +21,7 @@ mod names;
 #[cfg(feature = "track_holds")]
 mod own;
 #[cfg(any(feature = "track_holds", aqs_loom))]
+#[cfg_attr(aqs_loom, allow(dead_code, reason = "the models have no lock order"))]
 pub(crate) mod sheet;
 #[cfg(feature = "track_holds")]
 mod tracked;

@@ -179,7 +179,7 @@ fn play(policy: Policy, release: Release, seed: u64) -> usize {
         }
     });
     for Watched { core, .. } in &locks {
-        assert!(core.counts() == Counts::NONE && core.barge_write());
+        assert!(core.counts() == Counts::NONE && core.barge_write(TypeName::of::<RwCore>()));
     }
     lies_refused.into_inner()
 }

@@ -1,0 +1,90 @@
+//! Many threads, and several cycles at once.
+
+use std::sync::Barrier;
+
+use aqs::deadlock::{self, Action};
+use aqs::{Mutex, RwLock};
+
+use crate::harness::{Actor, FOREVER, Scene, cross, leak, note};
+use crate::support::eventually;
+
+#[test]
+fn threads_of_one_name_and_locks_of_one_type_are_told_apart() {
+    let scene = Scene::eager();
+    cross(["worker"; 2])
+        .into_iter()
+        .for_each(|actor| _ = actor.join());
+    let report = scene.only_report();
+    let [one, other] = report.threads() else {
+        panic!("{report}");
+    };
+    assert_ne!(one.lock_address(), other.lock_address());
+    for blocked in [one, other] {
+        let (line, id) = (blocked.to_string(), blocked.os_thread_id());
+        assert!(
+            line.contains(&format!("{:#x}", blocked.lock_address())),
+            "{line}"
+        );
+        assert!(
+            id.is_none_or(|id| line.starts_with(&format!("'worker' (tid {id})"))),
+            "{line}"
+        );
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_threads_id_is_the_kernels() {
+    let _scene = Scene::eager();
+    let mutex = leak(Mutex::new(()));
+    let guard = mutex.lock();
+    // SAFETY: It has no preconditions.
+    let actor = Actor::blocked("waiter", || {
+        (mutex.lock().is_ok(), unsafe { libc::gettid() })
+    });
+    let listed = deadlock::blocked_threads()
+        .into_iter()
+        .find(|it| it.thread() == actor.id());
+    drop(guard);
+    assert_eq!(listed.unwrap().os_thread_id(), Some(actor.join().1 as u64));
+}
+
+#[test]
+fn a_second_cycle_through_one_that_was_left_waiting_is_reported() {
+    let child = crate::support::in_child(&[], || {
+        let scene = Scene::eager();
+        deadlock::set_handler(|deadlock| note(deadlock, Action::KeepWaiting));
+        let (mutex, lock, go) = leak((
+            Mutex::new(()),
+            RwLock::new(()),
+            [(); 2].map(|()| Barrier::new(2)),
+        ));
+        let readers = [0, 1].map(|index| {
+            let reader = Actor::spawn("reader", move || {
+                let _read = lock.read();
+                go[index].wait();
+                go[index].wait();
+                drop(mutex.lock_with(FOREVER));
+            });
+            go[index].wait();
+            reader
+        });
+        Actor::blocked("writer", || drop((mutex.lock(), lock.write_with(FOREVER))));
+        for (reader, go) in readers.iter().zip(go) {
+            go.wait();
+            let mut reports = Vec::new();
+            eventually(|| {
+                reports = scene.reports();
+                !reports.is_empty()
+            });
+            assert_eq!(reports.len(), 1);
+            assert!(
+                reports[0]
+                    .threads()
+                    .iter()
+                    .any(|it| it.thread() == reader.id())
+            );
+        }
+    });
+    assert!(child.status.success(), "{child:?}");
+}

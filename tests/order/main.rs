@@ -1,0 +1,20 @@
+//! The `track_holds` feature: the order of locks, and what it adds to reports.
+
+#![cfg(feature = "track_holds")]
+
+mod model;
+mod reports;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::cell::RefCell;
+
+use aqs::lock_order::{self, Inversion};
+
+/// The inversions that `program` closes on the calling thread.
+fn inversions_of(program: impl FnOnce()) -> Vec<Inversion> {
+    thread_local!(static FOUND: RefCell<Vec<Inversion>> = RefCell::default());
+    lock_order::set_handler(|inversion| FOUND.with_borrow_mut(|it| it.push(inversion.clone())));
+    program();
+    FOUND.take()
+}
