@@ -52,7 +52,8 @@ impl<'a> Watch<'a> {
                 wait,
             },
             checker: None,
-            stopwatch: Stopwatch::new(wait.unwrap_or(Wait::FOREVER)),
+            // The profile may start while a condition's waiter sleeps.
+            stopwatch: wait.map_or(Stopwatch::Ready, Stopwatch::new),
         }
     }
 }

@@ -87,7 +87,6 @@ impl Acquire<'_> {
 
     /// Spins, and then waits in the queue. If the time runs out, it tries once more as an arrival.
     fn block(&mut self, obstacle: Obstacle) -> Step {
-        self.observer.blocked();
         self.wait = self.wait.start();
         let obstacle = self.linger(obstacle)?;
         let now = shim::now();

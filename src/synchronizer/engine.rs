@@ -54,7 +54,10 @@ impl<'a> Engine<'a> {
         let attempt = Attempt::new(self.state, self.queue, Position::Arriving);
         match rule(&attempt).outcome() {
             Some(outcome) => outcome,
-            None => (self.call(plan, wait, observer, &rule)).run(attempt.obstacle()),
+            None => {
+                observer.blocked();
+                (self.call(plan, wait, observer, &rule)).run(attempt.obstacle())
+            }
         }
     }
 

@@ -85,6 +85,8 @@ impl Link {
                 !op.conflicts_with(self.held())
                     && self.setup.policy != Policy::ReaderPreferred
                     && (self.family, op) != (Family::Recursive, Op::Read)
+                    // As in parking_lot, a writer that waits for an upgradable read stops no reader.
+                    && !(self.held() == Op::Upgradable && self.may_give_way())
             }
         }
     }

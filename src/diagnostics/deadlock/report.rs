@@ -99,7 +99,7 @@ pub fn blocked_threads() -> Vec<Blocked> {
     let Some(delay) = timing::delay() else {
         return Vec::new();
     };
-    let (snapshot, now) = (Snapshot::take(|_| true), shim::now());
+    let (snapshot, now) = (waiters(), shim::now());
     let lines = (snapshot.records.iter()).filter_map(|record| describe(record, &snapshot, now));
     let mut listed: Vec<_> = lines.filter(|line| line.waited() >= delay).collect();
     listed.sort_by_key(|blocked| Reverse(blocked.waited()));
@@ -109,7 +109,7 @@ pub fn blocked_threads() -> Vec<Blocked> {
 
 /// Prints the line of a long wait. It stands alone, so it always tells its thread and its lock.
 pub(super) fn warn(record: &Record) {
-    let Some(line) = describe(record, &Snapshot::take(|_| true), shim::now()) else {
+    let Some(line) = describe(record, &waiters(), shim::now()) else {
         return;
     };
     let (waited, lock) = (line.waited(), line.lock_address());
@@ -119,6 +119,11 @@ pub(super) fn warn(record: &Record) {
         )),
         None => print_line(format_args!("{line} (for {waited:.1?}, lock {lock:#x})")),
     }
+}
+
+/// A victim that is in the handler is among them.
+fn waiters() -> Snapshot {
+    Snapshot::take(|record| !record.call.process.has_ended())
 }
 
 /// The line of `record`, with all whom it saw last in its way. `None` if it has yet to look.
@@ -137,12 +142,14 @@ fn describe(record: &Record, snapshot: &Snapshot, now: Instant) -> Option<Blocke
     let mut blockers: Buffer<_> = blockers.enumerate().collect();
     blockers.sort_unstable_by_key(|&(index, (thread, _))| (thread.word(), index));
     let once_each = blockers.chunk_by(|(_, one), (_, other)| one.0 == other.0);
-    let named = once_each.map(|same| {
-        let (_, (key, reason)) = same[0];
-        match snapshot.index_of(key) {
+    let mut blockers: Buffer<_> = once_each.map(|same| same[0]).collect();
+    // Those that wait too come first.
+    blockers.sort_unstable_by_key(|&(index, (key, _))| (snapshot.index_of(key).is_none(), index));
+    let named = blockers
+        .iter()
+        .map(|&(_, (key, reason))| match snapshot.index_of(key) {
             Some(index) => (Thread::waiting_in(&snapshot.records[index].call), reason),
             None => (Thread::running(key), reason),
-        }
-    });
+        });
     Some(Blocked::new(record, now, named))
 }

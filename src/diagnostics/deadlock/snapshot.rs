@@ -24,11 +24,11 @@ pub(super) struct Read {
 }
 
 impl Snapshot {
-    /// Takes the records that are not retired and that `is_wanted` accepts.
+    /// Takes the records that `is_wanted` accepts.
     pub(super) fn take(is_wanted: impl Fn(&Record) -> bool) -> Self {
         let mut records = Buffer::new();
         registry::all(|record| {
-            if !record.is_retired() && is_wanted(&record) {
+            if is_wanted(&record) {
                 records.push(record);
             }
         });

@@ -53,7 +53,7 @@ pub(super) fn cover(news: Ticket, now: Instant) -> Option<Instant> {
 }
 
 fn sweep() {
-    let snapshot = Snapshot::take(|record| record.call.exit != Exit::Limit);
+    let snapshot = Snapshot::take(|record| !record.is_retired() && record.call.exit != Exit::Limit);
     let (records, mut graph) = (&snapshot.records, Graph::of(&snapshot));
 
     // A lock can change hands without waking its waiters, and the new holder may have blocked since.

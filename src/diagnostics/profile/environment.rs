@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::clock::{self, Moment, Nanos, State};
 use super::report::Report;
 use crate::diagnostics::settings::{Variable, print_line};
+use crate::synchronizer::Wait;
 use crate::sys::shim::{PlainU64, host};
 
 /// How often to print while threads wait, if at all.
@@ -22,6 +23,15 @@ const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
 #[inline]
 pub(super) fn obey() {
     if State::get() == State::Undecided {
+        decide();
+    }
+}
+
+/// The same for a call that has no stopwatch, as in a program that only reads. A try may be in a
+/// signal handler, and leaves it to a later call.
+#[inline]
+pub(crate) fn obey_environment(wait: &Wait<'_>) {
+    if State::get() == State::Undecided && wait.is_endless() {
         decide();
     }
 }

@@ -61,6 +61,7 @@ mod tally;
 mod text;
 mod tree;
 
+pub(crate) use environment::obey_environment;
 pub use report::{Report, Site};
 pub(crate) use sites::Call;
 pub(crate) use stopwatch::Stopwatch;

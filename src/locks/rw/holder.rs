@@ -68,11 +68,12 @@ impl Holder {
         }
     }
 
-    /// Makes `caller` the holder of a lock that it has found free, and that so names nobody.
+    /// Makes `caller` the holder of a lock that it has found free. A hint may be left over.
     #[inline(always)]
     pub(super) fn take_free(&self, caller: ThreadKey) {
         let first_record = caller.word().wrapping_add(GRANT + 1);
-        (self.0).store(self.0.load(Relaxed).wrapping_add(first_record), Relaxed);
+        let grants = self.0.load(Relaxed) & GRANTS;
+        self.0.store(grants.wrapping_add(first_record), Relaxed);
     }
 
     /// Makes `caller` the holder, with so many `records`, whomever the lock named.

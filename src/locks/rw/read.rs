@@ -13,7 +13,7 @@ use super::receipt::Receipt;
 use super::table;
 use crate::diagnostics::deadlock::{Access, TypeName};
 use crate::diagnostics::holds::ARE_TRACKED;
-use crate::diagnostics::{Tenure, Watch};
+use crate::diagnostics::{Tenure, Watch, profile};
 use crate::locks::counts::Counts;
 use crate::queue::Mode;
 use crate::spin::{self, Yields};
@@ -135,6 +135,7 @@ impl RwCore {
         name: TypeName,
         invitation: Option<Invitation<'_>>,
     ) -> Outcome {
+        profile::obey_environment(call.wait);
         let take = self.holds.begin(Access::Read, name, call.wait);
         let receipt = match self.try_read(call) {
             Some(receipt) => receipt,

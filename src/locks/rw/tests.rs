@@ -13,6 +13,7 @@ use crate::diagnostics::deadlock::TypeName;
 use crate::locks::Policy;
 use crate::locks::counts::Counts;
 use crate::synchronizer::Wait;
+use crate::sys::ThreadKey;
 
 const THREADS: u64 = 3;
 const STEPS: usize = 4_000;
@@ -244,4 +245,14 @@ fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
             );
         }
     }
+}
+
+/// A release through another copy of the crate cannot withdraw the hint.
+#[test]
+fn a_hint_that_was_left_behind_does_not_change_who_the_next_holder_is() {
+    let (core, caller) = (RwCore::new(Policy::NonFair), ThreadKey::current());
+    core.holder.set_hint(Some(caller));
+    let receipt = core.lock_read(Nesting::ReadsOnly, Wait::FOREVER, TypeName::of::<()>());
+    assert!(core.holder.get() == Some(caller));
+    core.release_read(receipt.unwrap());
 }
