@@ -180,7 +180,7 @@ fn a_victim_whose_cycle_has_ended_is_spared() {
 fn a_victim_gets_the_stacks_of_the_whole_cycle() {
     harness::want_stacks();
     capped_model(|| {
-        let (first, second) = (Mutex::new(()), Mutex::new(()));
+        let (first, second, latch) = (Mutex::new(()), Mutex::new(()), CountDownLatch::new(1));
         deadlock::set_delay(Duration::ZERO);
         deadlock::set_handler(|deadlock| {
             let stacks = deadlock.threads().iter().filter_map(|it| it.backtrace());
@@ -188,9 +188,10 @@ fn a_victim_gets_the_stacks_of_the_whole_cycle() {
             Action::Break
         });
         scope(|scope| {
-            let _first = first.lock();
+            scope.spawn_blocked(|| drop((first.lock(), latch.wait(), enter(&second))));
             scope.spawn_blocked(|| drop((second.lock(), enter(&first))));
-            enter(&second);
+            latch.count_down();
+            let_time_pass(Duration::from_millis(2));
         });
         assert_eq!((REPORTS.take(), VICTIMS.take()), (2, 1));
     });

@@ -114,7 +114,7 @@ impl Holder {
         is_sole
     }
 
-    /// Erases a record if `caller` is the holder of several and has none in its table, and returns
+    /// Erases a record if `caller` is the holder of several and has room for more, and returns
     /// whether it did.
     #[inline(always)]
     pub(super) fn try_erase_nested_record(&self, caller: ThreadKey) -> bool {

@@ -353,7 +353,7 @@ impl RwCore {
         }
         match self.holder.own_records(caller) {
             0 => self.erase_one_from_table(),
-            in_lock => self.erase_from_holder(in_lock),
+            _ => self.erase_from_holder(),
         }
         self.uncount_read();
     }

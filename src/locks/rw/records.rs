@@ -114,11 +114,18 @@ impl RwCore {
         }
     }
 
-    /// Erases one record of a caller that has `in_lock` of them in the lock. Those in its table go
-    /// first, so that it stays the holder for as long as it has any hold.
-    #[inline]
-    pub(super) fn erase_from_holder(&self, in_lock: u32) {
-        if in_lock < Holder::MAX_RECORDS || !self.try_erase_from_table(1) {
+    /// Erases one record of the holder, before its hold leaves the state.
+    ///
+    /// A writer's records in its table go first, so that it stays the holder. The state says whether
+    /// it has any. The table could be wrong, and a record in the lock must never outlast its hold.
+    pub(super) fn erase_from_holder(&self) {
+        let has_spilled = || {
+            let counts = Counts::of(self.state());
+            counts.writes() > 0 && counts.reads() >= Holder::MAX_RECORDS
+        };
+        if self.holder.records() == Holder::MAX_RECORDS && has_spilled() {
+            self.try_erase_from_table(1);
+        } else {
             self.holder.erase_record();
         }
     }

@@ -256,3 +256,13 @@ fn a_hint_that_was_left_behind_does_not_change_who_the_next_holder_is() {
     assert!(core.holder.get() == Some(caller));
     core.release_read(receipt.unwrap());
 }
+
+#[test]
+fn a_false_record_in_the_table_leaves_none_behind_in_the_lock() {
+    let core = RwCore::new(Policy::NonFair);
+    let read = || core.lock_read(Nesting::ReadsOnly, Wait::FOREVER, TypeName::of::<()>());
+    (0..20).for_each(|_| _ = read().unwrap());
+    table::add(core.id_or_draw(), || true);
+    (0..20).for_each(|_| core.release_any_read());
+    assert!(core.holder.get().is_none());
+}

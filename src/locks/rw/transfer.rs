@@ -47,7 +47,7 @@ impl RwCore {
         match self.holder.own_records(caller) {
             0 if self.try_erase_from_table(1) => self.review_hint(),
             0 => return self.release_as_stranger(),
-            in_lock => self.erase_from_holder(in_lock),
+            _ => self.erase_from_holder(),
         }
         self.uncount_read();
     }

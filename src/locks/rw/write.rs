@@ -195,7 +195,7 @@ impl RwCore {
         }
         before_last();
         self.holds.end_exclusive();
-        self.erase_from_holder(self.holder.records());
+        self.erase_from_holder();
         Counts::WRITE.take_from(self.state());
         self.engine().after_release(Released::Available);
     }
