@@ -3,7 +3,7 @@
 use std::cell::Cell as Local;
 use std::time::Duration;
 
-use aqs_model::deadlock::{self, Action};
+use aqs_model::deadlock::{self, Action, Deadlock};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
 use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait};
 
@@ -15,15 +15,21 @@ const DELAY: Duration = Duration::from_secs(1);
 thread_local! {
     // All of a model's threads run on the test's own.
     static REPORTS: Local<u32> = const { Local::new(0) };
+    static STACKS: Local<usize> = const { Local::new(0) };
     static VICTIMS: Local<u32> = const { Local::new(0) };
+}
+
+/// All tests share the handler, so there is only this one.
+fn note(deadlock: &Deadlock) -> Action {
+    let stacks = deadlock.threads().iter().filter_map(|it| it.backtrace());
+    STACKS.set(stacks.count());
+    REPORTS.set(REPORTS.get() + 1);
+    Action::Break
 }
 
 /// Runs `scenario`, and checks that it has `deadlocks`, each with one report and one victim.
 fn expect<T>(deadlocks: u32, scenario: impl FnOnce() -> T) -> T {
-    deadlock::set_handler(|_| {
-        REPORTS.set(REPORTS.get() + 1);
-        Action::Break
-    });
+    deadlock::set_handler(note);
     let outcome = scenario();
     assert_eq!((REPORTS.take(), VICTIMS.take()), (deadlocks, deadlocks));
     assert!(unexplored(deadlock::blocked_threads).is_empty());
@@ -143,7 +149,6 @@ fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
 /// victim goes from its last look at the cycle to the handler in one step.
 #[test]
 fn a_victim_whose_cycle_has_ended_is_spared() {
-    thread_local!(static WRITER_HAS_FAILED: Local<bool> = const { Local::new(false) });
     let bounds = Bounds {
         preemptions: 0,
         deepened_under: 0,
@@ -153,25 +158,24 @@ fn a_victim_whose_cycle_has_ended_is_spared() {
     };
     let scenario = || {
         let (mutex, lock, latch) = (Mutex::new(()), RwLock::new(()), CountDownLatch::new(1));
-        WRITER_HAS_FAILED.set(false);
-        deadlock::set_handler(|_| {
-            REPORTS.set(REPORTS.get() + u32::from(WRITER_HAS_FAILED.get()));
-            Action::Break
-        });
+        let mut reports_by_then = None;
+        deadlock::set_handler(note);
         scope(|scope| {
             let _read = lock.read();
             scope.spawn_blocked(|| {
                 let _guard = mutex.lock();
                 latch.wait();
-                WRITER_HAS_FAILED.set(lock.write_with(FOREVER).is_err());
+                let has_failed = lock.write_with(FOREVER).is_err();
+                reports_by_then = has_failed.then(|| REPORTS.get());
                 _ = CountDownLatch::new(1).wait_with(Wait::timeout(DELAY / 2));
             });
             scope.spawn_blocked(|| drop((lock.read(), enter(&mutex))));
             latch.count_down();
             enter(&mutex);
         });
-        assert_eq!(REPORTS.take(), 0, "a reader failed after the writer had");
-        (WRITER_HAS_FAILED.get(), VICTIMS.take())
+        let reports = REPORTS.take();
+        assert!(reports_by_then.is_none_or(|by_then| by_then == reports));
+        (reports_by_then.is_some(), VICTIMS.take())
     };
     assert!(harness::explore(bounds, scenario).contains(&(true, 0)));
 }
@@ -182,17 +186,13 @@ fn a_victim_gets_the_stacks_of_the_whole_cycle() {
     capped_model(|| {
         let (first, second, latch) = (Mutex::new(()), Mutex::new(()), CountDownLatch::new(1));
         deadlock::set_delay(Duration::ZERO);
-        deadlock::set_handler(|deadlock| {
-            let stacks = deadlock.threads().iter().filter_map(|it| it.backtrace());
-            REPORTS.set(stacks.count() as u32);
-            Action::Break
-        });
+        deadlock::set_handler(note);
         scope(|scope| {
             scope.spawn_blocked(|| drop((first.lock(), latch.wait(), enter(&second))));
             scope.spawn_blocked(|| drop((second.lock(), enter(&first))));
             latch.count_down();
             let_time_pass(Duration::from_millis(2));
         });
-        assert_eq!((REPORTS.take(), VICTIMS.take()), (2, 1));
+        assert_eq!((STACKS.take(), VICTIMS.take()), (2, 1));
     });
 }
