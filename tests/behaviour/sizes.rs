@@ -3,6 +3,7 @@
 #![cfg(target_pointer_width = "64")]
 
 #[test]
+#[cfg_attr(feature = "track_holds", ignore = "locks are then larger")]
 fn the_locks_are_thin() {
     assert_eq!(size_of::<aqs::Mutex<()>>(), 16);
     assert_eq!(size_of::<aqs::RwLock<()>>(), 24);
@@ -19,6 +20,7 @@ fn the_guards_are_two_words_at_most() {
 
 #[test]
 #[cfg(feature = "lock_api")]
+#[cfg_attr(feature = "track_holds", ignore = "locks are then larger")]
 fn the_locks_without_poisoning_are_thin() {
     assert_eq!(size_of::<aqs::nonpoison::Mutex<()>>(), 16);
     assert!(size_of::<aqs::nonpoison::RwLock<()>>() <= 32);

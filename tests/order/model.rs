@@ -63,12 +63,27 @@ enum Guard<'a> {
     Write(RwLockWriteGuard<'a, ()>),
 }
 
+#[track_caller]
 fn take(lock: &RwLock<()>, mode: Mode, is_try: bool) -> Guard<'_> {
     match (mode, is_try) {
         (Mode::Shared, false) => Guard::Read(lock.read().unwrap()),
         (Mode::Shared, true) => Guard::Read(lock.try_read().unwrap()),
         (Mode::Exclusive, false) => Guard::Write(lock.write().unwrap()),
         (Mode::Exclusive, true) => Guard::Write(lock.try_write().unwrap()),
+    }
+}
+
+const FIRST_LINE: u32 = line!() + 5;
+
+/// A report tells which lock it means only by the line at which that was taken.
+fn take_at_its_line(locks: &[RwLock<()>], index: usize, mode: Mode, is_try: bool) -> Guard<'_> {
+    match index {
+        0 => take(&locks[0], mode, is_try),
+        1 => take(&locks[1], mode, is_try),
+        2 => take(&locks[2], mode, is_try),
+        3 => take(&locks[3], mode, is_try),
+        4 => take(&locks[4], mode, is_try),
+        _ => take(&locks[5], mode, is_try),
     }
 }
 
@@ -79,6 +94,7 @@ fn check(seed: u64) -> usize {
     // A dropped lock can still have been a gate, so its successor gets a number of its own.
     let mut numbers: [usize; LOCKS] = std::array::from_fn(|index| index);
     let (mut history, mut closed, write_share) = (Vec::new(), 0, random.u8(2..10));
+    let mut rings = BTreeSet::new();
     for round in 0..random.usize(2..14) {
         let (mut held, mut guards): (Vec<Use>, Vec<_>) = Default::default();
         let gate = (seed % 3 == 0 && random.u8(..10) > 0).then_some(0);
@@ -103,15 +119,28 @@ fn check(seed: u64) -> usize {
             } else {
                 Mode::Shared
             };
-            let reported = inversions_of(|| guards.push(take(&locks[index], mode, is_try)));
+            let reported =
+                inversions_of(|| guards.push(take_at_its_line(&locks, index, mode, is_try)));
             held.push(wanted);
 
-            let mut expected = Vec::from_iter(model.inversions().difference(&before).map(Vec::len));
-            let mut lengths = Vec::from_iter(reported.iter().map(|it| it.steps().len()));
-            expected.sort();
-            lengths.sort();
-            assert_eq!(lengths, expected, "seed {seed}: {history:?}");
-            closed += usize::from(!expected.is_empty());
+            // Of the rings that one call closes, one may stand for all.
+            let after = model.inversions();
+            assert!(
+                after == before || !reported.is_empty(),
+                "seed {seed}: {history:?}"
+            );
+            for inversion in &reported {
+                let indices = inversion
+                    .steps()
+                    .iter()
+                    .map(|it| it.held_at().line() - FIRST_LINE);
+                let mut ring = Vec::from_iter(indices.map(|index| numbers[index as usize]));
+                let least = (0..ring.len()).min_by_key(|&place| ring[place]).unwrap();
+                ring.rotate_left(least);
+                let is_right = after.contains(&ring) && rings.insert(ring);
+                assert!(is_right, "seed {seed}: {inversion} {history:?}");
+            }
+            closed += usize::from(after != before);
 
             if random.u8(..6) == 0 {
                 let index = random.usize(..held.len());

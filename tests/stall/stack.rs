@@ -52,5 +52,10 @@ fn a_wait_takes_a_small_part_of_a_16_kib_stack() {
     // The first waits also set the pools up, and link to the system's functions.
     measure();
     let bytes = measure();
-    assert!(bytes.iter().all(|&bytes| bytes <= 5 << 10), "{bytes:?}");
+    let limit = if cfg!(feature = "track_holds") {
+        6 << 10
+    } else {
+        5 << 10
+    };
+    assert!(bytes.iter().all(|&bytes| bytes <= limit), "{bytes:?}");
 }

@@ -3,6 +3,7 @@
 use std::cell::Cell as Local;
 use std::time::Duration;
 
+use aqs_model::__raw::{self as raw, Tenure};
 use aqs_model::deadlock::{self, Action, Deadlock};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
 use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait};
@@ -145,10 +146,11 @@ fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
     });
 }
 
-/// Two cycles share a writer, and one sweep can sentence both it and a reader. With no preemption, a
-/// victim goes from its last look at the cycle to the handler in one step.
+/// The victim is stopped at each of its steps in turn, while a third thread ends the cycle by
+/// releasing a raw hold. Only from its last look at the cycle on may it still fail.
 #[test]
 fn a_victim_whose_cycle_has_ended_is_spared() {
+    const STEPS_FROM_LAST_LOOK_TO_HANDLER: usize = 4;
     let bounds = Bounds {
         preemptions: 0,
         deepened_under: 0,
@@ -156,28 +158,35 @@ fn a_victim_whose_cycle_has_ended_is_spared() {
         stale_reads: 0,
         layer: Layer::Queue,
     };
-    let scenario = || {
-        let (mutex, lock, latch) = (Mutex::new(()), RwLock::new(()), CountDownLatch::new(1));
-        let mut reports_by_then = None;
+    let is_reported_late = |steps| {
+        let held = raw::Mutex::with_tenure(Policy::Fair, Tenure::Transferable);
+        let (wanted, [latch, end]) = (Mutex::new(()), [1; 2].map(CountDownLatch::new));
+        deadlock::set_delay(Duration::ZERO);
         deadlock::set_handler(note);
+        let mut is_in_time = false;
         scope(|scope| {
-            let _read = lock.read();
             scope.spawn_blocked(|| {
-                let _guard = mutex.lock();
+                held.lock();
                 latch.wait();
-                let has_failed = lock.write_with(FOREVER).is_err();
-                reports_by_then = has_failed.then(|| REPORTS.get());
-                _ = CountDownLatch::new(1).wait_with(Wait::timeout(DELAY / 2));
+                harness::stop_after(steps, || drop(wanted.lock_with(FOREVER)));
             });
-            scope.spawn_blocked(|| drop((lock.read(), enter(&mutex))));
+            scope.spawn_blocked(|| drop((wanted.lock(), held.lock(), end.wait())));
             latch.count_down();
-            enter(&mutex);
+            let_time_pass(Duration::ZERO);
+            is_in_time = REPORTS.take() > 0;
+            // SAFETY: Any thread may release this hold.
+            unsafe { held.unlock() };
+            let_time_pass(Duration::ZERO);
+            harness::resume_stopped();
+            let_time_pass(Duration::ZERO);
+            end.count_down();
         });
-        let reports = REPORTS.take();
-        assert!(reports_by_then.is_none_or(|by_then| by_then == reports));
-        (reports_by_then.is_some(), VICTIMS.take())
+        (!is_in_time).then(|| REPORTS.take() > 0)
     };
-    assert!(harness::explore(bounds, scenario).contains(&(true, 0)));
+    let outcomes =
+        (0..).map_while(|steps| harness::explore(bounds, move || is_reported_late(steps))[0]);
+    let late = outcomes.skip_while(|is_late| !is_late).count();
+    assert_eq!(late, STEPS_FROM_LAST_LOOK_TO_HANDLER);
 }
 
 #[test]

@@ -92,6 +92,7 @@ impl<T: ?Sized> Mutex<T> {
     /// `WouldBlock` where [`lock`](Self::lock) would block or panic, and otherwise `Poisoned` if
     /// the mutex is.
     #[inline]
+    #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
         self.core.report_try(self.acquire(Wait::NOT_AT_ALL))
     }

@@ -119,6 +119,7 @@ impl<T: ?Sized> RwLock<T> {
     /// `WouldBlock` where [`read`](Self::read) would block or panic, and otherwise `Poisoned` if
     /// the lock is.
     #[inline]
+    #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
         self.core.report_try(self.lock_read(Wait::NOT_AT_ALL))
     }
@@ -131,6 +132,7 @@ impl<T: ?Sized> RwLock<T> {
     /// `WouldBlock` where [`write`](Self::write) would block or panic, and otherwise `Poisoned` if
     /// the lock is.
     #[inline]
+    #[track_caller]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
         self.core.report_try(self.lock_write(Wait::NOT_AT_ALL))
     }

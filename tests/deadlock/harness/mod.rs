@@ -32,6 +32,8 @@ impl Scene {
         REPORTS.lock().unwrap().clear();
         deadlock::set_delay(delay);
         deadlock::set_handler(|deadlock| note(deadlock, Action::Break));
+        #[cfg(feature = "track_holds")]
+        aqs::lock_order::set_handler(|_| ());
         Self {
             stderr: Stderr::capture(),
             _turn: turn,

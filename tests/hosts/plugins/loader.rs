@@ -13,13 +13,18 @@ use super::library::Library;
 
 static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    // Copies that share a lock must agree on its layout.
+    let features = match cfg!(feature = "track_holds") {
+        true => &["lock_api", "track_holds"][..],
+        false => &["lock_api"],
+    };
     let package = Path::new(env!("CARGO_TARGET_TMPDIR")).join("plugin");
     let source = root.join("tests/hosts/plugins/library.rs");
     let manifest = format!(
         r#"
         package = {{ name = "plugin", edition = "2024" }}
         lib = {{ path = {source:?}, crate-type = ["cdylib"] }}
-        dependencies.aqs = {{ path = {root:?}, features = ["lock_api"] }}
+        dependencies.aqs = {{ path = {root:?}, features = {features:?} }}
         profile.dev.debug = false
         [workspace]
         "#

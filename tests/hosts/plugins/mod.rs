@@ -125,8 +125,8 @@ fn a_release_through_the_wrong_copy_lets_no_writer_in_beside_a_reader() {
         elsewhere(|| (Plugin::load().release_nonpoison)(lock.read()));
         elsewhere(|| {
             let write = || lock.try_write().is_some();
-            // A thread's first call is never on the fast path.
-            assert!(!write());
+            // Unless holds are tracked, a thread's first call is never on the fast path.
+            assert!(cfg!(feature = "track_holds") || !write());
             if setup.is_biased {
                 assert!(panic_of(write).message.contains("another copy"));
             } else {

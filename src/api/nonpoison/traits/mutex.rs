@@ -18,6 +18,7 @@ macro_rules! implement_mutex {
             }
 
             #[inline]
+            #[track_caller]
             fn try_lock(&self) -> Option<Guard> {
                 self.0.try_lock().then(Guard::new)
             }

@@ -46,6 +46,7 @@ macro_rules! implement_rwlock {
             }
 
             #[inline]
+            #[track_caller]
             fn try_lock_shared(&self) -> Option<Guard> {
                 self.0.try_read($reads).then(Guard::new)
             }
@@ -65,6 +66,7 @@ macro_rules! implement_rwlock {
             }
 
             #[inline]
+            #[track_caller]
             fn try_lock_exclusive(&self) -> Option<Guard> {
                 self.0.try_write().then(Guard::new)
             }
@@ -160,6 +162,7 @@ macro_rules! implement_rwlock {
                 Guard::new()
             }
 
+            #[track_caller]
             fn try_lock_upgradable(&self) -> Option<Guard> {
                 self.0.try_upgradable_read().then(Guard::new)
             }
@@ -176,6 +179,7 @@ macro_rules! implement_rwlock {
                 guard
             }
 
+            #[track_caller]
             unsafe fn try_upgrade(&self, guard: Guard) -> Result<Guard, Guard> {
                 giving_up_on_panic!(&self.0, try_upgrade()).then(Guard::new).ok_or(guard)
             }

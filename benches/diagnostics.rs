@@ -1,0 +1,158 @@
+//! What the diagnostics cost.
+//!
+//! ```text
+//! cargo bench --bench diagnostics -- detector
+//! cargo bench --bench diagnostics -- nested
+//! cargo bench --bench diagnostics --features track_holds -- nested
+//! ```
+
+use std::hint::black_box;
+use std::sync::Barrier;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use aqs::{RwLock, Wait};
+use cpu_time::ProcessTime;
+
+const WAIT: Duration = Duration::from_secs(3);
+const DELAY: Duration = Duration::from_secs(1);
+
+/// Who waits for whom. Each thread reads one lock and then writes another.
+struct Shape {
+    name: &'static str,
+    /// The two locks of the thread with this index, among so many. The main thread reads lock 0.
+    locks: fn(usize, usize) -> (usize, usize),
+}
+
+const SHAPES: [Shape; 5] = [
+    Shape {
+        name: "one queue",
+        locks: |index, _| (index + 1, 0),
+    },
+    Shape {
+        name: "a chain",
+        locks: |index, _| (index + 1, index),
+    },
+    Shape {
+        name: "ten layers",
+        locks: |index, all| (index * 10 / all + 1, index * 10 / all),
+    },
+    Shape {
+        name: "one ring",
+        locks: |index, all| (index + 1, (index + 1) % all + 1),
+    },
+    Shape {
+        name: "rings of two",
+        locks: |index, _| (index + 1, (index ^ 1) + 1),
+    },
+];
+
+/// Returns the CPU time of the wait, and how long after the delay the first deadlock was broken.
+fn wait_in(shape: &Shape, threads: usize) -> (Duration, Option<Duration>) {
+    let locks = Vec::from_iter((0..=threads).map(|_| RwLock::new(())));
+    let ([all_read, end], has_failed) =
+        ([threads + 1; 2].map(Barrier::new), AtomicBool::new(false));
+    thread::scope(|scope| {
+        let first = locks[0].read();
+        let waiters = Vec::from_iter((0..threads).map(|index| {
+            let (read, written) = (shape.locks)(index, threads);
+            let (locks, all_read, end, has_failed) = (&locks, &all_read, &end, &has_failed);
+            scope.spawn(move || {
+                let guard = locks[read].read();
+                all_read.wait();
+                let is_victim = locks[written].write_with(Wait::forever()).is_err();
+                let broken = (is_victim && !has_failed.swap(true, Relaxed)).then(Instant::now);
+                drop(guard);
+                end.wait();
+                broken
+            })
+        }));
+        all_read.wait();
+        let (start, cpu) = (Instant::now(), ProcessTime::now());
+        thread::sleep(WAIT);
+        let cpu = cpu.elapsed();
+        drop(first);
+        end.wait();
+        let broken = waiters
+            .into_iter()
+            .filter_map(|it| it.join().unwrap())
+            .min();
+        (cpu, broken.map(|time| time.duration_since(start + DELAY)))
+    })
+}
+
+fn detector() {
+    println!(
+        "| Shape | CPU, 100 threads | CPU, 1,000 threads | Ratio | Broken after the delay, 1,000 |"
+    );
+    println!("|---|--:|--:|--:|--:|");
+    for shape in &SHAPES {
+        let rounds = [(); 3].map(|()| [100, 1000].map(|threads| wait_in(shape, threads)));
+        let cpu = |size: usize| median(rounds.map(|round| round[size].0.as_secs_f64() * 1e3));
+        let ratio = median(rounds.map(|[few, many]| many.0.div_duration_f64(few.0)));
+        let broken = rounds.iter().filter_map(|round| round[1].1).max();
+        let broken = broken.map_or(String::new(), |time| format!("{} ms", time.as_millis()));
+        println!(
+            "| {} | {:.0} ms | {:.0} ms | {ratio:.1} | {broken} |",
+            shape.name,
+            cpu(0),
+            cpu(1)
+        );
+    }
+}
+
+/// Times two nested uncontended mutexes of one type, in nanoseconds.
+macro_rules! nested {
+    ($mutex:ty) => {{
+        let (outer, inner) = (<$mutex>::new(0), <$mutex>::new(0));
+        let start = Instant::now();
+        for _ in 0..100_000 {
+            let _outer = black_box(&outer).lock().unwrap();
+            *black_box(&inner).lock().unwrap() += 1;
+        }
+        start.elapsed().as_secs_f64() * 1e4
+    }};
+}
+
+fn nested() {
+    let rounds = [(); 101].map(|()| {
+        [
+            nested!(std::sync::Mutex<u32>),
+            nested!(aqs::Mutex<u32>),
+            nested!(tracing_mutex::stdsync::tracing::Mutex<u32>),
+        ]
+    });
+    let tracks = cfg!(feature = "track_holds");
+    for (index, name) in [
+        "std",
+        if tracks { "aqs, track_holds" } else { "aqs" },
+        "tracing-mutex",
+    ]
+    .iter()
+    .enumerate()
+    {
+        let (time, ratio) = (
+            rounds.map(|it| it[index]),
+            rounds.map(|it| it[index] / it[0]),
+        );
+        println!(
+            "{name}: {:.1} ns, {:.2} times std's",
+            median(time),
+            median(ratio)
+        );
+    }
+}
+
+fn median<const N: usize>(mut values: [f64; N]) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[N / 2]
+}
+
+fn main() {
+    for (name, part) in [("detector", detector as fn()), ("nested", nested)] {
+        if env::args().any(|argument| argument == name) {
+            part();
+        }
+    }
+}
