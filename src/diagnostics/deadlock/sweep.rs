@@ -10,9 +10,9 @@ use super::graph::Graph;
 use super::record::{Exit, Ticket};
 use super::registry;
 use super::snapshot::Snapshot;
-use crate::sys::Layer;
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
-use crate::sys::shim::{self, AtomicU64, Instant};
+use crate::sys::shim::{self, AtomicU64, Instant, PlainU64};
+use crate::sys::{Layer, ThreadKey};
 
 /// The time between two sweeps, for each record. A model's clock stands still, so there it is none.
 const GAP: Duration = Duration::from_micros(shim::scaled(50, 0) as u64);
@@ -21,8 +21,23 @@ const GAP: Duration = Duration::from_micros(shim::scaled(50, 0) as u64);
 static SWEPT: AtomicU64 = AtomicU64::new(Ticket::NONE.0);
 static PAUSE: Link<Pause> = Link::null();
 
-/// No sweep begins before this. Whoever replaces it sweeps, and holds up nobody by stopping.
-struct Pause(Instant);
+/// The time between two sweeps. Whoever replaces it sweeps, and holds up nobody by stopping.
+struct Pause {
+    end: Instant,
+    /// The thread that means to sweep at the end, or zero.
+    volunteer: PlainU64,
+}
+
+impl Pause {
+    /// When the calling thread is to come back. Only one need be on time, and the rest stand in for it.
+    fn end_for_caller(&self) -> Instant {
+        let caller = ThreadKey::current().word();
+        match self.volunteer.compare_exchange(0, caller, Relaxed, Relaxed) {
+            Err(other) if other != caller => self.end + 4 * GAP * registry::len(),
+            _ => self.end,
+        }
+    }
+}
 
 impl Pooled for Pause {
     const LINKS: Layer = Layer::List;
@@ -37,10 +52,13 @@ impl Pooled for Pause {
 pub(super) fn cover(news: Ticket, now: Instant) -> Option<Instant> {
     while Ticket(SWEPT.load(Relaxed)) < news {
         let pause = PAUSE.load();
-        if let Some(end) = pause.as_ref().map(|pause| pause.0).filter(|&end| end > now) {
-            return Some(end);
+        if let Some(pause) = pause.as_ref().filter(|pause| pause.end > now) {
+            return Some(pause.end_for_caller());
         }
-        let next = Ref::new(Pause(now + GAP * registry::len()));
+        let next = Ref::new(Pause {
+            end: now + GAP * registry::len(),
+            volunteer: PlainU64::new(0),
+        });
         if PAUSE.replace(pause.as_ref(), Some(&next)) {
             let start = Ticket::draw();
             sweep();
