@@ -138,12 +138,13 @@ impl Acquire<'_> {
         mut now: Instant,
     ) -> Outcome {
         let _cancellation = self.wait.token().map(|token| token.listen_from(place));
+        let mut spins = true;
         loop {
             let round = place.parker().begin_round();
             self.wait.check_cancelled()?;
 
             let step = match place.turn(now) {
-                Some(passed) => self.take_turn(place, passed),
+                Some(passed) => self.take_turn(place, passed, spins),
                 None if now >= timer.due() => self.check_predecessors(place, &mut timer, now),
                 None => Continue(Obstacle::Order),
             };
@@ -158,11 +159,12 @@ impl Acquire<'_> {
             match self.observer.before_sleep(place, now) {
                 Advice::Sleep(check) => {
                     let parker = place.parker();
-                    spin::until(spin::BEFORE_PARKING, || {
-                        parker.is_signalled(round).then_some(())
-                    });
+                    let time = spin::BEFORE_PARKING * spins.into();
+                    spin::until(time, || parker.is_signalled(round).then_some(()));
                     let ends = [Some(timer.due()), check, self.wait.deadline()];
                     parker.park(round, ends.into_iter().flatten().min());
+                    // If only a timer has woken the thread, there is nothing to spin for.
+                    spins = parker.is_signalled(round);
                 }
                 Advice::Pass => {
                     if let Break(outcome) = self.attempt(Position::BARGING) {
@@ -176,9 +178,9 @@ impl Acquire<'_> {
     }
 
     /// Tries at the front of the queue. If that is blocked, the next release will call again.
-    fn take_turn(&self, place: &Place<'_>, passed: Passed) -> Step {
-        let position = Position::Front(passed);
-        if let Some(outcome) = spin::until(spin::SPIN, || self.attempt(position).break_value()) {
+    fn take_turn(&self, place: &Place<'_>, passed: Passed, spins: bool) -> Step {
+        let (position, time) = (Position::Front(passed), spin::SPIN * spins.into());
+        if let Some(outcome) = spin::until(time, || self.attempt(position).break_value()) {
             return Break(outcome);
         }
         place.ask_for_call();
