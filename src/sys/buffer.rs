@@ -1,6 +1,7 @@
 //! A vector from the system allocator, because the global one may be the lock's own user.
 
 use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
+use std::cmp::Ordering;
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 use std::{fmt, slice};
@@ -25,6 +26,31 @@ impl<T> Buffer<T> {
             len: 0,
             capacity: 0,
         }
+    }
+
+    /// Sorts by heapsort. Each use of std's sort would add about 10 kB to every program.
+    pub(crate) fn sort_by(&mut self, compare: impl Fn(&T, &T) -> Ordering) {
+        let is_less = |values: &[T], one, other| compare(&values[one], &values[other]).is_lt();
+        let len = self.len;
+        // The first part of the steps builds the heap, and the second empties it.
+        for step in (0..len + len / 2).rev() {
+            let (mut parent, end) = (step.saturating_sub(len), step.min(len));
+            if step < len {
+                self.swap(0, step);
+            }
+            while let Some(left) = Some(2 * parent + 1).filter(|&left| left < end) {
+                let child = left + usize::from(left + 1 < end && is_less(self, left, left + 1));
+                if !is_less(self, parent, child) {
+                    break;
+                }
+                self.swap(parent, child);
+                parent = child;
+            }
+        }
+    }
+
+    pub(crate) fn sort_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
+        self.sort_by(|one, other| key(one).cmp(&key(other)));
     }
 
     pub(crate) fn pop(&mut self) -> Option<T> {
@@ -126,6 +152,22 @@ impl<T> Drop for Buffer<T> {
         unsafe {
             ptr::drop_in_place::<[T]>(&mut **self);
             self.free();
+        }
+    }
+}
+
+#[cfg(all(test, not(aqs_loom)))]
+mod tests {
+    use super::Buffer;
+
+    #[test]
+    fn it_sorts_as_std_does() {
+        for len in 0..100 {
+            let mut expected = Vec::from_iter((0..len).map(|_| fastrand::u8(..50)));
+            let mut buffer = Buffer::from(&expected[..]);
+            buffer.sort_by_key(|&value| value);
+            expected.sort();
+            assert_eq!(*buffer, expected);
         }
     }
 }

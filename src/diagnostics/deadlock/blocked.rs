@@ -159,7 +159,7 @@ struct Clashes(Buffer<u64>);
 impl Clashes {
     fn among(labelled: impl Iterator<Item = (u64, u64)>) -> Self {
         let mut labelled: Buffer<_> = labelled.collect();
-        labelled.sort_unstable();
+        labelled.sort_by(Ord::cmp);
         let clashes = (labelled.windows(2)).filter(|it| it[0].0 == it[1].0 && it[0].1 != it[1].1);
         Self(clashes.map(|it| it[0].0).collect())
     }

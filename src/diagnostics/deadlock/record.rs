@@ -92,7 +92,7 @@ pub(super) struct Record {
 
 impl Record {
     pub(super) fn new(call: Call, mut reads: Buffer<u64>, alarm: Alarm) -> Ref<Self> {
-        reads.sort_unstable();
+        reads.sort_by(Ord::cmp);
         Ref::new(Self {
             call,
             id: Ticket::draw(),

@@ -140,11 +140,11 @@ fn describe(record: &Record, snapshot: &Snapshot, now: Instant) -> Option<Blocke
                 .map(|it| (it.thread, Reason::Hold(it.hold))),
         );
     let mut blockers: Buffer<_> = blockers.enumerate().collect();
-    blockers.sort_unstable_by_key(|&(index, (thread, _))| (thread.word(), index));
+    blockers.sort_by_key(|&(index, (thread, _))| (thread.word(), index));
     let once_each = blockers.chunk_by(|(_, one), (_, other)| one.0 == other.0);
     let mut blockers: Buffer<_> = once_each.map(|same| same[0]).collect();
     // Those that wait too come first.
-    blockers.sort_unstable_by_key(|&(index, (key, _))| (snapshot.index_of(key).is_none(), index));
+    blockers.sort_by_key(|&(index, (key, _))| (snapshot.index_of(key).is_none(), index));
     let named = blockers
         .iter()
         .map(|&(_, (key, reason))| match snapshot.index_of(key) {

@@ -32,12 +32,12 @@ impl Snapshot {
                 records.push(record);
             }
         });
-        records.sort_unstable_by_key(|record| record.call.thread.word());
+        records.sort_by_key(|record| record.call.thread.word());
         let mut reads = Buffer::new();
         for (reader, record) in records.iter().enumerate() {
             (record.reads.iter()).for_each(|&lock| reads.push(Read { lock, reader }));
         }
-        reads.sort_unstable_by_key(|read| (read.lock, read.reader));
+        reads.sort_by_key(|read| (read.lock, read.reader));
         Self { records, reads }
     }
 

@@ -38,7 +38,7 @@ impl Report {
         });
         let mut sites = merge(sites, |a, b| a.key().cmp(&b.key()), Site::absorb);
         sites.iter_mut().for_each(Site::rank_holders);
-        sites.sort_unstable_by(|a, b| (b.total(), a.key()).cmp(&(a.total(), b.key())));
+        sites.sort_by(|a, b| (b.total(), a.key()).cmp(&(a.total(), b.key())));
         Self {
             span: Duration::from_nanos(now.since(0)),
             sites,
@@ -154,7 +154,7 @@ impl Site {
     fn rank_holders(&mut self) {
         let add = |sum: &mut Holder, other: &Holder| sum.1 += other.1;
         self.holders = merge(self.holders.clone(), |a, b| a.0.cmp(b.0), add);
-        (self.holders).sort_unstable_by_key(|&(location, time)| (Reverse(time), location));
+        (self.holders).sort_by_key(|&(location, time)| (Reverse(time), location));
     }
 
     /// Returns where the call is.
@@ -218,7 +218,7 @@ fn merge<T: Clone>(
     order: impl Fn(&T, &T) -> std::cmp::Ordering,
     absorb: impl Fn(&mut T, &T),
 ) -> Buffer<T> {
-    items.sort_unstable_by(&order);
+    items.sort_by(&order);
     let sum = |equals: &[T]| {
         let mut first = equals[0].clone();
         equals[1..].iter().for_each(|it| absorb(&mut first, it));

@@ -338,8 +338,8 @@ impl RwCore {
     fn release_other_read(&self, caller: Option<ThreadKey>) {
         match caller {
             Some(caller) if self.holder.try_erase_nested_record(caller) => self.uncount_read(),
-            _ if self.tenure() != Tenure::Thread => self.release_transferable_read(),
             Some(caller) if self.try_leave_first_slot(caller) => {}
+            _ if self.tenure() != Tenure::Thread => self.release_transferable_read(),
             _ => self.find_and_release_read(),
         }
     }

@@ -83,6 +83,12 @@ impl RwCore {
     #[cold]
     #[inline(never)]
     fn retract(&self, slot: &Slot) {
+        self.leave_own_slot(slot);
+    }
+
+    /// As [`leave_slot`](Self::leave_slot), where another thread may be allowed to take the hold.
+    #[inline(always)]
+    fn leave_own_slot(&self, slot: &Slot) {
         match self.tenure() {
             Tenure::Thread => self.leave_slot(slot),
             Tenure::Transferable | Tenure::Sendable => self.release_from_slot(slot),
@@ -106,7 +112,7 @@ impl RwCore {
         };
         let is_held = id.slots().is_first_held_by(caller);
         if is_held {
-            self.leave_slot(id.slots().first_of(caller));
+            self.leave_own_slot(id.slots().first_of(caller));
         }
         is_held
     }
