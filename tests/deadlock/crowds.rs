@@ -38,8 +38,8 @@ fn a_threads_id_is_the_kernels() {
     let _scene = Scene::eager();
     let mutex = leak(Mutex::new(()));
     let guard = mutex.lock();
-    // SAFETY: It has no preconditions.
     let actor = Actor::blocked("waiter", || {
+        // SAFETY: It has no preconditions.
         (mutex.lock().is_ok(), unsafe { libc::gettid() })
     });
     let listed = deadlock::blocked_threads()

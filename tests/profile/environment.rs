@@ -54,7 +54,7 @@ fn a_time_has_the_table_printed_while_a_thread_waits_and_only_then() {
 
 fn eprintln_uncaptured(line: &str) {
     use std::io::{Write, stderr};
-    writeln!(stderr(), "{line}").unwrap();
+    stderr().write_all(format!("{line}\n").as_bytes()).unwrap();
 }
 
 #[test]

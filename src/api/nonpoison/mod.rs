@@ -117,3 +117,7 @@ pub fn status<T: ?Sized>(lock: &RwLock<T>) -> Status {
     // SAFETY: The raw lock is only inspected, never unlocked.
     unsafe { lock.raw() }.status()
 }
+
+/// These locks have nothing to set up.
+#[inline(always)]
+fn before_wait() {}

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use lock_api::{GetThreadId, GuardNoSend as Guard};
 
+use super::before_wait;
 use super::traits::{implement_condvar, implement_mutex};
 use crate::api::raw;
 use crate::locks::{Policy, Status};
@@ -59,5 +60,5 @@ unsafe impl GetThreadId for RawThreadId {
 #[derive(Debug)]
 pub struct RawCondvar(raw::Condvar);
 
-implement_mutex!(RawMutex = raw::Mutex::new(Policy::NonFair), before_wait: ());
-implement_condvar!(before_wait: ());
+implement_mutex!(RawMutex = raw::Mutex::new(Policy::NonFair));
+implement_condvar!();

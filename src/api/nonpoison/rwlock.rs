@@ -2,6 +2,7 @@
 
 use lock_api::GuardNoSend as Guard;
 
+use super::before_wait;
 use super::traits::{giving_up_on_panic, implement_rwlock};
 use crate::api::raw::{self, Reads};
 use crate::locks::{Policy, Status};
@@ -41,7 +42,7 @@ macro_rules! implement_lock_api {
             }
         }
 
-        implement_rwlock!([] $raw = raw::RwLock::new(Policy::NonFair), reads: $reads, before_wait: ());
+        implement_rwlock!([] $raw = raw::RwLock::new(Policy::NonFair), reads: $reads);
     };
 }
 

@@ -99,7 +99,7 @@ impl Blocked {
 
     /// Returns the threads that it waits for.
     ///
-    /// In a [`Deadlock`] that is the next thread of the cycle. Otherwise it is the holders that
+    /// In a deadlock that is the next thread of the cycle. Otherwise it is the holders that
     /// could be known at the thread's last check, or else the writers queued ahead. A reader that
     /// joined others may be unknown for as long as it runs, unless `track_holds` is on.
     pub fn blocked_by(&self) -> &[ThreadId] {

@@ -194,7 +194,7 @@ impl Take<'_> {
     #[inline]
     pub(crate) fn record(self) {
         let may_allocate = || self.is_endless || !host::may_be_in_signal_handler();
-        names::enter(&may_allocate);
+        names::enter(may_allocate);
         self.add(self.hold, &may_allocate);
         for _ in 0..self.reads {
             self.add(Hold::Shared, &may_allocate);

@@ -21,7 +21,7 @@ const MAX_SITES: usize = shim::scaled(4096, 1);
 const MAX_HOLDERS: usize = 4 * MAX_SITES;
 
 /// So many threads that were started in a row never share a tally.
-const SHARDS: usize = shim::scaled(16, 1);
+const SHARDS: usize = shim::scaled(16, 2);
 
 static SITES: Tree<Entry> = Tree::new();
 

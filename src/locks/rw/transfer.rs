@@ -107,10 +107,9 @@ impl RwCore {
             true => slots.all().find(|slot| slots.has_hold_in(slot)),
             false => slots.held_by(call.caller).next(),
         });
-        if let Some(slot) = slot {
-            if let Some(Ok(_)) = self.add_read(call, || false) {
-                self.release_from_slot(slot);
-            }
+        let is_in_state = |_: &&Slot| matches!(self.add_read(call, || false), Some(Ok(_)));
+        if let Some(slot) = slot.filter(is_in_state) {
+            self.release_from_slot(slot);
         }
     }
 }

@@ -28,20 +28,13 @@ pub type RawRwLockRecursive = RawRwLock<true>;
 #[derive(Debug)]
 pub struct RawCondvar(raw::Condvar);
 
-implement_mutex!(
-    RawMutex = raw::Mutex::with_tenure(Policy::NonFair, TENURE),
-    before_wait: before_wait()
-);
-implement_mutex!(
-    RawFairMutex = raw::Mutex::with_tenure(Policy::Fair, TENURE),
-    before_wait: before_wait()
-);
+implement_mutex!(RawMutex = raw::Mutex::with_tenure(Policy::NonFair, TENURE));
+implement_mutex!(RawFairMutex = raw::Mutex::with_tenure(Policy::Fair, TENURE));
 implement_rwlock!(
     [const RECURSIVE: bool] RawRwLock<RECURSIVE> = raw::RwLock::with_tenure(Policy::NonFair, TENURE),
-    reads: if RECURSIVE { Reads::PassWriters } else { Reads::FollowPolicy },
-    before_wait: before_wait()
+    reads: if RECURSIVE { Reads::PassWriters } else { Reads::FollowPolicy }
 );
-implement_condvar!(before_wait: before_wait());
+implement_condvar!();
 
 /// Tells a [`ReentrantMutex`](crate::ReentrantMutex) which thread is calling.
 #[derive(Debug)]

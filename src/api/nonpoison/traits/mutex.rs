@@ -2,7 +2,7 @@
 
 /// For `$raw`, which wraps a `raw::Mutex`.
 macro_rules! implement_mutex {
-    ($raw:ident = $init:expr, before_wait: $before_wait:expr) => {
+    ($raw:ident = $init:expr) => {
         // SAFETY: `raw::Mutex` admits one thread, and `Guard` is `Send` only if its tenure allows.
         unsafe impl lock_api::RawMutex for $raw {
             const INIT: Self = Self($init);
@@ -12,7 +12,7 @@ macro_rules! implement_mutex {
             #[inline]
             #[track_caller]
             fn lock(&self) -> Guard {
-                $before_wait;
+                before_wait();
                 self.0.lock();
                 Guard::new()
             }
@@ -72,7 +72,7 @@ pub(crate) use implement_mutex;
 
 /// For the caller's `RawCondvar`, which wraps a `raw::Condvar` and serves its `RawMutex`.
 macro_rules! implement_condvar {
-    (before_wait: $before_wait:expr) => {
+    () => {
         // SAFETY: A wait listens before it unlocks, always locks again, and panics only before it unlocks.
         unsafe impl lock_api::RawCondvar for RawCondvar {
             const INIT: Self = Self(raw::Condvar::new());
@@ -81,7 +81,7 @@ macro_rules! implement_condvar {
 
             #[track_caller]
             unsafe fn wait(&self, mutex: &RawMutex, _: &mut Guard) {
-                $before_wait;
+                before_wait();
                 // SAFETY: The caller has the hold.
                 unsafe { self.0.wait(&mutex.0, Wait::forever()) };
             }
@@ -112,7 +112,7 @@ macro_rules! implement_condvar {
                 _: &mut Guard,
                 deadline: &std::time::Instant,
             ) -> bool {
-                $before_wait;
+                before_wait();
                 // SAFETY: The caller has the hold.
                 unsafe { self.0.wait(&mutex.0, Wait::until(*deadline)) }
             }

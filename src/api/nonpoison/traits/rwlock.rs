@@ -26,8 +26,7 @@ pub(crate) use giving_up_on_panic;
 macro_rules! implement_rwlock {
     (
         [$($generics:tt)*] $raw:ty = $init:expr,
-        reads: $reads:expr,
-        before_wait: $before_wait:expr
+        reads: $reads:expr
     ) => {
         // SAFETY: `raw::RwLock` admits readers or one writer, and `Guard` is `Send` only if
         // its tenure allows.
@@ -40,7 +39,7 @@ macro_rules! implement_rwlock {
             #[inline]
             #[track_caller]
             fn lock_shared(&self) -> Guard {
-                $before_wait;
+                before_wait();
                 self.0.read($reads);
                 Guard::new()
             }
@@ -60,7 +59,7 @@ macro_rules! implement_rwlock {
             #[inline]
             #[track_caller]
             fn lock_exclusive(&self) -> Guard {
-                $before_wait;
+                before_wait();
                 self.0.write();
                 Guard::new()
             }
@@ -157,7 +156,7 @@ macro_rules! implement_rwlock {
 
             #[track_caller]
             fn lock_upgradable(&self) -> Guard {
-                $before_wait;
+                before_wait();
                 self.0.upgradable_read();
                 Guard::new()
             }
@@ -174,7 +173,7 @@ macro_rules! implement_rwlock {
 
             #[track_caller]
             unsafe fn upgrade(&self, guard: Guard) -> Guard {
-                $before_wait;
+                before_wait();
                 giving_up_on_panic!(&self.0, upgrade());
                 guard
             }

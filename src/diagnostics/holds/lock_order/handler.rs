@@ -82,7 +82,7 @@ pub(in super::super) fn report(rings: &[Ring]) {
             // One panic must not keep the other inversions from the handler.
             let outcomes =
                 inversions.map(|it| panic::catch_unwind(AssertUnwindSafe(|| handler(&it))));
-            match outcomes.filter_map(Result::err).last() {
+            match outcomes.fold(None, |first, outcome| first.or(outcome.err())) {
                 Some(payload) if !is_unwinding => panic::resume_unwind(payload),
                 // The payload's destructor could panic too.
                 payload => mem::forget(payload),

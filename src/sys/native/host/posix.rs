@@ -91,7 +91,6 @@ fn is_in_program(address: usize) -> bool {
         .any(|one| offset.wrapping_sub(one.p_vaddr as usize) < one.p_memsz as usize)
 }
 
-#[allow(clippy::unnecessary_cast, reason = "the type of a key varies")]
 /// The id of a thread's CPU clock has the thread's own id in it, and takes no system call to get.
 #[cfg(any(target_os = "linux", target_os = "android"))]
 pub(crate) fn os_thread_id() -> Option<u64> {
@@ -120,6 +119,7 @@ pub(crate) fn os_thread_id() -> Option<u64> {
     None
 }
 
+#[allow(clippy::unnecessary_cast, reason = "the type of a key varies")]
 pub(super) fn create_key() -> u32 {
     let mut key = 0;
     // SAFETY: `key` is writable.
