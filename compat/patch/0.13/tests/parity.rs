@@ -4,8 +4,8 @@ macro_rules! program {
     ($name:ident, $library:ident) => {
         fn $name() -> Vec<String> {
             use std::panic::catch_unwind;
+            use std::thread;
             use std::time::Duration;
-            use std::{mem, thread};
 
             use $library::lock_api::{RawMutex as _, RawRwLock as _};
             use $library::*;
@@ -47,9 +47,9 @@ macro_rules! program {
 
             // Another thread releases a raw hold, while the first waits for it.
             let (raw_mutex, raw_lock) = (RawMutex::INIT, <RawRwLock>::INIT);
-            mem::forget((raw_mutex.lock(), raw_lock.lock_shared()));
+            let _given_away = (raw_mutex.lock(), raw_lock.lock_shared());
             thread::scope(|scope| {
-                // SAFETY: Both holds were forgotten.
+                // SAFETY: Both holds were given away.
                 scope.spawn(|| unsafe {
                     thread::sleep(moment);
                     raw_mutex.unlock(Default::default());
