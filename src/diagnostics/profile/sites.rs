@@ -21,7 +21,7 @@ const MAX_SITES: usize = shim::scaled(4096, 1);
 const MAX_HOLDERS: usize = 4 * MAX_SITES;
 
 /// So many threads that were started in a row never share a tally.
-const SHARDS: usize = shim::scaled(16, 2);
+const SHARDS: usize = shim::scaled(16, 1);
 
 static SITES: Tree<Entry> = Tree::new();
 
@@ -107,6 +107,7 @@ impl Entry {
     }
 
     /// Takes a free tally. One is added only when all on the thread's path are in use.
+    #[cfg_attr(aqs_loom, allow(clippy::modulo_one, reason = "a model has one shard"))]
     pub(super) fn take_tally(&self) -> &'static Tally {
         let thread = ThreadKey::cached().map_or(0, ThreadKey::number);
         let (shard, path) = (thread as usize % SHARDS, thread / SHARDS as u64);
