@@ -23,6 +23,7 @@
 //! | to wait for a change under a mutex or a write lock | [`Condition`] |
 //! | permits, or a countdown | [`Semaphore`], [`CountDownLatch`] |
 //! | to find out why a program hangs | [`deadlock`] |
+//! | to find out which locks a program waits for | [`profile`] |
 //! | a primitive of your own, in safe code | [`Synchronizer`] |
 //!
 //! | Your load | [`Policy`] |
@@ -40,6 +41,8 @@
 //! - `serde`: the data locks and [`Policy`] serialize.
 //! - `lock_api`: the `nonpoison` module.
 //! - `arc_lock`: that module's `Arc` guards.
+//! - `track_holds`: reports say where holds were taken, and the `lock_order` module checks the order
+//!   in which threads take locks. It makes locks larger and slower, and is meant for tests.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![deny(missing_docs)]

@@ -74,7 +74,8 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Panics
     ///
-    /// If the calling thread holds the mutex already. It still works afterwards.
+    /// If the calling thread holds the mutex already, or is the
+    /// victim of a [deadlock](crate::deadlock). The mutex still works afterwards.
     #[inline(always)]
     #[track_caller]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {

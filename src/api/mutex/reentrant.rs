@@ -88,7 +88,8 @@ impl<T: ?Sized> ReentrantLock<T> {
     ///
     /// # Panics
     ///
-    /// If the calling thread has [`MAX_HOLDS`] holds already.
+    /// If the calling thread has [`MAX_HOLDS`] holds already, or is the
+    /// victim of a [deadlock](crate::deadlock).
     #[inline]
     #[track_caller]
     pub fn lock(&self) -> ReentrantLockGuard<'_, T> {

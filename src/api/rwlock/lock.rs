@@ -77,8 +77,9 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// # Panics
     ///
-    /// If the calling thread holds the write lock, or there are [`MAX_HOLDS`](crate::MAX_HOLDS)
-    /// read holds already. The lock still works afterwards.
+    /// If the calling thread holds the write lock or is the victim of a [deadlock](crate::deadlock),
+    /// or there are [`MAX_HOLDS`](crate::MAX_HOLDS) read holds already.
+    /// The lock still works afterwards.
     #[inline(always)]
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
@@ -98,7 +99,8 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// # Panics
     ///
-    /// If the calling thread holds the lock in either mode; a reader can
+    /// If the calling thread is the victim of a [deadlock](crate::deadlock), or holds the
+    /// lock in either mode. A reader can
     /// [`upgrade`](Self::upgrade) instead. The lock still works afterwards.
     #[inline(always)]
     #[track_caller]
