@@ -35,6 +35,9 @@ pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
 /// How long all of them do after a fair unlock.
 const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
 
+/// The least time between two calls to a whole queue. It is several times what a wake-up costs.
+const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_micros(100);
+
 /// The flags that describe a call, and those that describe how long the front has waited.
 const CALL: Summary = Summary::CALLED.with(Summary::EXPIRED);
 const SENIORITY: Summary = Summary::OVERDUE.with(Summary::HAND_OFF);
@@ -159,16 +162,38 @@ impl Ref<Header> {
             // One has stalled, and the next has been called in its place.
             (Some(_), Some(expiry)) => Some(expiry),
             (None, Some(_)) => None,
-            // The next does not answer either. There may be any number of them, so they all get one
-            // short deadline.
-            (_, None) => {
-                self.any_predecessor(node, |_| true, &mut |other| {
-                    other.parker.call(now, ARRIVALS_WAIT);
-                    false
-                });
+            // The next does not answer either, and there may be any number of them.
+            (Some(_), None) => Some(self.call_everybody(node, now)),
+            // The call has expired without having reached the present front.
+            (None, None) => {
+                self.wake_front(now);
                 Some(now + ARRIVALS_WAIT)
             }
         }
+    }
+
+    /// Gives all the waiters but `caller` one short deadline, and returns when to look again.
+    ///
+    /// On an overloaded machine every timer ends here. If each woke the whole queue, that would keep
+    /// the machine overloaded. So the more waiters there are, the more seldom it is done.
+    fn call_everybody(&self, caller: &Ref<Node>, now: Instant) -> Instant {
+        let pause = PAUSE_FOR_EACH_WAITER * self.summary().load().waiters() as u32;
+        let allowed = self
+            .time_of(&self.last_call_to_all)
+            .map(|last| last + pause);
+        if let Some(allowed) = allowed.filter(|&allowed| now < allowed) {
+            return allowed.max(now + ARRIVALS_WAIT);
+        }
+        self.set_time(&self.last_call_to_all, now);
+        for class in Class::ALL {
+            self.find(class, |node| {
+                if node != caller {
+                    node.parker.call(now, ARRIVALS_WAIT);
+                }
+                false
+            });
+        }
+        now + ARRIVALS_WAIT
     }
 
     /// The least time that the first waiter of a list has left to answer, if any is late.
