@@ -14,7 +14,7 @@
 use std::time::Duration;
 
 use super::anchor::summary_of;
-use super::header::Header;
+use super::header::{Header, Timestamp};
 use super::node::Node;
 use super::parker::Activity;
 use super::request::{Class, Mode, Room};
@@ -35,8 +35,8 @@ pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
 /// How long all of them do after a fair unlock.
 const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
 
-/// The least time between two calls to a whole queue. It is several times what a wake-up costs.
-const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_micros(100);
+/// How long timers leave a queue alone after a call. It is many times what a wake-up costs.
+const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
 /// The flags that describe a call, and those that describe how long the front has waited.
 const CALL: Summary = Summary::CALLED.with(Summary::EXPIRED);
@@ -156,33 +156,43 @@ impl Ref<Header> {
     /// Follows the end of the timer of `node`, which is not at the front. If a waiter ahead seems to
     /// have stalled, this returns when to look again.
     pub(super) fn check_predecessors(&self, node: &Ref<Node>, now: Instant) -> Option<Instant> {
-        let expiry = self.check_call(now);
+        let soon = now + ARRIVALS_WAIT;
+        let has_answered = !self.summary().load().is_called();
+        let expiry = match has_answered && self.is_pausing_after(&self.last_call, now) {
+            true => Some(soon),
+            false => self.check_call(now),
+        };
         match (self.time_left_for_late_waiter(now), expiry) {
             (Some(left), _) if !left.is_zero() => Some(now + left),
             // One has stalled, and the next has been called in its place.
             (Some(_), Some(expiry)) => Some(expiry),
             (None, Some(_)) => None,
             // The next does not answer either, and there may be any number of them.
-            (Some(_), None) => Some(self.call_everybody(node, now)),
+            (Some(_), None) => {
+                self.call_everybody(node, now);
+                Some(soon)
+            }
             // The call has expired without having reached the present front.
             (None, None) => {
                 self.wake_front(now);
-                Some(now + ARRIVALS_WAIT)
+                Some(soon)
             }
         }
     }
 
-    /// Gives all the waiters but `caller` one short deadline, and returns when to look again.
+    /// Whether the call at `time` was too recent for a timer to repeat it.
     ///
-    /// On an overloaded machine every timer ends here. If each woke the whole queue, that would keep
-    /// the machine overloaded. So the more waiters there are, the more seldom it is done.
-    fn call_everybody(&self, caller: &Ref<Node>, now: Instant) -> Instant {
+    /// The more waiters there are, the more timers end and the more threads a call may wake. Without
+    /// a pause that grows with the queue, a crowd would keep the machine busy waking itself.
+    fn is_pausing_after(&self, time: &Timestamp, now: Instant) -> bool {
         let pause = PAUSE_FOR_EACH_WAITER * self.summary().load().waiters() as u32;
-        let allowed = self
-            .time_of(&self.last_call_to_all)
-            .map(|last| last + pause);
-        if let Some(allowed) = allowed.filter(|&allowed| now < allowed) {
-            return allowed.max(now + ARRIVALS_WAIT);
+        self.time_of(time).is_some_and(|time| now < time + pause)
+    }
+
+    /// Gives all the waiters but `caller` one short deadline.
+    fn call_everybody(&self, caller: &Ref<Node>, now: Instant) {
+        if self.is_pausing_after(&self.last_call_to_all, now) {
+            return;
         }
         self.set_time(&self.last_call_to_all, now);
         for class in Class::ALL {
@@ -193,7 +203,6 @@ impl Ref<Header> {
                 false
             });
         }
-        now + ARRIVALS_WAIT
     }
 
     /// The least time that the first waiter of a list has left to answer, if any is late.

@@ -130,6 +130,32 @@ fn the_wake_ups_of_a_thousand_idle_workers_die_away() {
 }
 
 #[test]
+fn the_timers_of_a_crowd_leave_the_front_asleep() {
+    const WRITERS: usize = 1_000;
+    let _turn = alone();
+    watchdog(|| {
+        let lock = leak(RwLock::new(()));
+        let guard = lock.write().unwrap();
+        let front = Actor::start(|| {
+            let start = Instant::now();
+            (counting_sleeps(|| drop(lock.read())).1, start.elapsed())
+        });
+        let front = front.queued(|id| lock.status().is_queued(id));
+        let small = || thread::Builder::new().stack_size(64 << 10);
+        let spawn = |_| small().spawn(|| drop(lock.write())).unwrap();
+        let crowd: Vec<_> = (0..WRITERS).map(spawn).collect();
+        eventually(|| lock.status().waiters().len() == 1 + WRITERS);
+        thread::sleep(Duration::from_secs(1));
+        drop(guard);
+        crowd.into_iter().for_each(|it| it.join().unwrap());
+        let (sleeps, waited) = front.outcome();
+        // Its own timer, its checks for a deadlock, and a few calls from behind.
+        let most = 3 * looks_around_in(waited);
+        assert!(sleeps <= most, "{sleeps} in {waited:?}");
+    });
+}
+
+#[test]
 fn ten_thousand_cancelled_waiters_start_returning_before_cancel_does() {
     const WAITERS: usize = 10_000;
     let _turn = alone();

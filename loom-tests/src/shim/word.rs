@@ -24,7 +24,7 @@ use super::execution::{self, unexplored};
 use super::{Layer, thread};
 
 /// The most atomics that one execution may use.
-const CAPACITY: usize = 48;
+const CAPACITY: usize = 64;
 /// The same if it explores the links between nodes.
 const FULL_CAPACITY: usize = 160;
 
