@@ -122,7 +122,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// # Errors
     ///
     /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the calling thread has
-    /// the value mutably borrowed.
+    /// the value mutably borrowed or is the victim of a [deadlock](crate::deadlock).
     #[inline]
     #[track_caller]
     pub fn read_with(&self, wait: Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
@@ -134,7 +134,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// # Errors
     ///
     /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller reads and
-    /// another reader is already upgrading.
+    /// another reader is already upgrading, or if it is the victim of a [deadlock](crate::deadlock).
     #[inline]
     #[track_caller]
     pub fn write_with(&self, wait: Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {

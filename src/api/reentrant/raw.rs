@@ -57,7 +57,8 @@ impl RawReentrantRwLock {
     ///
     /// # Errors
     ///
-    /// `TimedOut`, `Cancelled` or `TooManyHolds`.
+    /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller is the victim
+    /// of a [deadlock](crate::deadlock).
     #[inline]
     #[track_caller]
     pub fn lock_read(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
@@ -71,7 +72,7 @@ impl RawReentrantRwLock {
     /// # Errors
     ///
     /// `TimedOut`, `Cancelled` or `TooManyHolds`, and `WouldDeadlock` if the caller reads and
-    /// another reader is already upgrading.
+    /// another reader is already upgrading, or if it is the victim of a [deadlock](crate::deadlock).
     #[inline]
     #[track_caller]
     pub fn lock_write(&self, wait: Wait<'_>) -> Result<(), AcquireError> {

@@ -20,8 +20,9 @@ impl<T: ?Sized> RwLock<T> {
     /// # Errors
     ///
     /// The read guard comes back with `TimedOut` or `Cancelled`, or with `WouldDeadlock` if another
-    /// thread is already upgrading or the caller has a second read guard. Drop it to let the other
-    /// upgrade through. The inner result reports poisoning.
+    /// thread is already upgrading, the caller has a second read guard, or it is the victim of a
+    /// [deadlock](crate::deadlock). Drop the guard to let the other thread through. The inner
+    /// result reports poisoning.
     ///
     /// # Panics
     ///
