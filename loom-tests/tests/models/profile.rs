@@ -62,7 +62,8 @@ fn threads_that_race_for_a_tally_lose_no_wait() {
     assert_eq!(seen, [(3, 0)]);
 }
 
-/// A model's table has room for one site.
+/// A model's table has room for one site. The thread that takes the room can lose the race to add
+/// its entry, and then all three waits are among the rest.
 #[test]
 fn threads_that_race_for_the_last_site_lose_no_wait() {
     let seen = model(|| {
@@ -73,7 +74,7 @@ fn threads_that_race_for_the_last_site_lose_no_wait() {
         });
         unexplored(|| (figures().0, profile::report().sites().len()))
     });
-    assert_eq!(seen, [(3, 2)]);
+    assert_eq!(seen, [(3, 1), (3, 2)]);
 }
 
 #[test]
