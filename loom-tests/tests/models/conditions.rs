@@ -8,7 +8,8 @@ use aqs_model::{
 };
 
 use crate::support::{
-    Lock, bump, deep_model, finish, large_layer_model, lock, model, tick, until_tick, write,
+    Lock, bump, deep_model, finish, large_layer_model, large_model, lock, model, tick, until_tick,
+    write,
 };
 
 /// Waits once and writes. Returns how the wait ended, and the writes that came before.
@@ -66,7 +67,7 @@ fn notify_all_serves_the_waiters_in_arrival_order() {
 
 #[test]
 fn two_notifiers_wake_a_waiter_each() {
-    model(|| {
+    large_model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
         scope(|scope| {
             for _ in 0..2 {
@@ -254,7 +255,7 @@ fn a_notification_races_the_start_of_the_sleep() {
 
 #[test]
 fn a_waiter_that_is_still_awake_does_not_pass_one_that_was_notified_before_it() {
-    model(|| {
+    large_model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
         scope(|scope| {
             scope.spawn_blocked(|| _ = wait_and_write(&lock, &changed, Wait::forever()));

@@ -31,7 +31,7 @@ fn an_overdue_waiter_goes_next() {
 
 #[test]
 fn fair_serves_the_queue_in_order_and_the_releaser_last() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::Fair);
         scope(|scope| {
             let guard = lock.write().unwrap();
@@ -60,7 +60,7 @@ fn fair_keeps_a_new_reader_behind_a_queued_writer() {
 
 #[test]
 fn non_fair_keeps_a_new_reader_behind_a_first_writer() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let _guard = lock.read().unwrap();

@@ -3,7 +3,7 @@
 use aqs_model::harness::{Cell, scope, wake_spuriously};
 use aqs_model::{Policy, RawReentrantRwLock, ReentrantRwLock, Wait};
 
-use crate::support::{bump, deep_model, finish, lock, model, read, write};
+use crate::support::{bump, deep_model, finish, large_model, lock, model, read, write};
 
 #[test]
 fn two_writers_exclude_each_other() {
@@ -35,7 +35,7 @@ fn a_reader_and_a_writer_exclude_each_other() {
 
 #[test]
 fn three_writers_exclude_each_other() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             scope.spawn(|| _ = write(&lock));
@@ -48,7 +48,7 @@ fn three_writers_exclude_each_other() {
 
 #[test]
 fn a_release_reaches_a_reader_and_a_writer_as_they_arrive() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let guard = lock.write().unwrap();

@@ -3,11 +3,11 @@
 use aqs_model::harness::{Cell, scope, thread_id};
 use aqs_model::{Condition, Policy};
 
-use crate::support::{finish, lock, model, read, write};
+use crate::support::{finish, large_model, lock, model, read, write};
 
 #[test]
 fn status_lists_an_arrival_behind_those_already_queued() {
-    let queued = model(|| {
+    let queued = large_model(|| {
         let lock = lock(Policy::Fair);
         scope(|scope| {
             let _guard = lock.write().unwrap();

@@ -3,7 +3,9 @@
 use aqs_model::harness::{Cell, scope};
 use aqs_model::{AcquireError, CancelToken, Policy, Wait};
 
-use crate::support::{Lock, bump, deep_model, finish, lock, model, read, tick, until_tick, write};
+use crate::support::{
+    Lock, bump, deep_model, finish, large_model, lock, model, read, tick, until_tick, write,
+};
 
 /// Writes, unless the wait ends with `error`.
 fn write_or(lock: &Lock, wait: Wait<'_>, error: AcquireError) {
@@ -184,7 +186,7 @@ fn neighbours_that_leave_together_leave_no_phantom() {
 
 #[test]
 fn a_waiter_leaves_the_middle_of_the_line_at_a_release() {
-    model(|| {
+    large_model(|| {
         let (lock, wait) = (lock(Policy::Fair), until_tick());
         scope(|scope| {
             let _guard = lock.write().unwrap();

@@ -6,7 +6,7 @@ use aqs_model::__raw::{self as raw, Reads};
 use aqs_model::harness::{Cell, scope, unexplored};
 use aqs_model::{Condition, Condvar, Mutex, Policy, ReentrantLock, Semaphore, Wait};
 
-use crate::support::{bump, deep_model, model, tick, until_tick};
+use crate::support::{bump, deep_model, large_model, model, tick, until_tick};
 
 fn mutex(policy: Policy) -> Mutex<Cell<u32>> {
     Mutex::with_policy(Cell::new(0), policy)
@@ -61,7 +61,7 @@ fn the_next_owner_may_free_the_mutex() {
 
 #[test]
 fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
-    model(|| {
+    large_model(|| {
         let mutex = mutex(Policy::NonFair);
         scope(|scope| {
             let _guard = mutex.lock().unwrap();

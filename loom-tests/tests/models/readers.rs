@@ -135,7 +135,7 @@ fn readers_that_race_to_draw_the_lock_id_agree_on_it() {
 
 #[test]
 fn the_first_reader_record_changes_hands() {
-    model(|| {
+    large_model(|| {
         let lock = RawReentrantRwLock::new();
         let visit = || {
             (0..2).for_each(|_| lock.lock_read(Wait::forever()).unwrap());

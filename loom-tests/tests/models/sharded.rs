@@ -6,7 +6,7 @@ use aqs_model::{CountDownLatch, Policy, ReentrantRwLock, Wait};
 
 use crate::progress::is_held;
 use crate::stall::{AT_ONCE, assert_progress, settle};
-use crate::support::{Lock, bump, capped_model, deep_model, finish, lock, model, read, write};
+use crate::support::{Lock, bump, deep_model, finish, large_model, lock, model, read, write};
 use crate::upgrade::upgrade;
 
 /// A lock whose next read turns the bias on.
@@ -96,7 +96,7 @@ fn a_reader_in_a_slot_sees_the_write_before_the_bias() {
 
 #[test]
 fn two_readers_turn_the_bias_on_as_a_writer_arrives() {
-    capped_model(|| {
+    large_model(|| {
         let lock = due_lock();
         scope(|scope| {
             scope.spawn(|| _ = read(&lock));
@@ -149,7 +149,7 @@ fn a_revoker_that_gives_up_calls_the_writer_it_held_up() {
 
 #[test]
 fn two_writers_wait_for_a_reader_in_a_slot() {
-    model(|| {
+    large_model(|| {
         let lock = biased_lock();
         scope(|scope| {
             let guard = lock.read().unwrap();
@@ -163,7 +163,7 @@ fn two_writers_wait_for_a_reader_in_a_slot() {
 
 #[test]
 fn two_readers_share_a_slot_as_a_writer_revokes() {
-    model(|| {
+    large_model(|| {
         let lock = biased_lock();
         scope(|scope| {
             scope.spawn(|| _ = write(&lock));
@@ -208,7 +208,7 @@ fn a_slot_is_taken_over_and_taken_back() {
 
 #[test]
 fn a_slot_changes_hands_while_its_owner_counts_its_own_holds() {
-    model(|| {
+    large_model(|| {
         let lock = biased_lock();
         skip_a_row();
         let visit = || {
@@ -254,7 +254,7 @@ fn an_upgrade_from_a_slot_goes_before_a_revoking_writer() {
 /// Every slot is occupied, and the upgrader's own never drain.
 #[test]
 fn an_upgrade_waits_for_the_other_row_to_drain() {
-    model(|| {
+    large_model(|| {
         let lock = ReentrantRwLock::with_policy((), Policy::ShardedReads);
         let gate = CountDownLatch::new(1);
         let fill_row = || [lock.read(), lock.read()];

@@ -28,7 +28,7 @@ const CAPPED: Bounds = Bounds {
     ..USUAL
 };
 
-/// For models that take half a minute or more with a second preemption, which the slow checks add.
+/// For models that take five seconds or more with a second preemption, which the slow checks add.
 const LARGE: Bounds = Bounds {
     preemptions: 1,
     ..CAPPED

@@ -15,7 +15,7 @@ fn read_then_write(lock: &RwLock<Cell<u32>>) {
 
 #[test]
 fn two_upgradable_readers_take_turns() {
-    model(|| {
+    large_model(|| {
         let lock = RwLock::new(Cell::new(0));
         scope(|scope| {
             scope.spawn(|| read_then_write(&lock));

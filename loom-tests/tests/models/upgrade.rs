@@ -5,7 +5,9 @@ use aqs_model::{
     AcquireError, Policy, RawReentrantRwLock, RwLockReadGuard, RwLockWriteGuard, Wait,
 };
 
-use crate::support::{Lock, bump, deep_model, finish, lock, model, read, tick, until_tick, write};
+use crate::support::{
+    Lock, bump, deep_model, finish, large_model, lock, model, read, tick, until_tick, write,
+};
 
 /// Upgrades and writes, checking that no other write came since the read.
 pub fn upgrade<'a>(
@@ -71,7 +73,7 @@ fn an_upgrade_of_two_holds_waits_for_the_other_reader() {
 
 #[test]
 fn of_two_upgrades_one_is_refused_and_the_other_proceeds() {
-    let writes = model(|| {
+    let writes = large_model(|| {
         let lock = lock(Policy::NonFair);
         let visit = || {
             let outcome = read_and_upgrade(&lock);
@@ -88,7 +90,7 @@ fn of_two_upgrades_one_is_refused_and_the_other_proceeds() {
 
 #[test]
 fn a_waiting_upgrade_goes_before_an_arriving_writer() {
-    model(|| {
+    large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let _guard = lock.read().unwrap();
@@ -129,7 +131,7 @@ fn an_upgrade_passes_a_queued_writer_under_reader_preferred() {
 
 #[test]
 fn a_failed_upgrade_admits_the_reader_it_held_back() {
-    model(|| {
+    large_model(|| {
         let (lock, wait) = (lock(Policy::NonFair), until_tick());
         let guard = lock.read().unwrap();
         scope(|scope| {
