@@ -34,7 +34,7 @@ use super::rules::Verdict;
 use super::state::State;
 use super::timer::Timer;
 use super::wait::Wait;
-use crate::queue::{Debt, Passed, Place, Queue, Request, Room};
+use crate::queue::{Debt, Passed, Place, Queue, Request, Room, Round};
 use crate::spin::{self, Approach, Obstacle, Traffic};
 use crate::sys::shim::{self, Instant};
 
@@ -164,7 +164,7 @@ impl Acquire<'_> {
                     let ends = [Some(timer.due()), check, self.wait.deadline()];
                     parker.park(round, ends.into_iter().flatten().min());
                     // If only a timer has woken the thread, there is nothing to spin for.
-                    spins = parker.is_signalled(round);
+                    spins = parker.is_signalled(Round::UNCALLED);
                 }
                 Advice::Pass => {
                     if let Break(outcome) = self.attempt(Position::BARGING) {
@@ -180,6 +180,8 @@ impl Acquire<'_> {
     /// Tries at the front of the queue. If that is blocked, the next release will call again.
     fn take_turn(&self, place: &Place<'_>, passed: Passed, spins: bool) -> Step {
         let (position, time) = (Position::Front(passed), spin::SPIN * spins.into());
+        // Asking for a call makes the next release wake the whole front again, so try first.
+        self.attempt(position)?;
         if let Some(outcome) = spin::until(time, || self.attempt(position).break_value()) {
             return Break(outcome);
         }
