@@ -21,7 +21,7 @@ impl<T> SignalCell<T> {
     }
 
     /// Lends the value to `f`, unless the caller has interrupted another loan.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn try_with<U>(&self, f: impl FnOnce(&mut T) -> U) -> Option<U> {
         if self.is_borrowed.load(Relaxed) {
             return None;

@@ -5,7 +5,7 @@
 
 use std::mem::MaybeUninit;
 use std::panic::Location;
-use std::slice;
+use std::{ptr, slice};
 
 use super::sheet::{LockId, Slot};
 use crate::diagnostics::deadlock::{Hold, TypeName};
@@ -41,9 +41,15 @@ pub(super) struct Held {
 
 /// Lends the list to `f`, with only the holds that the thread still has. It does not if the list is
 /// full, or if the caller is a signal handler that has interrupted another loan.
-#[inline]
+#[inline(always)]
 pub(super) fn with_room<T>(f: impl FnOnce(&mut List) -> T) -> Option<T> {
-    LIST.with(|list| list.try_with(|list| list.refresh().then(|| f(list))))?
+    // `with` is inlined only around a small closure, and `f` is large.
+    // SAFETY: The list has no destructor, and lasts until its thread has left all its frames.
+    let list = unsafe { &*LIST.with(ptr::from_ref) };
+    list.try_with(
+        #[inline(always)]
+        |list| if list.refresh() { Some(f(list)) } else { None },
+    )?
 }
 
 pub(super) struct List {
@@ -68,7 +74,7 @@ impl List {
     }
 
     /// Throws out the holds that have ended, and returns whether there is room for another.
-    #[inline]
+    #[inline(always)]
     fn refresh(&mut self) -> bool {
         if self.len == MAX_FOLLOWED && self.seems_unchanged() {
             return false;

@@ -62,7 +62,7 @@ impl Holds {
     /// # Panics
     ///
     /// If the call closes an inversion, and the user has asked for that.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub(crate) fn begin(&self, access: Access, name: TypeName, wait: &Wait<'_>) -> Take<'_> {
         let is_endless = wait.is_endless();
@@ -105,24 +105,27 @@ impl Holds {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     fn check_order(&self, access: Access, name: TypeName, gives_up_first: bool) {
         let site = Location::caller();
-        let inversions = own::with_room(|list| {
-            let held = Some(list.held()).filter(|held| !held.is_empty())?;
-            let sheet = self.sheets.get_or_lease(|| true)?;
-            let wanted = Wanted {
-                lock: sheet.id(),
-                name,
-                access,
-                site,
-            };
-            lock_order::check(held, wanted, || {
-                self.is_ordered.store(true, Relaxed);
-                gives_up_first || !is_reentry(access, |hold| sheet.may_have(caller(), hold))
-            })
-        });
+        let inversions = own::with_room(
+            #[inline(always)]
+            |list| {
+                let held = Some(list.held()).filter(|held| !held.is_empty())?;
+                let sheet = self.sheets.get_or_lease(|| true)?;
+                let wanted = Wanted {
+                    lock: sheet.id(),
+                    name,
+                    access,
+                    site,
+                };
+                lock_order::check(held, wanted, || {
+                    self.is_ordered.store(true, Relaxed);
+                    gives_up_first || !is_reentry(access, |hold| sheet.may_have(caller(), hold))
+                })
+            },
+        );
         if let Some(inversions) = inversions.flatten() {
             lock_order::report(&inversions);
         }
@@ -191,17 +194,22 @@ impl Drop for Holds {
 
 impl Take<'_> {
     /// Records the hold that the call has been granted.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(self) {
         let may_allocate = || self.is_endless || !host::may_be_in_signal_handler();
         names::enter(may_allocate);
         self.add(self.hold, &may_allocate);
-        for _ in 0..self.reads {
-            self.add(Hold::Shared, &may_allocate);
+        if self.reads > 0 {
+            self.add_reads(&may_allocate);
         }
     }
 
-    #[inline]
+    #[cold]
+    fn add_reads(&self, may_allocate: &impl Fn() -> bool) {
+        (0..self.reads).for_each(|_| self.add(Hold::Shared, may_allocate));
+    }
+
+    #[inline(always)]
     fn add(&self, hold: Hold, may_allocate: &impl Fn() -> bool) {
         let (thread, site) = (caller(), self.site);
         let sheet = self.holds.sheets.get_or_lease(may_allocate);
@@ -213,19 +221,22 @@ impl Take<'_> {
             entry
         };
         // The list is refreshed first, or the new record would revive an old entry for its slot.
-        let is_recorded = own::with_room(|list| {
-            if let (Some(sheet), Some(Entry::New(slot))) = (sheet, record()) {
-                list.push(Held {
-                    lock: sheet.id(),
-                    name: self.name,
-                    hold,
-                    site,
-                    thread,
-                    slot,
-                    is_in_graph: false,
-                });
-            }
-        });
+        let is_recorded = own::with_room(
+            #[inline(always)]
+            |list| {
+                if let (Some(sheet), Some(Entry::New(slot))) = (sheet, record()) {
+                    list.push(Held {
+                        lock: sheet.id(),
+                        name: self.name,
+                        hold,
+                        site,
+                        thread,
+                        slot,
+                        is_in_graph: false,
+                    });
+                }
+            },
+        );
         if is_recorded.is_none() {
             record();
         }
