@@ -273,8 +273,11 @@ fn rings_of_up_to_a_hundred_end_within_the_delay_and_a_second() {
 
 #[test]
 fn a_long_ring_with_queues_in_it_needs_one_pass() {
-    let (scene, links) = (Scene::eager(), Link::all());
+    let (scene, mut links) = (Scene::eager(), Link::all());
+    // Sixty threads that start at once can keep a writer from its core until its call has expired.
+    links.retain(|link| !link.may_give_way());
     let passable = links.iter().copied().find(Link::is_passable);
+    assert!(passable.is_some());
     run(
         &scene,
         vec![pick(&links, 60).into_iter().chain(passable).collect()],
