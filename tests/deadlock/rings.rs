@@ -202,9 +202,10 @@ fn play(own: (Link, Lock), (link, lock): (Link, Lock), start: &Barrier) -> Resul
 
 /// Closes all `rings` at once, checks how they end, and returns how long that took.
 fn run(scene: &Scene, plan: Vec<Vec<Link>>) -> Duration {
-    // A policy that promises no order passes a writer that a busy machine keeps from its core.
+    // A policy that promises no order passes a writer that a busy machine keeps from its core for
+    // 2 ms. The ring then never closes, and is built again.
     let mut tries = if plan.iter().flatten().any(Link::may_give_way) {
-        5
+        40
     } else {
         1
     };

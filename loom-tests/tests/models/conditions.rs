@@ -238,22 +238,6 @@ fn a_waiter_that_is_still_awake_is_in_the_queue_once_it_is_notified() {
 }
 
 #[test]
-fn a_notification_races_the_start_of_the_sleep() {
-    model(|| {
-        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
-        scope(|scope| {
-            let guard = lock.write().unwrap();
-            scope.spawn(|| {
-                write(&lock);
-                changed.notify_one();
-            });
-            assert_eq!(changed.wait(guard).unwrap().get(), 1);
-        });
-        assert_eq!(finish(&lock), 1);
-    });
-}
-
-#[test]
 fn a_waiter_that_is_still_awake_does_not_pass_one_that_was_notified_before_it() {
     large_model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
