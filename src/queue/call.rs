@@ -157,8 +157,7 @@ impl Ref<Header> {
     /// have stalled, this returns when to look again.
     pub(super) fn check_predecessors(&self, node: &Ref<Node>, now: Instant) -> Option<Instant> {
         let soon = now + ARRIVALS_WAIT;
-        let has_answered = !self.summary().load().is_called();
-        let expiry = match has_answered && self.is_pausing_after(&self.last_call, now) {
+        let expiry = match self.has_just_answered(now) {
             true => Some(soon),
             false => self.check_call(now),
         };
@@ -180,21 +179,27 @@ impl Ref<Header> {
         }
     }
 
-    /// Whether the call at `time` was too recent for a timer to repeat it.
+    /// Whether the front has answered a call that is too recent for a timer to repeat it.
     ///
     /// The more waiters there are, the more timers end and the more threads a call may wake. Without
     /// a pause that grows with the queue, a crowd would keep the machine busy waking itself.
-    fn is_pausing_after(&self, time: &Timestamp, now: Instant) -> bool {
-        let pause = PAUSE_FOR_EACH_WAITER * self.summary().load().waiters() as u32;
-        self.time_of(time).is_some_and(|time| now < time + pause)
+    fn has_just_answered(&self, now: Instant) -> bool {
+        let summary = self.summary().load();
+        let pause = PAUSE_FOR_EACH_WAITER * summary.waiters() as u32;
+        !summary.is_called() && self.is_within(pause, &self.last_call, now)
     }
 
-    /// Gives all the waiters but `caller` one short deadline.
+    fn is_within(&self, length: Duration, start: &Timestamp, now: Instant) -> bool {
+        self.time_of(start).is_some_and(|time| now < time + length)
+    }
+
+    /// Gives all the waiters but `caller` one short deadline, if the queue has been still for a
+    /// while. If others are answering, it is they who keep the front from running.
     fn call_everybody(&self, caller: &Ref<Node>, now: Instant) {
-        if self.is_pausing_after(&self.last_call_to_all, now) {
+        if self.is_within(WAITERS_WAIT / 2, &self.last_stir, now) {
             return;
         }
-        self.set_time(&self.last_call_to_all, now);
+        self.set_time(&self.last_stir, now);
         for class in Class::ALL {
             self.find(class, |node| {
                 if node != caller {

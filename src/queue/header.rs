@@ -22,7 +22,8 @@ pub(super) struct Header {
     pub(super) last_call: Timestamp,
     /// When the waiter that is now first was first called.
     pub(super) first_call: Timestamp,
-    pub(super) last_call_to_all: Timestamp,
+    /// When a waiter last woke to a call, or called all the others.
+    pub(super) last_stir: Timestamp,
 }
 
 /// A time that any thread may set, or none. A race can only shift a deadline.
@@ -46,7 +47,7 @@ impl Header {
             label: AtomicU64::new(label),
             created: now,
             last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
-            last_call_to_all: Timestamp(PlainU64::new(Timestamp::NONE)),
+            last_stir: Timestamp(PlainU64::new(Timestamp::NONE)),
             first_call: Timestamp(PlainU64::new(Timestamp::NONE)),
         }
     }

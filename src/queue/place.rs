@@ -4,7 +4,7 @@ use super::anchor::{Anchor, Entered};
 use super::call::WAITERS_WAIT;
 use super::header::Header;
 use super::node::{Node, Rank};
-use super::parker::Parker;
+use super::parker::{Parker, Round};
 use super::request::{Class, Mode, Passed, Request, Room};
 use super::summary::Summary;
 use crate::sys::ThreadKey;
@@ -97,6 +97,15 @@ impl<'a> Place<'a> {
     /// Has the next release call the front. The waiter is there, and must try once more.
     pub(crate) fn ask_for_call(&self) {
         self.header().ask_for_call();
+    }
+
+    /// Returns whether a signal has woken the thread, and not its timer. If so, the queue notes it.
+    pub(crate) fn note_wake_up(&self, now: Instant) -> bool {
+        let is_signalled = self.parker().is_signalled(Round::UNCALLED);
+        if is_signalled {
+            self.header().set_time(&self.header().last_stir, now);
+        }
+        is_signalled
     }
 
     /// See [`check_predecessors`](Ref::check_predecessors).

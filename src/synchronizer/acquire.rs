@@ -34,7 +34,7 @@ use super::rules::Verdict;
 use super::state::State;
 use super::timer::Timer;
 use super::wait::Wait;
-use crate::queue::{Debt, Passed, Place, Queue, Request, Room, Round};
+use crate::queue::{Debt, Passed, Place, Queue, Request, Room};
 use crate::spin::{self, Approach, Obstacle, Traffic};
 use crate::sys::shim::{self, Instant};
 
@@ -163,17 +163,18 @@ impl Acquire<'_> {
                     spin::until(time, || parker.is_signalled(round).then_some(()));
                     let ends = [Some(timer.due()), check, self.wait.deadline()];
                     parker.park(round, ends.into_iter().flatten().min());
+                    now = shim::now();
                     // If only a timer has woken the thread, there is nothing to spin for.
-                    spins = parker.is_signalled(Round::UNCALLED);
+                    spins = place.note_wake_up(now);
                 }
                 Advice::Pass => {
                     if let Break(outcome) = self.attempt(Position::BARGING) {
                         return self.leave(place, outcome);
                     }
+                    now = shim::now();
                 }
                 Advice::GiveUp => return Err(AcquireError::WouldDeadlock),
             }
-            now = shim::now();
         }
     }
 

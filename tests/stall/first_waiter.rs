@@ -98,27 +98,41 @@ fn a_repeated_try_passes_a_stalled_overdue_waiter_within_a_few_milliseconds() {
     watchdog(move || assert!(best_time(trial, A_FEW) <= A_FEW));
 }
 
+/// Has a sleeper wait behind one batch of stalled waiters after another, all of which stay. Returns
+/// by how much the last sleeper was late.
+fn lateness_behind(batches: &[usize]) -> Duration {
+    let mutex = leak(Mutex::new(()));
+    let waiter = || {
+        let enter = || mutex.lock().map(|_| Instant::now()).unwrap();
+        Actor::start(enter).queued(|id| mutex.status().is_queued(id))
+    };
+    let (mut stalled, mut stalls, mut lateness) = (vec![], vec![], Duration::ZERO);
+    for &size in batches {
+        let guard = mutex.lock().unwrap();
+        let batch: Vec<_> = (0..size).map(|_| waiter()).collect();
+        stalls.extend(batch.iter().map(Actor::stall_in_its_sleep));
+        stalled.extend(batch);
+        let (joined, sleeper) = (Instant::now(), waiter());
+        let (released, ()) = (Instant::now(), drop(guard));
+        let bound = (released - joined).max(Duration::from_millis(50));
+        lateness = (sleeper.outcome() - released).saturating_sub(bound);
+    }
+    drop(stalls);
+    stalled.into_iter().for_each(|it| _ = it.outcome());
+    lateness
+}
+
 #[test]
 fn a_sleeper_passes_any_number_of_stalled_waiters_in_one_go() {
     let _turn = alone();
-    let time_beyond_bound = || {
-        let mutex = leak(Mutex::new(()));
-        let guard = mutex.lock().unwrap();
-        let waiter = || {
-            let enter = || mutex.lock().map(|_| Instant::now()).unwrap();
-            Actor::start(enter).queued(|id| mutex.status().is_queued(id))
-        };
-        let stalled = [(); 6].map(|()| waiter());
-        let stalls = stalled.each_ref().map(Actor::stall_in_its_sleep);
-        let (joined, last) = (Instant::now(), waiter());
-        let (released, ()) = (Instant::now(), drop(guard));
-        let bound = (released - joined).max(Duration::from_millis(50));
-        let time = last.outcome() - released;
-        drop(stalls);
-        _ = stalled.map(Actor::outcome);
-        time.saturating_sub(bound)
-    };
-    watchdog(move || assert!(best_time(time_beyond_bound, Duration::ZERO).is_zero()));
+    watchdog(|| assert!(best_time(|| lateness_behind(&[6]), Duration::ZERO).is_zero()));
+}
+
+#[test]
+fn a_sleeper_in_a_long_queue_passes_a_second_batch_of_stalled_waiters_as_soon() {
+    let _turn = alone();
+    let trial = || lateness_behind(&[200, 6]);
+    watchdog(move || assert_eq!(best_time(trial, Duration::ZERO), Duration::ZERO));
 }
 
 /// Checks that `second` sleeps for longer than any unordered primitive would keep it waiting.

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
-use std::thread;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use aqs::{AcquireError, CancelToken, Condition, CountDownLatch, Mutex, RwLock, Semaphore};
@@ -15,6 +15,15 @@ use crate::support::{each_setup, eventually, watchdog};
 fn median(mut counts: Vec<u32>) -> u32 {
     counts.sort_unstable();
     counts[counts.len() / 2]
+}
+
+/// Starts `size` threads with small stacks.
+fn crowd_of<T: Send + 'static>(
+    size: usize,
+    body: impl Fn() -> T + Copy + Send + 'static,
+) -> Vec<JoinHandle<T>> {
+    let spawn = |_| thread::Builder::new().stack_size(64 << 10).spawn(body);
+    (0..size).map(spawn).map(Result::unwrap).collect()
 }
 
 #[test]
@@ -119,8 +128,7 @@ fn the_wake_ups_of_a_thousand_idle_workers_die_away() {
             let checks = (start.elapsed().as_secs() + 1).ilog2() + 1;
             sleeps.saturating_sub(looks_around_in(start.elapsed()) + checks)
         };
-        let small = || thread::Builder::new().stack_size(64 << 10);
-        let workers: Vec<_> = (0..WORKERS).map(|_| small().spawn(work).unwrap()).collect();
+        let workers = crowd_of(WORKERS, work);
         eventually(|| jobs.status().waiters().len() == WORKERS);
         thread::sleep(Duration::from_secs(3));
         drop(guard);
@@ -141,9 +149,7 @@ fn the_timers_of_a_crowd_leave_the_front_asleep() {
             (counting_sleeps(|| drop(lock.read())).1, start.elapsed())
         });
         let front = front.queued(|id| lock.status().is_queued(id));
-        let small = || thread::Builder::new().stack_size(64 << 10);
-        let spawn = |_| small().spawn(|| drop(lock.write())).unwrap();
-        let crowd: Vec<_> = (0..WRITERS).map(spawn).collect();
+        let crowd = crowd_of(WRITERS, || drop(lock.write()));
         eventually(|| lock.status().waiters().len() == 1 + WRITERS);
         thread::sleep(Duration::from_secs(1));
         drop(guard);
@@ -169,8 +175,7 @@ fn ten_thousand_cancelled_waiters_start_returning_before_cancel_does() {
             assert_eq!(outcome, Err(AcquireError::Cancelled));
             sleeps.saturating_sub(looks_around_in(start.elapsed()))
         };
-        let small = || thread::Builder::new().stack_size(64 << 10);
-        let waiters: Vec<_> = (0..WAITERS).map(|_| small().spawn(wait).unwrap()).collect();
+        let waiters = crowd_of(WAITERS, wait);
         eventually(|| latch.waiters().len() == WAITERS);
 
         let finish = leak(CountDownLatch::new(1));
