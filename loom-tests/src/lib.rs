@@ -3,11 +3,13 @@
 #[path = "../../src/lib.rs"]
 #[allow(unused_attributes, reason = "it is the root of its own crate")]
 mod aqs;
+mod bare_queue;
 mod bare_sheet;
 mod bare_wait;
 mod list;
 
 pub use aqs::*;
+pub use bare_queue::{BarePlace, BareQueue};
 pub use bare_sheet::BareSheet;
 pub use bare_wait::BareWait;
 pub use list::{BareList, Member};

@@ -112,7 +112,8 @@ impl Parker {
 
     /// Whether the thread owes an answer. If so, what its caller did before is visible.
     pub(super) fn is_called(&self) -> bool {
-        // Acquire: pairs with the swap in `call`.
+        // Acquire, not modelled: pairs with the swap in `call`. The caller's next change to the
+        // summary acquires too, and the models order changes as they ran.
         self.status.load(Acquire) & CALLED != 0
     }
 
@@ -128,7 +129,7 @@ impl Parker {
             Activity::Called(left) if left > time => status & FLAGS | INTERRUPTED | deadline,
             Activity::Called(_) | Activity::Stalled => status | INTERRUPTED,
         };
-        // Release: pairs with the loads in `begin_round` and `is_called`.
+        // Release: pairs with `begin_round` and `is_called`.
         let (Ok(old) | Err(old)) =
             (self.status).fetch_update(Release, Relaxed, |s| Some(called(s)));
         self.wake(old);
@@ -149,12 +150,9 @@ impl Parker {
 
     /// Accepts the signals that have come. Whatever their senders did before is then visible.
     pub(crate) fn begin_round(&self) -> Round {
-        // Acquire: pairs with the swap in `call`.
-        let mut status = self.status.load(Acquire);
-        if status & INTERRUPTED != 0 {
-            // Acquire: pairs with the swaps in `call` and `interrupt`.
-            status = self.status.fetch_and(!INTERRUPTED, Acquire);
-        }
+        let accept = |status: u32| (status & INTERRUPTED != 0).then_some(status & !INTERRUPTED);
+        // Acquire: pairs with the swaps in `call` and `interrupt`.
+        let (Ok(status) | Err(status)) = self.status.fetch_update(Acquire, Acquire, accept);
         Round(status)
     }
 

@@ -2,7 +2,7 @@
 
 use std::alloc::Layout;
 use std::marker::PhantomData;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::shim::{self, AtomicUsize, Witness};
 
@@ -48,9 +48,9 @@ impl<T: Send + Sync> OnceLink<T> {
         let allocation = Witness::new();
         // SAFETY: It was allocated for this.
         unsafe { new.write(Target { value, allocation }) };
-        // AcqRel: pairs with the load in `get`, and with a rival's swap.
+        // Release: pairs with the load in `get`.
         let swap =
-            (self.target).compare_exchange(0, shim::address_of(new.as_ptr()), AcqRel, Acquire);
+            (self.target).compare_exchange(0, shim::address_of(new.as_ptr()), Release, Relaxed);
         let linked = self.get().expect("one of the swaps took");
         swap.map(|_| linked).map_err(|_| linked)
     }

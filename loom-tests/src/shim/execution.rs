@@ -27,8 +27,8 @@ pub(super) struct Execution {
     pub(super) ended: u64,
     /// Whether a thread may have to be stopped.
     pub(super) counts_steps: bool,
-    /// The thread that is stopped, if one is.
-    pub(super) stopped: Option<Thread>,
+    /// The threads that are stopped.
+    pub(super) stopped: Vec<Thread>,
     /// The thread that waits until no other can run.
     pub(super) stager: Option<Thread>,
     pub(super) clock: Clock,
@@ -54,7 +54,7 @@ impl Execution {
 
     /// Whether every thread but one has ended, is stopped or sleeps.
     pub(super) fn is_at_rest(&self) -> bool {
-        let resting = self.sleepers.len() + usize::from(self.stopped.is_some());
+        let resting = self.sleepers.len() + self.stopped.len();
         resting as u64 + self.ended + 1 == self.threads
     }
 
@@ -70,7 +70,7 @@ pub(super) fn run<T>(bounds: Bounds, body: impl FnOnce() -> T) -> T {
         ended: 0,
         counts_steps: false,
         has_just_acquired: false,
-        stopped: None,
+        stopped: Vec::new(),
         clock: Clock::default(),
         layer: bounds.layer,
         allocations: Vec::new(),

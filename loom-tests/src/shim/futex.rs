@@ -46,6 +46,7 @@ fn sleep(word: &AtomicU32, expected: u32, deadline: Option<Instant>) {
     execution::with(|execution| execution.sleepers.push(sleeper));
     resume_stager();
     thread::park();
+    super::thread::note_waking();
 }
 
 pub(super) fn wake_if(is_due: impl Fn(&Sleeper) -> bool) {

@@ -16,7 +16,7 @@ pub use super::execution::{allocations, unexplored};
 pub use super::futex::wake_spuriously;
 pub use super::pooled::{PooledAnchor, PooledLink};
 pub use super::thread::{
-    Scope, has_stopped, let_time_pass, resume_stopped, scope, stop_after, thread_id,
+    Scope, has_stopped, let_time_pass, resume_stopped, scope, stop_after, stop_on_waking, thread_id,
 };
 pub use crate::sys::Layer;
 

@@ -16,6 +16,7 @@ super::thread_local! {
     static NUMBER: Cell<u64> = const { Cell::new(1) };
     /// How many steps the thread may take before it stops.
     static STEPS_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
+    static STOPS_ON_WAKING: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Identifies the calling thread of the model.
@@ -138,14 +139,19 @@ pub fn stop_after<T>(steps: usize, body: impl FnOnce() -> T) -> T {
     result
 }
 
-/// Whether a thread is stopped.
-pub fn has_stopped() -> bool {
-    execution::with(|execution| execution.stopped.is_some())
+/// Stops the thread at the end of its next sleep, until [`resume_stopped`].
+pub fn stop_on_waking() {
+    STOPS_ON_WAKING.with(|stops| stops.set(true));
 }
 
-/// Lets the stopped thread go on, if there is one.
+/// Whether a thread is stopped.
+pub fn has_stopped() -> bool {
+    execution::with(|execution| !execution.stopped.is_empty())
+}
+
+/// Lets the stopped threads go on.
 pub fn resume_stopped() {
-    if let Some(stopped) = execution::with(|execution| execution.stopped.take()) {
+    for stopped in execution::with(|execution| mem::take(&mut execution.stopped)) {
         stopped.unpark();
     }
 }
@@ -155,8 +161,19 @@ pub(super) fn count_step() {
     if execution::with(|execution| execution.is_counting_steps())
         && STEPS_LEFT.with(|left| left.replace(left.get()?.checked_sub(1))) == Some(0)
     {
-        execution::with(|execution| execution.stopped = Some(thread::current()));
-        resume_stager();
-        thread::park();
+        stop();
     }
+}
+
+/// Comes after each sleep of the calling thread.
+pub(super) fn note_waking() {
+    if STOPS_ON_WAKING.with(Cell::take) {
+        stop();
+    }
+}
+
+fn stop() {
+    execution::with(|execution| execution.stopped.push(thread::current()));
+    resume_stager();
+    thread::park();
 }

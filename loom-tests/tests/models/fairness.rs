@@ -3,6 +3,7 @@
 use aqs_model::Policy;
 use aqs_model::harness::scope;
 
+use crate::stall::settle;
 use crate::support::{bump, deep_model, finish, large_model, lock, model, read, tick, write};
 
 /// A waiter that is awake but has no core is looked at only on some of the releases that pass it.
@@ -26,6 +27,24 @@ fn an_overdue_waiter_goes_next() {
             panic!("the waiter was passed every time");
         });
         assert_eq!(finish(&lock), 1);
+    });
+}
+
+/// The arrival has never passed anybody, so it does not look at the clock itself.
+#[test]
+fn a_release_makes_a_waiter_that_has_been_passed_overdue() {
+    large_model(|| {
+        let lock = lock(Policy::NonFair);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| _ = write(&lock));
+            drop(guard);
+            let guard = lock.write().unwrap();
+            settle();
+            tick();
+            drop(guard);
+            scope.spawn(|| assert!(lock.try_write().ok().is_none_or(|it| it.get() == 1)));
+        });
     });
 }
 

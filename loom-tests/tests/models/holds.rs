@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 
 use aqs_model::BareSheet;
-use aqs_model::harness::scope;
+use aqs_model::harness::{Layer, scope, unexplored};
 
-use crate::support::model;
+use crate::support::{deep_model, layer_model, model};
 
 #[test]
 fn two_first_readers_end_up_on_one_sheet() {
@@ -16,6 +16,47 @@ fn two_first_readers_end_up_on_one_sheet() {
             sheet.record();
         });
         assert_eq!(sheet.reads().len(), 2);
+    });
+}
+
+#[test]
+fn a_new_sheet_is_seen_whole() {
+    let counts = layer_model(Layer::Pool, || {
+        let sheet = BareSheet::new();
+        scope(|scope| {
+            scope.spawn(|| _ = sheet.record());
+            sheet.reads().len()
+        })
+    });
+    assert_eq!(counts, [0, 1]);
+}
+
+#[test]
+fn a_slot_keeps_the_line_of_its_last_holder() {
+    deep_model(|| {
+        let (sheet, mut last) = (BareSheet::new(), None);
+        unexplored(|| (sheet.record(), sheet.erase()));
+        scope(|scope| {
+            scope.spawn(|| last = Some(sheet.record()));
+            sheet.record();
+            assert!(sheet.erase());
+        });
+        assert_eq!(sheet.reads(), [last.unwrap()]);
+    });
+}
+
+/// The reader of the sheet may find the first holder's word, and then the second's line.
+#[test]
+fn a_slot_that_is_refilled_never_shows_its_old_thread_with_the_new_line() {
+    deep_model(|| {
+        let (sheet, mut seen) = (BareSheet::new(), Vec::new());
+        let first = unexplored(|| sheet.record());
+        scope(|scope| {
+            scope.spawn(|| seen = sheet.reads());
+            assert!(sheet.erase());
+            scope.spawn(|| _ = sheet.record());
+        });
+        assert!(seen.iter().all(|&read| read == first || read.0 != first.0));
     });
 }
 

@@ -74,6 +74,19 @@ fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
 }
 
 #[test]
+fn a_waiter_that_gets_the_mutex_wakes_the_one_behind_it() {
+    large_model(|| {
+        let mutex = mutex(Policy::NonFair);
+        scope(|scope| {
+            let _guard = mutex.lock().unwrap();
+            scope.spawn_blocked(|| _ = enter(&mutex));
+            scope.spawn_blocked(|| _ = enter(&mutex));
+        });
+        assert_eq!(finish(&mutex), 2);
+    });
+}
+
+#[test]
 fn a_fair_mutex_serves_its_waiter_before_its_releaser() {
     model(|| {
         let mutex = mutex(Policy::Fair);

@@ -1,9 +1,9 @@
 //! The profile's figures, as waiters write them and reports read them.
 
-use aqs_model::harness::{scope, start_clock, unexplored};
+use aqs_model::harness::{Layer, scope, start_clock, unexplored};
 use aqs_model::{BareWait, profile};
 
-use crate::support::{deep_model, model, tick};
+use crate::support::{deep_model, layer_model, model, tick};
 
 fn start() {
     start_clock();
@@ -44,6 +44,18 @@ fn a_report_counts_a_wait_once_as_it_ends_and_the_next_begins() {
         })
     });
     assert_eq!(seen, [(1, 10), (2, 10)]);
+}
+
+#[test]
+fn a_report_sees_a_new_site_whole() {
+    let seen = layer_model(Layer::Pool, || {
+        unexplored(start);
+        scope(|scope| {
+            scope.spawn(|| drop(wait()));
+            figures().0
+        })
+    });
+    assert_eq!(seen, [0, 1]);
 }
 
 #[test]

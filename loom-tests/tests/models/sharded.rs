@@ -1,7 +1,8 @@
 //! Sharded reads. In a model the third read in a row turns the bias on, or the first after a lone
 //! write. There are two rows of two slots: the first and third threads share one row.
 
-use aqs_model::harness::{scope, thread_id, unexplored};
+use aqs_model::__raw::{self as raw, Reads, Tenure};
+use aqs_model::harness::{Cell, scope, thread_id, unexplored};
 use aqs_model::{CountDownLatch, Policy, ReentrantRwLock, Wait};
 
 use crate::progress::is_held;
@@ -10,7 +11,7 @@ use crate::support::{Lock, bump, deep_model, finish, large_model, lock, model, r
 use crate::upgrade::upgrade;
 
 /// A lock whose next read turns the bias on.
-fn due_lock() -> Lock {
+pub fn due_lock() -> Lock {
     let lock = lock(Policy::ShardedReads);
     unexplored(|| (0..2).for_each(|_| _ = read(&lock)));
     lock
@@ -235,6 +236,43 @@ fn an_upgrade_from_a_slot_waits_for_the_other_reader() {
             upgrade(&lock, guard, Wait::forever()).unwrap();
         });
         assert_eq!(finish(&lock), 1);
+    });
+}
+
+/// The slots never drain, since the upgrader's own hold is in one.
+#[test]
+fn a_reader_that_leaves_its_slot_wakes_an_upgrade_from_another() {
+    model(|| {
+        let lock = biased_lock();
+        scope(|scope| {
+            let guard = unexplored(|| lock.read().unwrap());
+            scope.spawn_blocked(|| upgrade(&lock, lock.read().unwrap(), Wait::forever()).unwrap());
+            drop(guard);
+        });
+        assert_eq!(finish(&lock), 1);
+    });
+}
+
+/// Where any thread may release a hold, a slot is taken by a swap before it is vacated.
+#[test]
+fn a_transferable_read_in_a_slot_ends_before_the_write() {
+    model(|| {
+        let lock = raw::RwLock::with_tenure(Policy::ShardedReads, Tenure::Transferable);
+        let writes = Cell::new(0);
+        // SAFETY: Each call follows a read.
+        let end_read = || unsafe { lock.unlock_read() };
+        unexplored(|| {
+            for _ in 0..3 {
+                lock.read(Reads::FollowPolicy);
+                end_read();
+            }
+            lock.read(Reads::FollowPolicy);
+        });
+        scope(|scope| {
+            scope.spawn(|| _ = lock.try_write().then(|| bump(&writes)));
+            assert_eq!(writes.get(), 0);
+            end_read();
+        });
     });
 }
 

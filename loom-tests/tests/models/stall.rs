@@ -28,7 +28,8 @@ pub enum Finding {
 
 /// One execution of a scenario.
 pub struct Trial {
-    steps: usize,
+    /// How many steps the thread takes before it stops.
+    pub steps: usize,
     unfinished: AtomicUsize,
 }
 
@@ -50,7 +51,20 @@ impl Trial {
     /// Gives the others `time` to finish. Then the stopped thread goes on, and all must end.
     pub fn judge(&self, time: Duration, has_hold: impl FnOnce() -> bool) -> Finding {
         let_time_pass(time);
-        let finding = match (harness::has_stopped(), self.unfinished.load(Relaxed)) {
+        self.conclude(harness::has_stopped(), has_hold)
+    }
+
+    /// Lets the stopped thread go on once the others rest. They must finish before any timer ends.
+    pub fn resume(&self) -> Finding {
+        settle();
+        let had_stopped = harness::has_stopped();
+        harness::resume_stopped();
+        settle();
+        self.conclude(had_stopped, || false)
+    }
+
+    fn conclude(&self, has_stopped: bool, has_hold: impl FnOnce() -> bool) -> Finding {
+        let finding = match (has_stopped, self.unfinished.load(Relaxed)) {
             (false, 0) => Finding::NotStopped,
             (true, 0) => Finding::Passed,
             (true, _) if unexplored(has_hold) => Finding::Excused,
@@ -109,7 +123,17 @@ pub fn findings_within(
 
 #[track_caller]
 pub fn assert_progress(scenario: impl Fn(&Trial) -> Finding + Copy + Send + Sync + 'static) {
-    let findings = findings(scenario);
+    assert_passed(&findings(scenario));
+}
+
+/// As [`assert_progress`], where the stop is the only preemption.
+#[track_caller]
+pub fn assert_each_pause(scenario: impl Fn(&Trial) -> Finding + Copy + Send + Sync + 'static) {
+    assert_passed(&findings_within(&[(Layer::Queue, 0)], scenario));
+}
+
+#[track_caller]
+fn assert_passed(findings: &[Finding]) {
     let is_right = findings.contains(&Finding::Passed) && !findings.contains(&Finding::HeldUp);
     assert!(is_right, "{findings:?}");
 }

@@ -1,7 +1,7 @@
 //! The upgradable slot of `nonpoison::RwLock`.
 
 use aqs_model::Policy;
-use aqs_model::harness::{Cell, expect_panic, scope};
+use aqs_model::harness::{Cell, expect_panic, scope, unexplored};
 use aqs_model::nonpoison::{self, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 
 use crate::support::{bump, deep_model, large_model, model};
@@ -22,6 +22,32 @@ fn two_upgradable_readers_take_turns() {
             read_then_write(&lock);
         });
         assert_eq!(lock.into_inner().get(), 2);
+    });
+}
+
+#[test]
+fn the_read_of_a_rival_for_the_slot_fails_no_try_upgrade() {
+    large_model(|| {
+        let lock = RwLock::new(Cell::new(0));
+        scope(|scope| {
+            scope.spawn(|| drop(lock.upgradable_read()));
+            assert!(RwLockUpgradableReadGuard::try_upgrade(lock.upgradable_read()).is_ok());
+        });
+    });
+}
+
+#[test]
+fn the_read_of_the_slots_last_owner_fails_no_try_upgrade() {
+    model(|| {
+        let lock = RwLock::new(Cell::new(0));
+        let guard = unexplored(|| lock.upgradable_read());
+        scope(|scope| {
+            scope.spawn(|| {
+                let guard = lock.try_upgradable_read();
+                assert!(guard.is_none_or(|it| RwLockUpgradableReadGuard::try_upgrade(it).is_ok()));
+            });
+            drop(guard);
+        });
     });
 }
 

@@ -2,7 +2,7 @@
 
 use std::backtrace::Backtrace;
 use std::panic::Location;
-use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -151,14 +151,14 @@ impl Record {
 
     /// Has the thread check at once.
     pub(super) fn prompt(&self) {
-        // AcqRel: pairs with the swap in `take_prompt`, which then sees why.
-        self.is_prompted.swap(true, AcqRel);
+        // Release: pairs with the swap in `take_prompt`, which then sees why.
+        self.is_prompted.swap(true, Release);
         self.alarm.ring();
     }
 
     pub(super) fn take_prompt(&self) -> bool {
-        // AcqRel: pairs with the swap in `prompt`.
-        self.is_prompted.swap(false, AcqRel)
+        // Acquire: pairs with the swap in `prompt`.
+        self.is_prompted.swap(false, Acquire)
     }
 
     pub(super) fn is_reported(&self) -> bool {

@@ -360,14 +360,12 @@ impl SheetLink {
     #[cold]
     fn lease(&self) -> Option<&'static Sheet> {
         let new = Sheet::lease();
-        // AcqRel: pairs with the load in `get`, and with a rival's swap.
-        match (self.0).compare_exchange(0, new.address(), AcqRel, Acquire) {
-            Ok(_) => Some(new),
-            Err(earlier) => {
-                new.give_back();
-                Sheet::at(earlier)
-            }
+        // Release: pairs with the load in `get`.
+        let swap = (self.0).compare_exchange(0, new.address(), Release, Relaxed);
+        if swap.is_err() {
+            new.give_back();
         }
+        self.get()
     }
 
     /// Gives all the sheets back, which ends the lock's [identity](LockId).

@@ -1,7 +1,7 @@
 //! The lock's flags, for which the state has no room. Most say whether readers may publish their
 //! holds in slots, which is the *bias*. `sharding` has that protocol.
 
-use std::sync::atomic::Ordering::{self, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use crate::sys::shim::AtomicU16;
 
@@ -183,8 +183,7 @@ impl Flags {
     ///
     /// Returns `None` if it is off, or if 31 other threads are doing the same job.
     pub(super) fn begin_scan(&self) -> Option<Scan<'_>> {
-        // SeqCst: pairs with the load in `phase` (invariant 2).
-        self.update(SeqCst, |phase| {
+        self.update(|phase| {
             let phase = phase.revoked();
             phase.0.checked_add(SCAN).filter(|_| phase.is_draining())
         })?;
@@ -194,23 +193,21 @@ impl Flags {
     /// Keeps the bias from coming on during a scan, but leaves it on if it is.
     pub(super) fn begin_inspection(&self) -> Option<Scan<'_>> {
         let count = |phase: Phase| (phase.0 < HALF_OF_SCANS).then(|| phase.0 + SCAN);
-        self.update(SeqCst, count).map(|_| Scan(self))
+        self.update(count).map(|_| Scan(self))
     }
 
     /// Revokes the bias for good, and returns the phase that follows.
     pub(super) fn make_anonymous(&self) -> Phase {
         let change = |phase: Phase| phase.revoked().0 & !COUNTING | ANONYMOUS;
-        // SeqCst: as in `begin_scan`.
-        self.update(SeqCst, |phase| {
-            (!phase.is_anonymous()).then(|| change(phase))
-        });
+        self.update(|phase| (!phase.is_anonymous()).then(|| change(phase)));
         self.phase()
     }
 
     /// Returns the phase that was replaced, or `None` if `change` declined.
-    fn update(&self, order: Ordering, change: impl Fn(Phase) -> Option<u16>) -> Option<Phase> {
+    fn update(&self, change: impl Fn(Phase) -> Option<u16>) -> Option<Phase> {
         let mut phase = self.phase();
-        while let Err(newer) = (self.0).compare_exchange(phase.0, change(phase)?, order, Relaxed) {
+        // SeqCst: pairs with the load in `phase` (invariant 2).
+        while let Err(newer) = (self.0).compare_exchange(phase.0, change(phase)?, SeqCst, Relaxed) {
             phase = Phase(newer);
         }
         Some(phase)
@@ -230,9 +227,7 @@ impl Scan<'_> {
     /// Turns the bias off, and returns whether this scan was the first to do so.
     #[must_use]
     pub(super) fn turn_off(self) -> bool {
-        let before = self
-            .0
-            .update(Relaxed, |phase| Some((phase.0 - SCAN) & !DRAINING));
+        let before = self.0.update(|phase| Some((phase.0 - SCAN) & !DRAINING));
         before.is_some_and(Phase::is_draining)
     }
 }

@@ -3,12 +3,12 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use aqs_model::harness::{let_time_pass, scope};
+use aqs_model::harness::{let_time_pass, resume_stopped, scope, stop_on_waking};
 use aqs_model::{CountDownLatch, Mutex, Policy};
 
 use super::{READ, TIMED, WRITE, is_held};
 use crate::stall::{A_FEW_MILLIS, AFTER_EXPIRY, AT_ONCE, assert_progress, settle};
-use crate::support::{Lock, bump, finish, lock, read, write};
+use crate::support::{Lock, bump, finish, large_model, lock, read, write};
 
 /// `stopped` and then `other` ask for a lock whose writer leaves once they have.
 fn behind_a_writer(policy: Policy, stopped: fn(&Lock), other: fn(&Lock), time: Duration) {
@@ -123,6 +123,46 @@ fn fair_keeps_the_place_of_a_stopped_waiter() {
 #[test]
 fn a_sleeper_passes_a_stopped_waiter_within_fifty_milliseconds() {
     behind_a_writer(Policy::NonFair, WRITE, WRITE, Duration::from_millis(50));
+}
+
+/// One at a time, each of them would take the sleeper 40 ms.
+#[test]
+fn a_sleeper_passes_two_stopped_waiters_as_soon() {
+    large_model(|| {
+        let (lock, has_entered) = (lock(Policy::NonFair), AtomicBool::new(false));
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            for _ in 0..2 {
+                scope.spawn_blocked(|| {
+                    stop_on_waking();
+                    WRITE(&lock);
+                });
+            }
+            scope.spawn_blocked(|| has_entered.store(write(&lock) == 0, Relaxed));
+            drop(guard);
+            let_time_pass(Duration::from_millis(50));
+            assert!(has_entered.load(Relaxed));
+            resume_stopped();
+        });
+    });
+}
+
+#[test]
+fn fair_lets_no_writer_pass_a_stopped_waiter() {
+    large_model(|| {
+        let lock = lock(Policy::Fair);
+        scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn_blocked(|| {
+                stop_on_waking();
+                WRITE(&lock);
+            });
+            scope.spawn_blocked(|| assert_eq!(write(&lock), 1));
+            drop(guard);
+            let_time_pass(AFTER_EXPIRY);
+            resume_stopped();
+        });
+    });
 }
 
 #[test]

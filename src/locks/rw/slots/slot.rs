@@ -13,7 +13,7 @@
 //! Whatever publishes or looks for a hold is `SeqCst`. It pairs with the accesses to the lock's
 //! bias: see invariant 2 of `sharding`.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 
 use crate::sys::ThreadKey;
 use crate::sys::shim::{self, AtomicU64};
@@ -101,7 +101,9 @@ impl Slot {
     #[inline]
     pub(super) fn try_vacate(&self, lock: Label) -> bool {
         // The owner can be read only once nobody can change it.
-        let take = || (self.word).compare_exchange(lock.0, CHANGING_OWNER, SeqCst, SeqCst);
+        // Release: ends the read, for a writer whose `has` finds the slot changing its owner.
+        // Acquire, not modelled: as in `has`, for a slot that has changed hands since.
+        let take = || (self.word).compare_exchange(lock.0, CHANGING_OWNER, AcqRel, Relaxed);
         let is_taken = self.has(lock) && take().is_ok();
         if is_taken {
             self.vacate();

@@ -1,0 +1,56 @@
+//! A queue with no rules and no loop around it, in a form that a model can use by itself.
+
+#![allow(missing_debug_implementations, reason = "only models see these")]
+
+use crate::Policy;
+use crate::diagnostics::deadlock::Access;
+use crate::queue::{Place, Queue, Round};
+use crate::sys::shim;
+
+/// A queue of writers.
+pub struct BareQueue(Queue);
+
+impl Default for BareQueue {
+    fn default() -> Self {
+        Self(Queue::new())
+    }
+}
+
+impl BareQueue {
+    /// Joins the queue, and looks once at who is ahead.
+    pub fn join(&self) -> BarePlace<'_> {
+        let request = Policy::Fair.plan(Access::Write).request;
+        let mut place = self.0.join(request, shim::now());
+        let round = place.parker().begin_round();
+        let is_at_front = place.turn(shim::now()).is_some();
+        BarePlace {
+            place,
+            round,
+            is_at_front,
+        }
+    }
+
+    /// Gives a queue with no label one.
+    pub fn set_label(&self, label: u64) {
+        assert!(self.0.relabel(0, label));
+    }
+
+    /// The label, or zero.
+    pub fn label(&self) -> u64 {
+        self.0.label()
+    }
+}
+
+/// A waiter, which leaves when it is dropped.
+pub struct BarePlace<'a> {
+    place: Place<'a>,
+    round: Round,
+    is_at_front: bool,
+}
+
+impl BarePlace<'_> {
+    /// Whether it found itself at the front, or has been told to look again.
+    pub fn has_turn(&self) -> bool {
+        self.is_at_front || self.place.parker().is_signalled(self.round)
+    }
+}
