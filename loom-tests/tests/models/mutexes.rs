@@ -4,8 +4,11 @@ use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use aqs_model::__raw::{self as raw, Reads};
 use aqs_model::harness::{Cell, scope, unexplored};
-use aqs_model::{Condition, Condvar, Mutex, Policy, ReentrantLock, Semaphore, Wait};
+use aqs_model::{
+    Condition, Condvar, CountDownLatch, Mutex, Policy, ReentrantLock, Semaphore, Wait,
+};
 
+use crate::stall::settle;
 use crate::support::{bump, deep_model, large_model, model, tick, until_tick};
 
 fn mutex(policy: Policy) -> Mutex<Cell<u32>> {
@@ -73,14 +76,26 @@ fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
     });
 }
 
+/// The first waiter is the first thread, since the later ones have no short key and no fast unlock.
 #[test]
 fn a_waiter_that_gets_the_mutex_wakes_the_one_behind_it() {
     large_model(|| {
-        let mutex = mutex(Policy::NonFair);
+        let (mutex, [is_held, has_waiter]) =
+            (mutex(Policy::NonFair), [1; 2].map(CountDownLatch::new));
         scope(|scope| {
-            let _guard = mutex.lock().unwrap();
-            scope.spawn_blocked(|| _ = enter(&mutex));
-            scope.spawn_blocked(|| _ = enter(&mutex));
+            scope.spawn_blocked(|| {
+                has_waiter.wait();
+                enter(&mutex);
+            });
+            scope.spawn(|| {
+                let _guard = mutex.lock().unwrap();
+                for latch in [&is_held, &has_waiter] {
+                    latch.count_down();
+                    settle();
+                }
+            });
+            is_held.wait();
+            enter(&mutex);
         });
         assert_eq!(finish(&mutex), 2);
     });

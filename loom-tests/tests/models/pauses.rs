@@ -10,8 +10,8 @@ use aqs_model::harness::{let_time_pass, scope};
 use aqs_model::{AcquireError, Condition, CountDownLatch, Policy, Wait};
 
 use crate::sharded::due_lock;
-use crate::stall::{AT_ONCE, assert_each_pause, settle};
-use crate::support::{finish, lock, read, write};
+use crate::stall::{AFTER_EXPIRY, AT_ONCE, assert_each_pause, settle};
+use crate::support::{finish, lock, read};
 use crate::upgrade::upgrade;
 
 const TIMEOUT: Duration = Duration::from_millis(5);
@@ -20,8 +20,10 @@ const TIMEOUT: Duration = Duration::from_millis(5);
 #[test]
 fn a_wait_that_times_out_during_its_transfer_queues_by_itself_and_leaves_nothing() {
     assert_each_pause(|trial| {
-        let (lock, changed) = (lock(Policy::Fair), Condition::new());
+        let (lock, [changed, ended]) = (lock(Policy::Fair), [(); 2].map(|()| Condition::new()));
         let finding = scope(|scope| {
+            // It keeps the queue's header, and with it any count that is left over.
+            scope.spawn_blocked(|| drop(ended.wait(lock.write().unwrap())));
             trial.other(scope, || {
                 drop(changed.wait_with(lock.write().unwrap(), Wait::timeout(TIMEOUT)));
             });
@@ -30,10 +32,11 @@ fn a_wait_that_times_out_during_its_transfer_queues_by_itself_and_leaves_nothing
             scope.spawn(|| trial.stoppable(|| changed.notify_one()));
             let_time_pass(TIMEOUT);
             drop(guard);
-            trial.judge(AT_ONCE, || false)
+            let finding = trial.judge(AT_ONCE, || false);
+            assert!(lock.write_with(Wait::timeout(AT_ONCE)).is_ok());
+            ended.notify_one();
+            finding
         });
-        // A waiter that is still counted would hold this back.
-        assert!(lock.write_with(Wait::timeout(AT_ONCE)).is_ok());
         finish(&lock);
         finding
     });
@@ -90,7 +93,8 @@ fn of_two_upgrades_that_begin_together_one_is_refused_at_once() {
     });
 }
 
-/// The reader then leaves through its slot, and looks for no waiter while the bias is on.
+/// The reader then leaves through its slot, and looks for no waiter while the bias is on. The writer
+/// has a timeout, or it would change the flags and keep the bias off.
 #[test]
 fn a_writer_that_sleeps_as_the_bias_comes_on_is_woken_to_revoke_it() {
     assert_each_pause(|trial| {
@@ -98,7 +102,7 @@ fn a_writer_that_sleeps_as_the_bias_comes_on_is_woken_to_revoke_it() {
         scope(|scope| {
             scope.spawn(|| _ = trial.stoppable(|| read(&lock)));
             settle();
-            trial.other(scope, || _ = write(&lock));
+            trial.other(scope, || drop(lock.write_with(Wait::timeout(AFTER_EXPIRY))));
             trial.resume()
         })
     });

@@ -126,10 +126,10 @@ pub fn assert_progress(scenario: impl Fn(&Trial) -> Finding + Copy + Send + Sync
     assert_passed(&findings(scenario));
 }
 
-/// As [`assert_progress`], where the stop is the only preemption.
+/// As [`assert_progress`], with only the search in which the stop is the one preemption.
 #[track_caller]
 pub fn assert_each_pause(scenario: impl Fn(&Trial) -> Finding + Copy + Send + Sync + 'static) {
-    assert_passed(&findings_within(&[(Layer::Queue, 0)], scenario));
+    assert_passed(&findings_within(&[(Layer::Pool, 0)], scenario));
 }
 
 #[track_caller]

@@ -151,13 +151,14 @@ impl Record {
 
     /// Has the thread check at once.
     pub(super) fn prompt(&self) {
-        // Release: pairs with the swap in `take_prompt`, which then sees why.
+        // Release, not modelled: pairs with the swap in `take_prompt`, which then sees why. In the
+        // models that fit, the ring comes first and orders the same.
         self.is_prompted.swap(true, Release);
         self.alarm.ring();
     }
 
     pub(super) fn take_prompt(&self) -> bool {
-        // Acquire: pairs with the swap in `prompt`.
+        // Acquire, not modelled: pairs with the swap in `prompt`.
         self.is_prompted.swap(false, Acquire)
     }
 
