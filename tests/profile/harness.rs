@@ -1,6 +1,5 @@
 //! Gives a test the profile, or a process, to itself, and stages waits.
 
-use std::process::Command;
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 use std::{env, thread};
@@ -8,7 +7,7 @@ use std::{env, thread};
 use aqs::profile::{self, Site};
 use aqs::{Mutex, Wait};
 
-use crate::support::{eventually, watchdog};
+use crate::support::{eventually, this_test, watchdog};
 
 /// How long a staged wait is kept waiting.
 pub const HOLD: Duration = Duration::from_millis(10);
@@ -34,8 +33,7 @@ pub fn in_processes(values: &[&str], program: fn(), check: impl Fn(&str, &str)) 
         return watchdog(program);
     }
     for value in values {
-        let output = Command::new(env::current_exe().unwrap())
-            .args(["--exact", thread::current().name().unwrap()])
+        let output = this_test()
             .envs([(CHILD, "1"), ("AQS_PROFILE", value)])
             .output()
             .unwrap();

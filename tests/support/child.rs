@@ -10,6 +10,18 @@ pub struct Child {
     pub stderr: String,
 }
 
+/// The command that runs the calling test by itself. On a foreign platform, `AQS_TEST_RUNNER` names
+/// the emulator or the loader that this process was started through.
+pub fn this_test() -> Command {
+    let runner = env::var("AQS_TEST_RUNNER").unwrap_or_default();
+    let binary = env::args().next().unwrap();
+    let mut words = runner.split_whitespace().chain([binary.as_str()]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words);
+    command.args(["--exact", thread::current().name().unwrap()]);
+    command
+}
+
 /// Runs the calling test again with `variables`. There, its first call of this runs `body` and exits.
 pub fn in_child(variables: &[(&str, &str)], body: impl FnOnce()) -> Child {
     const IS_CHILD: &str = "AQS_TEST_IS_CHILD";
@@ -21,9 +33,8 @@ pub fn in_child(variables: &[(&str, &str)], body: impl FnOnce()) -> Child {
         body();
         process::exit(0);
     }
-    let test = thread::current().name().unwrap().to_owned();
-    let output = Command::new(env::current_exe().unwrap())
-        .args(["--exact", "--nocapture", &test])
+    let output = this_test()
+        .arg("--nocapture")
         .envs([(IS_CHILD, "1"), ("RUST_BACKTRACE", "0")])
         .envs(variables.iter().copied())
         .output()

@@ -8,7 +8,7 @@ mod panics;
 mod patience;
 mod setup;
 
-pub use child::in_child;
+pub use child::{in_child, this_test};
 pub use deadlocks::forbid_deadlocks;
 pub use panics::{Panic, panic_of, silently};
 pub use patience::{PATIENCE, eventually, watchdog, watchdog_for};

@@ -56,7 +56,7 @@ fn the_first_member_of_a_group_wakes_the_next_for_a_paused_caller() {
                 });
                 settle();
             }
-            scope.spawn(|| trial.stoppable(|| _ = latch.count_down()));
+            scope.spawn(|| trial.stoppable(|| latch.count_down()));
             settle();
             if passed.load(Relaxed) == 1 {
                 SPLITTING.with_borrow_mut(|steps| steps.insert(trial.steps));

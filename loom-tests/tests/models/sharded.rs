@@ -5,6 +5,7 @@ use aqs_model::__raw::{self as raw, Reads, Tenure};
 use aqs_model::harness::{Cell, scope, thread_id, unexplored};
 use aqs_model::{CountDownLatch, Policy, ReentrantRwLock, Wait};
 
+use crate::handshake::a_read_races_a_write;
 use crate::progress::is_held;
 use crate::stall::{AT_ONCE, assert_progress, settle};
 use crate::support::{Lock, bump, deep_model, finish, large_model, lock, model, read, write};
@@ -30,16 +31,7 @@ fn biased_lock() -> Lock {
 /// The writer finds the reader's hold or just misses it, and the reader keeps it or retracts it.
 #[test]
 fn a_reader_publishes_as_a_writer_revokes() {
-    let seen = deep_model(|| {
-        let lock = biased_lock();
-        let seen = scope(|scope| {
-            scope.spawn(|| _ = write(&lock));
-            read(&lock)
-        });
-        assert_eq!(finish(&lock), 1);
-        seen
-    });
-    assert_eq!(seen, [0, 1]);
+    a_read_races_a_write(biased_lock);
 }
 
 #[test]
@@ -72,14 +64,7 @@ fn a_reader_that_retracts_its_hold_wakes_the_writer() {
 
 #[test]
 fn the_bias_comes_on_as_a_writer_parks() {
-    deep_model(|| {
-        let lock = due_lock();
-        scope(|scope| {
-            scope.spawn(|| _ = write(&lock));
-            read(&lock);
-        });
-        assert_eq!(finish(&lock), 1);
-    });
+    a_read_races_a_write(due_lock);
 }
 
 #[test]

@@ -25,13 +25,13 @@ fn a_wait_times_out_beside_a_stopped_notification() {
     });
 }
 
-#[test]
-fn a_second_notification_finishes_a_stopped_one() {
-    assert_progress(|trial| {
-        let (lock, changed) = (lock(Policy::Fair), Condition::new());
+/// `before_first` runs between the start of the waiter and that of the notifier which stops.
+fn notify_again(policy: Policy, before_first: fn()) {
+    assert_progress(move |trial| {
+        let (lock, changed) = (lock(policy), Condition::new());
         let finding = scope(|scope| {
             trial.other(scope, || drop(changed.wait(lock.write().unwrap())));
-            settle();
+            before_first();
             scope.spawn(|| trial.stoppable(|| changed.notify_one()));
             settle();
             changed.notify_one();
@@ -42,23 +42,15 @@ fn a_second_notification_finishes_a_stopped_one() {
     });
 }
 
+#[test]
+fn a_second_notification_finishes_a_stopped_one() {
+    notify_again(Policy::Fair, settle);
+}
+
 /// In the schedules that preempt the waiter before it sleeps, the notifier finds it awake.
 #[test]
 fn a_second_notification_finishes_a_stopped_one_to_a_waiter_that_is_awake() {
-    assert_progress(|trial| {
-        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
-        let finding = scope(|scope| {
-            trial.other(scope, || {
-                drop(changed.wait(lock.write().unwrap()));
-            });
-            scope.spawn(|| trial.stoppable(|| changed.notify_one()));
-            settle();
-            changed.notify_one();
-            trial.judge(AT_ONCE, || false)
-        });
-        finish(&lock);
-        finding
-    });
+    notify_again(Policy::NonFair, || ());
 }
 
 /// The release may find the writer alone, and the notifier find it asleep.
