@@ -175,8 +175,12 @@ fn perform<'a, L: Lock>(
         }
         Op::Burst => {
             let outcomes = [(); BURST].map(|()| visit(guards, Mode::Shared, Limit::Zero));
-            assert_eq!(outcomes, [outcomes[0]; BURST]);
-            return outcomes[0];
+            if outcomes == [outcomes[0]; BURST] {
+                return outcomes[0];
+            }
+            let usual = [Outcome::Done, Outcome::Failed(aqs::AcquireError::TimedOut)];
+            assert!(outcomes.iter().all(|it| usual.contains(it)), "{outcomes:?}");
+            return Outcome::Mixed;
         }
         Op::Forget(Mode::Shared) => mem::forget(guards.reads.pop()),
         Op::Forget(Mode::Exclusive) => mem::forget(guards.writes.pop()),

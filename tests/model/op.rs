@@ -76,6 +76,8 @@ pub enum Op {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {
+    /// Some reads of a burst got in and the others timed out, which the model never expects.
+    Mixed,
     Done,
     /// A `try_` method failed.
     Busy,

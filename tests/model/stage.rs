@@ -216,8 +216,13 @@ impl<L: Lock> Stage<L> {
     /// Under a non-fair policy, a reader may pass a writer that has lacked a core since its call.
     /// The model has no clock, so such a case ends there.
     fn end_if_a_call_expired(&self, replies: &[Reply], expected: &[Reply]) {
-        let has_passed = |reply: &Reply| {
-            reply.outcome == Outcome::Done && reply.own.writes == 0 && !expected.contains(reply)
+        let has_passed = |reply: &Reply| match reply.outcome {
+            Outcome::Done => reply.own.writes == 0 && !expected.contains(reply),
+            Outcome::Mixed => {
+                let outcome = Outcome::Failed(aqs::AcquireError::TimedOut);
+                expected.contains(&Reply { outcome, ..*reply })
+            }
+            _ => false,
         };
         let is_non_fair = matches!(self.model.policy, Policy::NonFair | Policy::ShardedReads);
         if is_non_fair && self.was_open_to_readers && replies.iter().any(has_passed) {
