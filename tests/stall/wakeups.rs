@@ -1,5 +1,6 @@
 //! A waiter is woken when it can go on, and no more often.
 
+use std::sync::Barrier;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::thread::{self, JoinHandle};
@@ -144,12 +145,15 @@ fn the_timers_of_a_crowd_leave_the_front_asleep() {
     watchdog(|| {
         let lock = leak(RwLock::new(()));
         let guard = lock.write().unwrap();
+        // It comes all at once, however slowly this machine starts threads.
+        let gate = leak(Barrier::new(WRITERS + 1));
+        let crowd = crowd_of(WRITERS, || drop((gate.wait(), lock.write())));
         let front = Actor::start(|| {
             let start = Instant::now();
             (counting_sleeps(|| drop(lock.read())).1, start.elapsed())
         });
         let front = front.queued(|id| lock.status().is_queued(id));
-        let crowd = crowd_of(WRITERS, || drop(lock.write()));
+        gate.wait();
         eventually(|| lock.status().waiters().len() == 1 + WRITERS);
         thread::sleep(Duration::from_secs(1));
         drop(guard);
