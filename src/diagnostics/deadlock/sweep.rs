@@ -1,8 +1,10 @@
 //! A *sweep* searches all the records at once, on behalf of every waiter that has news.
 //!
 //! The more records there are, the longer a sweep takes and the longer the next is put off. So the
-//! sweeps take a small and fixed share of one core, however many threads wait.
+//! sweeps take a small and fixed share of one core, however many threads wait. Where a sweep
+//! outlasts its pause all the same, the pauses grow until sweeps no longer pile up.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
@@ -23,12 +25,30 @@ static PAUSE: Link<Pause> = Link::null();
 
 /// The time between two sweeps. Whoever replaces it sweeps, and holds up nobody by stopping.
 struct Pause {
+    length: Duration,
     end: Instant,
+    /// Whether the sweep that began with it has ended. It is only a hint, so models leave it out.
+    is_swept: AtomicBool,
     /// The thread that means to sweep at the end, or zero.
     volunteer: PlainU64,
 }
 
 impl Pause {
+    /// The pause that begins `now`, after the `last` one.
+    fn after(last: Option<&Self>, now: Instant) -> Self {
+        let adapt = |last: &Self| match last.is_swept.load(Relaxed) {
+            true => last.length / 2,
+            false => last.length * 4,
+        };
+        let length = (last.map(adapt).unwrap_or_default()).max(GAP * registry::len());
+        Self {
+            length,
+            end: now + length,
+            is_swept: AtomicBool::new(false),
+            volunteer: PlainU64::new(0),
+        }
+    }
+
     /// When the calling thread is to come back. Only one need be on time, and the rest stand in for it.
     fn end_for_caller(&self) -> Instant {
         let caller = ThreadKey::current().word();
@@ -55,13 +75,11 @@ pub(super) fn cover(news: Ticket, now: Instant) -> Option<Instant> {
         if let Some(pause) = pause.as_ref().filter(|pause| pause.end > now) {
             return Some(pause.end_for_caller());
         }
-        let next = Ref::new(Pause {
-            end: now + GAP * registry::len(),
-            volunteer: PlainU64::new(0),
-        });
+        let next = Ref::new(Pause::after(pause.as_deref(), now));
         if PAUSE.replace(pause.as_ref(), Some(&next)) {
             let start = Ticket::draw();
             sweep();
+            next.is_swept.store(true, Relaxed);
             // If this undoes a later sweep's store, the price is one more sweep.
             SWEPT.store(start.0, Relaxed);
             break;
