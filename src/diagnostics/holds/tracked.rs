@@ -62,7 +62,8 @@ impl Holds {
     /// # Panics
     ///
     /// If the call closes an inversion, and the user has asked for that.
-    #[inline(always)]
+    // Inlined in a debug build, its locals would stay on the stack for the whole of a wait.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub(crate) fn begin(&self, access: Access, name: TypeName, wait: &Wait<'_>) -> Take<'_> {
         let is_endless = wait.is_endless();
@@ -194,7 +195,7 @@ impl Drop for Holds {
 
 impl Take<'_> {
     /// Records the hold that the call has been granted.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn record(self) {
         let may_allocate = || self.is_endless || !host::may_be_in_signal_handler();
         names::enter(may_allocate);
