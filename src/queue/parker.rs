@@ -112,8 +112,8 @@ impl Parker {
 
     /// Whether the thread owes an answer. If so, what its caller did before is visible.
     pub(super) fn is_called(&self) -> bool {
-        // Acquire, not modelled: pairs with the swap in `call`. The caller's next change to the
-        // summary acquires too, and the models order changes as they ran.
+        // Acquire, not modelled: pairs with the swap in `call`. In a model the waiter's next change
+        // to the summary hides its loss, since that always follows the notifier's there.
         self.status.load(Acquire) & CALLED != 0
     }
 

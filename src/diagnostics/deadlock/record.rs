@@ -151,8 +151,8 @@ impl Record {
 
     /// Has the thread check at once.
     pub(super) fn prompt(&self) {
-        // Release, not modelled: pairs with the swap in `take_prompt`, which then sees why. In the
-        // models that fit, the ring comes first and orders the same.
+        // Release, not modelled: pairs with the swap in `take_prompt`, which then sees why. It
+        // matters when the thread takes the prompt before the alarm below has woken it.
         self.is_prompted.swap(true, Release);
         self.alarm.ring();
     }

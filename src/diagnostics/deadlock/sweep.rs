@@ -2,7 +2,7 @@
 //!
 //! The more records there are, the longer a sweep takes and the longer the next is put off. So the
 //! sweeps take a small and fixed share of one core, however many threads wait. Where a sweep
-//! outlasts its pause all the same, the pauses grow until sweeps no longer pile up.
+//! outlasts its pause all the same, the next pause is longer, so that sweeps do not pile up.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -34,7 +34,8 @@ struct Pause {
 }
 
 impl Pause {
-    /// The pause that begins `now`, after the `last` one.
+    /// The pause that begins `now`. It is longer than the `last` one if that one's sweep has yet to
+    /// end, and otherwise shrinks back towards the usual length.
     fn after(last: Option<&Self>, now: Instant) -> Self {
         let adapt = |last: &Self| match last.is_swept.load(Relaxed) {
             true => last.length / 2,
