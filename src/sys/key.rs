@@ -1,7 +1,7 @@
 //! Thread identity in a form that fits an atomic.
 //!
 //! ```text
-//!  63       53  52  51                  16 15         0
+//!  63       53  52  51                  17 16         0
 //! ┌───────────┬───┬───────────────────────┬────────────┐
 //! │   copy    │ S │        number         │     0      │
 //! └───────────┴───┴───────────────────────┴────────────┘
@@ -24,7 +24,7 @@ use super::shim::{self, AtomicU64, host};
 // With no spare room and a niche for `None`, a `ThreadId` is the integer that std counts up.
 static_assertions::assert_eq_size!(ThreadId, Option<ThreadId>, u64);
 
-const NUMBER_SHIFT: u32 = 16;
+const NUMBER_SHIFT: u32 = 17;
 const COPY_SHIFT: u32 = 53;
 /// `S`, as a part of the number.
 const STAND_IN: u64 = 1 << (COPY_SHIFT - 1 - NUMBER_SHIFT);
@@ -191,7 +191,7 @@ impl ThreadKey {
 
 /// Two threads must never share a key, so one whose number does not fit cannot use a lock.
 fn checked(number: u64) -> u64 {
-    assert!(number < STAND_IN, "aqs can name only 2^36 threads");
+    assert!(number < STAND_IN, "aqs can name only 2^35 threads");
     number
 }
 

@@ -10,7 +10,7 @@
 //! fail `try_upgrade`. So is an owner that has given up the slot and has yet to give up its read.
 //!
 //! ```text
-//!  63                16 15          1       0
+//!  63                17 16          1       0
 //! ┌────────────────────┬─────────────┬───────────┐
 //! │  the owner's key   │   rivals    │ COMMITTED │
 //! └────────────────────┴─────────────┴───────────┘

@@ -11,7 +11,7 @@ use crate::api::guard::Unique;
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
 use crate::api::read_hold::{LockLayout, Reading};
 use crate::diagnostics::deadlock::TypeName;
-use crate::locks::{Nesting, Policy, Receipt, RwCore, Status};
+use crate::locks::{Nesting, Poisoned, Policy, Receipt, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A read-write lock that can stand in for [`std::sync::RwLock`].
@@ -83,12 +83,12 @@ impl<T: ?Sized> RwLock<T> {
     #[inline(always)]
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        let receipt = match self.core.try_read_fast() {
-            Some(receipt) => receipt,
+        let (receipt, poisoned) = match self.core.try_read_fast() {
+            Some(granted) => granted,
             None => blocking::read(&self.core, TypeName::of::<Self>()),
         };
         // SAFETY: We have a new read hold.
-        (self.core.poison()).report(unsafe { self.read_guard(receipt) })
+        poisoned.report(unsafe { self.read_guard(receipt) })
     }
 
     /// Locks for writing, blocking for as long as it takes.
@@ -110,7 +110,12 @@ impl<T: ?Sized> RwLock<T> {
             None => blocking::write(&self.core, TypeName::of::<Self>()),
         };
         // SAFETY: We have a new write hold, and none beside it.
-        poisoned.report(unsafe { self.write_guard() })
+        let guard = || unsafe { self.write_guard() };
+        // With a guard in each arm, the fast path tests for poison only once.
+        match poisoned {
+            Poisoned::No => Ok(guard()),
+            Poisoned::Yes => Poisoned::Yes.report(guard()),
+        }
     }
 
     /// Locks for reading if the policy admits the caller now. On Linux, a signal handler may call

@@ -5,7 +5,7 @@
 //! sheet has a few *slots*, one for each thread and kind of hold, and more sheets follow as needed.
 //!
 //! ```text
-//!  63                 16 15         3      2      1    0
+//!  63                 17 16         3      2      1    0
 //! ┌─────────────────────┬────────────┬─────────┬────────┐
 //! │    thread's key     │   count    │ DOUBTED │  hold  │
 //! └─────────────────────┴────────────┴─────────┴────────┘

@@ -1,16 +1,16 @@
 //! The lock's record of its *holder*: the writer, or the reader that found the lock free.
 //!
 //! ```text
-//!  63                16   15    14       3 2       0
-//! ┌────────────────────┬───────┬──────────┬─────────┐
-//! │  the thread's key  │ carry │  grants  │ records │
-//! └────────────────────┴───────┴──────────┴─────────┘
+//!  63                17   16     15    14       3 2       0
+//! ┌────────────────────┬──────┬───────┬──────────┬─────────┐
+//! │  the thread's key  │ HINT │ carry │  grants  │ records │
+//! └────────────────────┴──────┴───────┴──────────┴─────────┘
 //! ```
 //!
-//! `records` counts the holder's entries here, of which there is room for seven. `grants` counts the
+//! `records` counts the holder's entries here, of which there is room for seven. With no records
+//! there is no holder, so a release only counts down and leaves the key behind. `grants` counts the
 //! lock's grants for [`give_way`](crate::spin::give_way), and shares the word so that a fast path can
-//! do both jobs with one addition. A key with no records is a *hint*: it names a reader for `status()`
-//! alone.
+//! do both jobs with one addition. With `HINT`, the key names a reader for `status()` alone.
 //!
 //! The holder changes the word with plain loads and stores, which can lose a grant that another
 //! thread counts. Other threads only swap it, so they never disturb the holder's part.
@@ -24,8 +24,10 @@ use crate::sys::shim::AtomicU64;
 const RECORDS: u64 = Holder::MAX_RECORDS as u64;
 const GRANT: u64 = RECORDS + 1;
 const GRANTS: u64 = ((1 << GRANT_BITS) - 1) * GRANT;
+const CARRY: u64 = GRANTS + GRANT;
+const HINT: u64 = CARRY << 1;
 
-static_assertions::const_assert!((RECORDS | GRANTS) + GRANT <= ThreadKey::SPARE_BITS);
+static_assertions::const_assert!(HINT <= ThreadKey::SPARE_BITS);
 
 pub(super) struct Holder(AtomicU64);
 
@@ -93,42 +95,27 @@ impl Holder {
     #[inline(always)]
     pub(super) fn erase_record(&self) {
         let word = self.0.load(Relaxed);
-        let rest = match word & (RECORDS - 1) {
-            0 => word & GRANTS,
-            _ => {
-                crate::sys::cold_path();
-                word - 1
-            }
-        };
-        self.0.store(rest, Relaxed);
+        debug_assert!(word & RECORDS != 0);
+        self.0.store(word.wrapping_sub(1), Relaxed);
     }
 
-    /// Erases the holder if that is `caller` and has one record, and returns whether it did.
+    /// Erases a record if `caller` is the holder and has room for more, and returns whether it did.
     #[inline(always)]
-    pub(super) fn try_erase_sole_record(&self, caller: ThreadKey) -> bool {
+    pub(super) fn try_erase_record(&self, caller: ThreadKey) -> bool {
         let word = self.0.load(Relaxed);
-        let is_sole = word & (!ThreadKey::SPARE_BITS | RECORDS) == caller.word() | 1;
-        if is_sole {
-            self.0.store(word & GRANTS, Relaxed);
+        // This is far out of range for another thread's key.
+        let rest = (word & (!ThreadKey::SPARE_BITS | RECORDS)).wrapping_sub(caller.word() | 1);
+        let may_erase = rest < RECORDS - 1;
+        if may_erase {
+            self.0.store(word.wrapping_sub(1), Relaxed);
         }
-        is_sole
-    }
-
-    /// Erases a record if `caller` is the holder of several and has room for more, and returns
-    /// whether it did.
-    #[inline(always)]
-    pub(super) fn try_erase_nested_record(&self, caller: ThreadKey) -> bool {
-        let is_nested = (2..Self::MAX_RECORDS).contains(&self.records_of(caller));
-        if is_nested {
-            self.0.store(self.0.load(Relaxed) - 1, Relaxed);
-        }
-        is_nested
+        may_erase
     }
 
     /// Erases all of the holder's records.
     #[inline(always)]
     pub(super) fn clear(&self) {
-        self.0.store(self.0.load(Relaxed) & GRANTS, Relaxed);
+        self.0.store(self.0.load(Relaxed) & !RECORDS, Relaxed);
     }
 
     pub(super) fn grants(&self) -> u16 {
@@ -146,13 +133,13 @@ impl Holder {
     #[inline]
     pub(super) fn hint(&self) -> Option<ThreadKey> {
         let word = self.0.load(Relaxed);
-        ThreadKey::from_word(word).filter(|_| word & RECORDS == 0)
+        ThreadKey::from_word(word).filter(|_| word & HINT != 0)
     }
 
     /// Sets the hint, unless there is a holder. The thread must withdraw it before it stops reading.
     pub(super) fn set_hint(&self, thread: Option<ThreadKey>) {
-        let key = thread.map_or(0, ThreadKey::word);
-        let set = |word: u64| (word & RECORDS == 0).then_some(word & GRANTS | key);
+        let hint = thread.map_or(0, |thread| thread.word() | HINT);
+        let set = |word: u64| (word & RECORDS == 0).then_some(word & GRANTS | hint);
         _ = self.0.fetch_update(Relaxed, Relaxed, set);
     }
 }

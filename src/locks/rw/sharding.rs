@@ -247,6 +247,25 @@ impl RwCore {
         }
     }
 
+    /// Follows a read that found the lock free.
+    #[inline(always)]
+    pub(super) fn note_first_read(&self) -> Poisoned {
+        if self.flags().phase().is_quiet() {
+            return Poisoned::No;
+        }
+        cold_path();
+        self.count_first_read();
+        self.poisoned()
+    }
+
+    #[inline(never)]
+    fn count_first_read(&self) {
+        let phase = self.flags().phase();
+        if phase.is_counting() && !self.streak().extend() {
+            self.turn_bias_on(phase);
+        }
+    }
+
     /// Follows a write that found the lock free.
     #[inline(always)]
     pub(super) fn note_fast_write(&self) -> Poisoned {
