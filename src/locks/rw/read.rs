@@ -76,6 +76,7 @@ impl RwCore {
             self.holder.take_free(caller);
             return Some((Receipt::HOLDER, self.note_first_read()));
         }
+        cold_path();
         let receipt = match self.flags().phase().is_on() {
             true => self.try_read_in_own_slot(caller)?,
             false => self.try_join_readers(counts, caller)?,

@@ -61,6 +61,9 @@ pub(super) fn len() -> usize {
 #[inline]
 pub(super) fn add_if_cached(lock: LockId, acquire: impl FnOnce() -> bool) -> bool {
     let added = with_table(|table| {
+        if table.cached.holds == 0 && table.len == 0 {
+            table.cached.lock = Some(lock);
+        }
         let is_granted = table.cached.lock == Some(lock) && acquire();
         // It wraps only if other threads release these holds, and then nobody believes it.
         table.cached.holds = table.cached.holds.wrapping_add(u32::from(is_granted));
