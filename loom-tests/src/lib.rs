@@ -6,11 +6,13 @@ mod aqs;
 mod bare_queue;
 mod bare_sheet;
 mod bare_wait;
+mod bare_words;
 mod list;
 
 pub use aqs::*;
 pub use bare_queue::{BarePlace, BareQueue};
 pub use bare_sheet::BareSheet;
 pub use bare_wait::BareWait;
+pub use bare_words::{BareParker, BarePrompt, BareSlot};
 pub use list::{BareList, Member};
 pub use sys::shim::harness;

@@ -6,7 +6,7 @@
 //! The rest of the time the word holds a *label*, which is the owner's to use. The label moves into
 //! the header while there is one.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::summary::{Summary, SummaryWord};
 use crate::sys::pool::{LabelledLink, Pooled, Ref};
@@ -113,7 +113,7 @@ impl<H: Anchored> Anchor<H> {
     #[cold]
     #[inline(never)]
     fn label_in_header(&self) -> u64 {
-        // Acquire, not modelled: as in `LabelledLink::label`.
+        // Acquire: pairs with the swap in `relabel`.
         (self.0.load()).map_or_else(|label| label, |header| header.label().load(Acquire))
     }
 
@@ -123,9 +123,8 @@ impl<H: Anchored> Anchor<H> {
         loop {
             match self.enter_existing(Summary::EMPTY) {
                 Ok(header) => {
-                    // Release, not modelled: pairs with the load in `label_in_header`.
-                    // Acquire, not modelled: as in that load.
-                    let swapped = (header.label()).compare_exchange(current, new, AcqRel, Relaxed);
+                    // Release: pairs with the load in `label_in_header`.
+                    let swapped = (header.label()).compare_exchange(current, new, Release, Relaxed);
                     self.exit(header);
                     return swapped.is_ok();
                 }

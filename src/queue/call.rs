@@ -35,6 +35,9 @@ pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
 /// How long all of them do after a fair unlock.
 const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
 
+/// How long no waiter may have woken before all of them are called. It ends well before they stall.
+const STILLNESS: Duration = WAITERS_WAIT.checked_div(2).unwrap();
+
 /// How long timers leave a queue alone after a call. It is many times what a wake-up costs.
 const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
@@ -193,13 +196,13 @@ impl Ref<Header> {
         self.time_of(start).is_some_and(|time| now < time + length)
     }
 
-    /// Gives all the waiters but `caller` one short deadline, if the queue has been still for a
-    /// while. If others are answering, it is they who keep the front from running.
+    /// Gives all the waiters but `caller` one short deadline, if the queue has been still for
+    /// [`STILLNESS`]. If others are answering, it is they who keep the front from running.
     fn call_everybody(&self, caller: &Ref<Node>, now: Instant) {
-        if self.is_within(WAITERS_WAIT / 2, &self.last_stir, now) {
+        if self.is_within(STILLNESS, &self.last_activity, now) {
             return;
         }
-        self.set_time(&self.last_stir, now);
+        self.set_time(&self.last_activity, now);
         for class in Class::ALL {
             self.find(class, |node| {
                 if node != caller {

@@ -23,7 +23,7 @@ pub(super) struct Header {
     /// When the waiter that is now first was first called.
     pub(super) first_call: Timestamp,
     /// When a waiter last woke to a call, or called all the others.
-    pub(super) last_stir: Timestamp,
+    pub(super) last_activity: Timestamp,
 }
 
 /// A time that any thread may set, or none. A race can only shift a deadline.
@@ -47,7 +47,7 @@ impl Header {
             label: AtomicU64::new(label),
             created: now,
             last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
-            last_stir: Timestamp(PlainU64::new(Timestamp::NONE)),
+            last_activity: Timestamp(PlainU64::new(Timestamp::NONE)),
             first_call: Timestamp(PlainU64::new(Timestamp::NONE)),
         }
     }

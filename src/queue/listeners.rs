@@ -41,8 +41,8 @@ impl Subscription {
     /// Sets `flag` unless the listener is gone, and returns the flags before.
     fn set(&self, flag: u8) -> Option<u8> {
         let set = |flags: u8| (flags & GONE == 0).then_some(flags | flag);
-        // Release, not modelled: pairs with the swap in `Listener::leave`, so that the thread takes
-        // its counts off only after they were added. The models order changes as they ran.
+        // Release: pairs with the swap in `Listener::leave`, so that the thread sees what its notifier
+        // has done so far.
         self.flags.fetch_update(Release, Relaxed, set).ok()
     }
 
@@ -212,7 +212,7 @@ impl Listener<'_> {
     /// Leaves, and returns the node's flags. No notifier changes them afterwards.
     fn leave(&mut self) -> Option<u8> {
         let header = self.header.take()?;
-        // Acquire, not modelled: pairs with the swap in `Subscription::set`.
+        // Acquire: pairs with the swap in `Subscription::set`.
         let flags = self.node.flags.fetch_or(GONE, Acquire);
         let others = summary_of(&header).load().users();
         header.list.note_departure(others, &header.tickets);

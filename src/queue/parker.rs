@@ -112,8 +112,7 @@ impl Parker {
 
     /// Whether the thread owes an answer. If so, what its caller did before is visible.
     pub(super) fn is_called(&self) -> bool {
-        // Acquire, not modelled: pairs with the swap in `call`. In a model the waiter's next change
-        // to the summary hides its loss, since that always follows the notifier's there.
+        // Acquire: pairs with the swap in `call`.
         self.status.load(Acquire) & CALLED != 0
     }
 

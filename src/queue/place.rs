@@ -103,7 +103,7 @@ impl<'a> Place<'a> {
     pub(crate) fn note_wake_up(&self, now: Instant) -> bool {
         let is_signalled = self.parker().is_signalled(Round::UNCALLED);
         if is_signalled {
-            self.header().set_time(&self.header().last_stir, now);
+            self.header().set_time(&self.header().last_activity, now);
         }
         is_signalled
     }

@@ -330,8 +330,7 @@ impl<T: Pooled> Link<T> {
     pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<&Ref<T>>) -> bool {
         let (current, new) = (Ref::word(current), Ref::into_word(new.cloned()));
         // Release: pairs with the loads in `Block::protect`.
-        // Acquire, not modelled: pairs with itself, so that the link's reference is counted before
-        // we drop it. The models order the changes to a count as they ran.
+        // Acquire: pairs with itself, so that the link's reference is counted before we drop it.
         let replaced = self.word.compare_exchange(current, new, AcqRel, Relaxed);
         drop(Ref::<T>::from_word(replaced.unwrap_or(new)));
         replaced.is_ok()
@@ -375,8 +374,7 @@ impl<T: Pooled> LabelledLink<T> {
     /// Returns the label, unless there is a target.
     #[inline(always)]
     pub(crate) fn label(&self) -> Option<u64> {
-        // Acquire, not modelled: pairs with the swap in `exchange`. A label can name a new slot
-        // table, which a model does not map.
+        // Acquire: pairs with the swap in `exchange`. A label can name memory that is new.
         match self.0.word.load(Acquire) {
             label if label & POINTS == 0 => Some(label),
             _ => None,
@@ -424,7 +422,7 @@ impl<T: Pooled> LabelledLink<T> {
 
     fn exchange(&self, current: u64, new: u64) -> bool {
         // Release: pairs with the loads in `Block::protect`, `label` and `peek`.
-        // Acquire, not modelled: as in `Link::replace`.
+        // Acquire: as in `Link::replace`.
         (self.0.word.compare_exchange(current, new, AcqRel, Relaxed)).is_ok()
     }
 }

@@ -1,7 +1,7 @@
 //! Locking needs only the system calls that `docs/platforms.md` lists.
 
 use std::os::unix::process::ExitStatusExt;
-use std::process::{self, Command, ExitStatus, Stdio};
+use std::process::{self, ExitStatus, Stdio};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
@@ -9,7 +9,7 @@ use std::{env, thread};
 
 use aqs::{Condvar, CountDownLatch, Mutex, Policy, RwLock, Semaphore, Wait};
 
-use crate::support::eventually;
+use crate::support::{eventually, this_test};
 
 const ALLOWED: [libc::c_long; 9] = [
     libc::SYS_futex,
@@ -67,12 +67,12 @@ fn confine_thread() {
     }
 }
 
-/// Runs the test called `name` again in a process of its own, where each of `jobs` gets a confined
+/// Runs the calling test again in a process of its own, where each of `jobs` gets a confined
 /// thread and `beside` runs unconfined.
-fn run_confined(name: &str, jobs: &[fn()], beside: impl FnOnce(&mut dyn FnMut())) -> ExitStatus {
+fn run_confined(jobs: &[fn()], beside: impl FnOnce(&mut dyn FnMut())) -> ExitStatus {
     static FINISHED: AtomicUsize = AtomicUsize::new(0);
     if env::var_os("AQS_TEST_CONFINED").is_none() {
-        return (Command::new(env::current_exe().unwrap()).args(["--exact", name]))
+        return this_test()
             .env("AQS_TEST_CONFINED", "1")
             .stdout(Stdio::null())
             .status()
@@ -122,8 +122,7 @@ fn a_first_lock_and_every_kind_of_wait_keep_to_the_list() {
         || drop(PERMITS.acquire()),
         || LATCH.wait(),
     ];
-    let name = "seccomp::a_first_lock_and_every_kind_of_wait_keep_to_the_list";
-    let status = run_confined(name, jobs, |start_jobs| {
+    let status = run_confined(jobs, |start_jobs| {
         aqs::deadlock::set_delay(MOMENT);
         let guards = (LOCK.write(), MUTEX.lock());
         start_jobs();
@@ -138,7 +137,6 @@ fn a_first_lock_and_every_kind_of_wait_keep_to_the_list() {
 
 #[test]
 fn a_call_that_is_not_on_the_list_is_noticed() {
-    let name = "seccomp::a_call_that_is_not_on_the_list_is_noticed";
-    let status = run_confined(name, &[|| _ = process::id()], |start_jobs| start_jobs());
+    let status = run_confined(&[|| _ = process::id()], |start_jobs| start_jobs());
     assert_eq!(status.signal(), Some(libc::SIGSYS));
 }

@@ -14,7 +14,7 @@ pub use super::clock::{advance, read as read_clock, start_clock};
 use super::execution;
 pub use super::execution::{allocations, unexplored};
 pub use super::futex::wake_spuriously;
-pub use super::pooled::{PooledAnchor, PooledLink};
+pub use super::pooled::{PooledAnchor, PooledLink, PooledNumber};
 pub use super::thread::{
     Scope, has_stopped, let_time_pass, resume_stopped, scope, stop_after, stop_on_waking, thread_id,
 };

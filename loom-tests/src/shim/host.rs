@@ -1,8 +1,11 @@
 //! A model's process has no signals and one copy of the crate.
 
+use std::alloc::Layout;
+use std::ptr;
 use std::thread::ThreadId;
 
 pub(crate) use super::thread_local as lasting_local;
+use super::{Witness, execution};
 use crate::sys::ThreadName;
 
 pub(crate) const ADDRESS_BITS: u32 = 49;
@@ -47,9 +50,15 @@ pub(crate) fn may_be_in_signal_handler() -> bool {
     false
 }
 
-/// A static starts every execution afresh, so it can be its own copy.
+/// The copy lasts for one execution, and each use of its address must come after it was made.
 pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
-    blank
+    let (copy, witness) = (super::allocate(Layout::new::<T>()).cast(), Witness::new());
+    execution::with(|execution| execution.copies.push((copy.addr().get(), witness)));
+    // SAFETY: It was allocated for this. The blank is never used, so its atomics have no keys yet.
+    unsafe {
+        copy.write(ptr::read(blank));
+        copy.as_ref()
+    }
 }
 
 pub(crate) fn os_thread_id() -> Option<u64> {

@@ -34,6 +34,10 @@ pub(crate) fn address_of<T>(immortal: *const T) -> usize {
 }
 
 pub(crate) fn at_address<T>(address: usize) -> *const T {
+    execution::with(|execution| {
+        let copies = execution.copies.iter().filter(|copy| copy.0 == address);
+        copies.for_each(|(_, witness)| witness.check());
+    });
     std::ptr::with_exposed_provenance(address)
 }
 

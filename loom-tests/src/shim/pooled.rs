@@ -17,13 +17,24 @@ impl Pooled for Number {
     }
 }
 
+/// A reference to a pooled number, which does not come from a link.
+#[allow(missing_debug_implementations, reason = "only models see it")]
+pub struct PooledNumber(Ref<Number>);
+
+impl PooledNumber {
+    /// Puts `value` in the pool.
+    pub fn new(value: u32) -> Self {
+        Self(Ref::new(Number(Cell::new(value))))
+    }
+}
+
 /// A link to a pooled number. A race on the number, or a use after its drop, fails the model.
 pub struct PooledLink(Link<Number>);
 
 impl PooledLink {
     /// Creates a link to `value`.
     pub fn new(value: u32) -> Self {
-        let link = Self(Link::null());
+        let link = Self::default();
         link.store(value);
         link
     }
@@ -39,9 +50,20 @@ impl PooledLink {
         while !self.0.replace(self.0.load().as_ref(), Some(&new)) && !self.0.is_frozen() {}
     }
 
+    /// Points the link at `new` if it points at `current`, and returns whether it did.
+    pub fn replace(&self, current: Option<&PooledNumber>, new: Option<&PooledNumber>) -> bool {
+        self.0.replace(current.map(|it| &it.0), new.map(|it| &it.0))
+    }
+
     /// Cuts the link, and reads the number that it had.
     pub fn cut(&self) -> Option<u32> {
         self.0.cut().map(|number| number.0.get())
+    }
+}
+
+impl Default for PooledLink {
+    fn default() -> Self {
+        Self(Link::null())
     }
 }
 
@@ -56,9 +78,16 @@ impl Default for PooledAnchor {
 }
 
 impl PooledAnchor {
-    /// Puts a new number in place of the label zero, and returns whether it did.
-    pub fn attach(&self, value: u32) -> bool {
-        self.0.attach(0, Ref::new(Number(Cell::new(value))))
+    /// Puts `number` in place of the label zero, and returns whether it did.
+    pub fn attach(&self, number: &PooledNumber) -> bool {
+        self.0.attach(0, number.0.clone())
+    }
+
+    /// Puts the label zero in place of `number`, and returns whether it was attached.
+    pub fn detach_known(&self, number: &PooledNumber) -> bool {
+        let is_attached = self.0.has_target();
+        self.0.detach(number.0.clone(), 0);
+        is_attached
     }
 
     /// Puts the label zero in place of the number, and reads that.

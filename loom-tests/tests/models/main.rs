@@ -19,6 +19,7 @@ mod pauses;
 mod pool;
 mod profile;
 mod progress;
+mod publication;
 mod queue;
 mod readers;
 mod sharded;

@@ -4,17 +4,15 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::time::Duration;
 
 use aqs_model::harness::{let_time_pass, scope};
 use aqs_model::{AcquireError, Condition, CountDownLatch, Policy, Wait};
 
+use crate::progress::TIMEOUT;
 use crate::sharded::due_lock;
 use crate::stall::{AFTER_EXPIRY, AT_ONCE, assert_each_pause, settle};
 use crate::support::{finish, lock, read};
 use crate::upgrade::upgrade;
-
-const TIMEOUT: Duration = Duration::from_millis(5);
 
 /// The notifier may have counted the waiter in the lock's queue, and not yet have put it there.
 #[test]

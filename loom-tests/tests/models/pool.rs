@@ -1,6 +1,6 @@
 //! The counted references under the queue, step by step.
 
-use aqs_model::harness::{Layer, PooledAnchor, PooledLink, allocations, scope};
+use aqs_model::harness::{Layer, PooledAnchor, PooledLink, PooledNumber, allocations, scope};
 
 use crate::support::layer_model;
 
@@ -63,7 +63,7 @@ fn a_new_block_is_seen_whole_by_a_peek_and_by_a_detach() {
     let seen = layer_model(Layer::Pool, || {
         let anchor = PooledAnchor::default();
         scope(|scope| {
-            scope.spawn(|| assert!(anchor.attach(1)));
+            scope.spawn(|| assert!(anchor.attach(&PooledNumber::new(1))));
             (anchor.peek(), anchor.detach())
         })
     });

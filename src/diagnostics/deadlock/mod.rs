@@ -70,6 +70,7 @@ mod cycle;
 mod graph;
 mod handler;
 mod lock;
+mod prompt;
 mod record;
 mod registry;
 mod report;

@@ -2,12 +2,13 @@
 
 use std::backtrace::Backtrace;
 use std::panic::Location;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use super::cycle::Cycle;
 use super::lock::{Goal, Hold};
+use super::prompt::Prompt;
 use crate::diagnostics::Tenure;
 use crate::diagnostics::holds::Holder;
 use crate::queue::Alarm;
@@ -80,7 +81,7 @@ pub(super) struct Record {
     /// When that check began, in nanoseconds from the start of the wait.
     last_look: PlainU64,
     is_retired: AtomicBool,
-    is_prompted: AtomicBool,
+    prompt: Prompt,
     /// It is in a cycle that has been reported and left waiting.
     is_reported: AtomicBool,
     /// A cycle whose victim it is.
@@ -101,7 +102,7 @@ impl Record {
             round: AtomicU64::new(Ticket::NONE.0),
             last_look: PlainU64::new(0),
             is_retired: AtomicBool::new(false),
-            is_prompted: AtomicBool::new(false),
+            prompt: Prompt::new(),
             is_reported: AtomicBool::new(false),
             sentence: Link::null(),
             is_asked_for_stack: AtomicBool::new(false),
@@ -151,15 +152,12 @@ impl Record {
 
     /// Has the thread check at once.
     pub(super) fn prompt(&self) {
-        // Release, not modelled: pairs with the swap in `take_prompt`, which then sees why. It
-        // matters when the thread takes the prompt before the alarm below has woken it.
-        self.is_prompted.swap(true, Release);
+        self.prompt.give();
         self.alarm.ring();
     }
 
     pub(super) fn take_prompt(&self) -> bool {
-        // Acquire, not modelled: pairs with the swap in `prompt`.
-        self.is_prompted.swap(false, Acquire)
+        self.prompt.take()
     }
 
     pub(super) fn is_reported(&self) -> bool {

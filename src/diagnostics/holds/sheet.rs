@@ -124,8 +124,7 @@ impl Slot {
     #[inline]
     fn update(&self, change: impl Fn(Word) -> Option<Word>) -> bool {
         let change = |word| change(Word(word)).map(|word| word.0);
-        // Release, not modelled: the sites of a slot's holders must be stored in their order.
-        // Acquire, not modelled: pairs with that. The models order stores as they ran.
+        // AcqRel: pairs with itself, so that the sites of a slot's holders are stored in their order.
         self.word.fetch_update(AcqRel, Relaxed, change).is_ok()
     }
 

@@ -14,7 +14,7 @@
 
 use std::hint;
 use std::num::NonZeroU64;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use super::slots::{Label, SlotTable, Slots};
 use crate::queue::Queue;
@@ -46,8 +46,7 @@ impl LockId {
 
     fn draw() -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        // Acquire: pairs with the swap below, which releases a new table.
-        let mut seen = NEXT.load(Acquire);
+        let mut seen = NEXT.load(Relaxed);
         loop {
             let bits = if seen & SERIAL_MASK == 0 {
                 // If we lose the race, the table is wasted.
@@ -55,8 +54,8 @@ impl LockId {
             } else {
                 seen
             };
-            // AcqRel: pairs with itself and the load above.
-            match NEXT.compare_exchange(seen, bits.wrapping_add(Label::STRIDE), AcqRel, Acquire) {
+            // AcqRel: pairs with itself, so that all who draw from a new table see it whole.
+            match NEXT.compare_exchange(seen, bits.wrapping_add(Label::STRIDE), AcqRel, Relaxed) {
                 Ok(_) => return Self(NonZeroU64::new(bits).expect("a table is not at zero")),
                 Err(newer) => seen = newer,
             }

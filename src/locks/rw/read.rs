@@ -74,7 +74,7 @@ impl RwCore {
                 return None;
             }
             self.holder.take_free(caller);
-            return Some((Receipt::HOLDER, self.note_first_read()));
+            return Some((Receipt::HOLDER, self.note_first_read()?));
         }
         cold_path();
         let receipt = match self.flags().phase().is_on() {

@@ -21,7 +21,7 @@ pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
     let start = from_system(layout);
     let memory = ptr::slice_from_raw_parts_mut(start.as_ptr(), layout.size());
     let entry = from_system(Layout::new::<Allocation>()).cast::<Allocation>();
-    // Release, not modelled: pairs with the load in `search`.
+    // Release: pairs with the load in `search`.
     _ = LATEST.fetch_update(Release, Relaxed, |earlier| {
         // SAFETY: It was allocated for this, and is not yet shared.
         unsafe { entry.write(Allocation { memory, earlier }) };
@@ -59,7 +59,7 @@ pub(crate) fn at_address<T>(address: usize) -> *const T {
 fn search(address: usize) -> *const u8 {
     // SAFETY: The chain is made of entries that `allocate` has written, and that never change.
     let follow = |entry: *const Allocation| unsafe { entry.as_ref() };
-    // Acquire, not modelled: pairs with the swap in `allocate`.
+    // Acquire: pairs with the swap in `allocate`.
     iter::successors(follow(LATEST.load(Acquire)), |entry| follow(entry.earlier))
         .find(|entry| address.wrapping_sub(entry.memory.addr()) < entry.memory.len())
         .map_or(ptr::null(), |entry| {

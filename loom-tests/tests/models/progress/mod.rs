@@ -17,7 +17,7 @@ use aqs_model::{CountDownLatch, Policy, Wait};
 use crate::stall::{AFTER_EXPIRY, Finding, findings, settle};
 use crate::support::{Lock, lock, read, write};
 
-const TIMEOUT: Duration = Duration::from_millis(5);
+pub const TIMEOUT: Duration = Duration::from_millis(5);
 const TIMED: Wait<'static> = Wait::timeout(TIMEOUT);
 
 const READ: fn(&Lock) = |lock| _ = read(lock);

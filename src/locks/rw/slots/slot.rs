@@ -102,7 +102,7 @@ impl Slot {
     pub(super) fn try_vacate(&self, lock: Label) -> bool {
         // The owner can be read only once nobody can change it.
         // Release: ends the read, for a writer whose `has` finds the slot changing its owner.
-        // Acquire, not modelled: as in `has`, for a slot that has changed hands since.
+        // Acquire: as in `has`, for a slot that has changed hands since.
         let take = || (self.word).compare_exchange(lock.0, CHANGING_OWNER, AcqRel, Relaxed);
         let is_taken = self.has(lock) && take().is_ok();
         if is_taken {
