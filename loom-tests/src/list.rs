@@ -45,7 +45,7 @@ pub struct Member(Ref<Node>);
 impl Default for BareList {
     fn default() -> Self {
         Self {
-            list: List::starting_with(None),
+            list: List::new(),
             tickets: Tickets::new(),
         }
     }

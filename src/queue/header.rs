@@ -39,10 +39,14 @@ impl Timestamp {
 
 impl Header {
     /// Creates a header whose only waiter is `first`, if that is given.
-    pub(super) fn new(label: u64, mut first: Option<Ref<Node>>, now: Instant) -> Self {
-        let mut list = |class| List::starting_with(first.take_if(|node| node.class() == class));
+    pub(super) fn new(label: u64, first: Option<Ref<Node>>, now: Instant) -> Self {
+        let mut lists = [const { List::new() }; Class::ALL.len()];
+        if let Some(node) = first {
+            let class = node.class();
+            lists[class as usize] = List::starting_with(node);
+        }
         Self {
-            lists: Class::ALL.map(&mut list),
+            lists,
             tickets: Tickets::new(),
             label: AtomicU64::new(label),
             created: now,

@@ -72,10 +72,17 @@ pub(crate) struct List<N: Linked> {
 }
 
 impl<N: Linked> List<N> {
-    /// Creates a list of one node or none.
-    pub(crate) fn starting_with(node: Option<Ref<N>>) -> Self {
+    pub(crate) const fn new() -> Self {
         Self {
-            head: node.map_or_else(Link::null, Link::to),
+            head: Link::null(),
+            tail: Link::null(),
+            departures: PlainU64::new(0),
+        }
+    }
+
+    pub(crate) fn starting_with(node: Ref<N>) -> Self {
+        Self {
+            head: Link::to(node),
             tail: Link::null(),
             departures: PlainU64::new(0),
         }

@@ -136,7 +136,7 @@ impl Listeners {
         });
         let mut spare = Some(spare);
         let (header, entered) = self.0.enter(Summary::EMPTY, |label| Subscriptions {
-            list: List::starting_with(spare.take().or_else(|| Some(node.clone()))),
+            list: List::starting_with(spare.take().unwrap_or_else(|| node.clone())),
             tickets: Tickets::new(),
             label: AtomicU64::new(label),
         });

@@ -36,6 +36,7 @@ use super::timer::Timer;
 use super::wait::Wait;
 use crate::queue::{Debt, Passed, Place, Queue, Request, Room};
 use crate::spin::{self, Approach, Obstacle, Traffic};
+use crate::sys::earliest;
 use crate::sys::shim::{self, Instant};
 
 /// How a call ends.
@@ -162,7 +163,7 @@ impl Acquire<'_> {
                     let time = spin::BEFORE_PARKING * spins.into();
                     spin::until(time, || parker.is_signalled(round).then_some(()));
                     let ends = [Some(timer.due()), check, self.wait.deadline()];
-                    parker.park(round, ends.into_iter().flatten().min());
+                    parker.park(round, earliest(&ends));
                     now = shim::now();
                     // If only a timer has woken the thread, there is nothing to spin for.
                     spins = place.note_wake_up(now);

@@ -32,6 +32,17 @@ pub use owner::Owner;
 #[inline(always)]
 pub(crate) fn cold_path() {}
 
+/// The earliest of `times`. An iterator's `min` would take 1.5 kB of a waiter's stack in a debug build.
+pub(crate) fn earliest(times: &[Option<shim::Instant>]) -> Option<shim::Instant> {
+    let mut earliest = None;
+    for &time in times {
+        if time.is_some() && (earliest.is_none() || time < earliest) {
+            earliest = time;
+        }
+    }
+    earliest
+}
+
 /// Sleeps until `deadline`. `thread::sleep` would be one more system call for a sandbox to allow.
 pub(crate) fn sleep_until(deadline: shim::Instant) {
     let never_woken = shim::AtomicU32::new(0);

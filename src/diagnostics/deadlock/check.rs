@@ -20,7 +20,7 @@ use crate::synchronizer::{Advice, Wait};
 use crate::sys::pool::Ref;
 use crate::sys::shim::host::{self, ForkEpoch};
 use crate::sys::shim::{self, Instant};
-use crate::sys::{Buffer, ThreadKey};
+use crate::sys::{Buffer, ThreadKey, earliest};
 
 /// However short the delay, two checks are at least this far apart.
 const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
@@ -147,8 +147,7 @@ impl Checker {
         }
         let next_sweep = self.news.and_then(|news| sweep::cover(news, now));
         self.news = self.news.filter(|_| next_sweep.is_some());
-        let times = [self.next_check, self.warning, next_sweep];
-        Advice::Sleep(times.into_iter().flatten().min())
+        Advice::Sleep(earliest(&[self.next_check, self.warning, next_sweep]))
     }
 
     /// Prints the call's line, from a record that nobody else sees.

@@ -143,7 +143,7 @@ impl RwCore {
     }
 
     /// Makes one attempt that passes nobody.
-    #[inline(always)]
+    #[inline]
     fn try_read(&self, call: Call<'_>) -> Option<Receipt> {
         if !self.is_open_to(Mode::Shared) {
             return None;

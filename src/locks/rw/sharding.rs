@@ -49,7 +49,7 @@ const DRAINING: Duration = spin::nanos(400);
 /// Readers.
 impl RwCore {
     /// Reads in the caller's first slot, if it was the last to use it. The bias was just seen on.
-    #[inline(always)]
+    #[inline]
     pub(super) fn try_read_in_own_slot(&self, caller: ThreadKey) -> Option<Receipt> {
         let slots = self.id()?.slots();
         if !slots.reoccupy(caller) {
