@@ -23,9 +23,9 @@ pub(super) fn lock(core: &MutexCore, name: TypeName) {
 #[cold]
 #[inline(never)]
 #[track_caller]
-pub(super) fn read(core: &RwCore, name: TypeName) -> (Receipt, Poisoned) {
+pub(super) fn read(core: &RwCore, name: TypeName) -> Receipt {
     match core.read_slow(Nesting::ReadsOnly, Wait::FOREVER, name) {
-        Ok(receipt) => (receipt, core.poisoned()),
+        Ok(receipt) => receipt,
         Err(error) => refused(core, Mode::Shared, error),
     }
 }

@@ -83,12 +83,12 @@ impl<T: ?Sized> RwLock<T> {
     #[inline(always)]
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
-        let (receipt, poisoned) = match self.core.try_read_fast() {
-            Some(granted) => granted,
+        let receipt = match self.core.try_read_fast() {
+            Some(receipt) => receipt,
             None => blocking::read(&self.core, TypeName::of::<Self>()),
         };
         // SAFETY: We have a new read hold.
-        poisoned.report(unsafe { self.read_guard(receipt) })
+        (self.core.poison()).report(unsafe { self.read_guard(receipt) })
     }
 
     /// Locks for writing, blocking for as long as it takes.

@@ -74,10 +74,16 @@ impl Phase {
         self.0 & WANTED != 0
     }
 
-    /// Whether it is off, with no reads to count and no poisoning to report.
+    /// Whether it is off, and a reader has nothing to count or to wait for.
+    #[inline(always)]
+    pub(super) fn is_dormant(self) -> bool {
+        self.0 & (ON | DRAINING | COUNTING | WANTED) == 0
+    }
+
+    /// Whether it is dormant, and a writer has no poisoning to report.
     #[inline(always)]
     pub(super) fn is_quiet(self) -> bool {
-        self.0 & (ON | DRAINING | COUNTING | POISONED) == 0
+        self.0 & (ON | DRAINING | COUNTING | WANTED | POISONED) == 0
     }
 
     pub(super) fn is_upgrading(self) -> bool {

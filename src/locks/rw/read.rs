@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::time::Duration;
 
-use super::core::{Call, Nesting, Poisoned, RwCore};
+use super::core::{Call, Nesting, RwCore};
 use super::holder::Holder;
 use super::invitation::{Guest, Invitation};
 use super::receipt::Receipt;
@@ -31,7 +31,7 @@ impl RwCore {
     pub(crate) fn lock_read(&self, nesting: Nesting, wait: &Wait<'_>, name: TypeName) -> Outcome {
         wait.check_cancelled()?;
         match self.try_read_fast() {
-            Some((receipt, _)) => Ok(receipt),
+            Some(receipt) => Ok(receipt),
             None => {
                 cold_path();
                 self.read_slow(nesting, wait, name)
@@ -44,7 +44,7 @@ impl RwCore {
     #[track_caller]
     pub(crate) fn lock_read_past_writers(&self, wait: &Wait<'_>, name: TypeName) -> Outcome {
         match self.try_read_fast() {
-            Some((receipt, _)) => Ok(receipt),
+            Some(receipt) => Ok(receipt),
             None => self.read_slow_past_writers(wait, name),
         }
     }
@@ -61,37 +61,40 @@ impl RwCore {
         receipt.inspect(|_| take.record())
     }
 
-    /// The fast path. It never waits, and may fail although the lock has room.
+    /// The fast path, for a reader that finds the lock free or has its slot to itself.
     #[inline(always)]
-    pub(crate) fn try_read_fast(&self) -> Option<(Receipt, Poisoned)> {
+    pub(crate) fn try_read_fast(&self) -> Option<Receipt> {
         if ARE_TRACKED {
             return None;
         }
         let caller = ThreadKey::cached()?;
-        let counts = Counts::of(self.state());
-        if counts.0 == Counts::NONE.0 {
-            if !(self.is_open_to(Mode::Shared) && counts.try_add(Counts::READ, self.state())) {
+        let phase = self.flags().phase();
+        if !phase.is_dormant() {
+            if phase.is_on() {
+                return self.try_read_in_own_slot(caller);
+            }
+            if phase.expects_writer() || !self.streak().extend() {
                 return None;
             }
-            self.holder.take_free(caller);
-            return Some((Receipt::HOLDER, self.note_first_read()?));
         }
-        cold_path();
-        let receipt = match self.flags().phase().is_on() {
-            true => self.try_read_in_own_slot(caller)?,
-            false => self.try_join_readers(counts, caller)?,
-        };
-        Some((receipt, self.poisoned()))
-    }
-
-    /// Serves the holder, or a later reader whose last-used counter is this lock's.
-    #[inline(never)]
-    fn try_join_readers(&self, counts: Counts, caller: ThreadKey) -> Option<Receipt> {
-        let phase = self.flags().phase();
-        let is_due_for_bias = || phase.is_counting() && !self.streak().extend();
-        if phase.expects_writer() || is_due_for_bias() || !self.is_open_to(Mode::Shared) {
+        if !self.is_open_to(Mode::Shared) {
             return None;
         }
+        let counts = Counts::of(self.state());
+        if counts.0 != Counts::NONE.0 {
+            cold_path();
+            return self.try_join_readers(counts, caller);
+        }
+        if !counts.try_add(Counts::READ, self.state()) {
+            return None;
+        }
+        self.holder.take_free(caller);
+        Some(Receipt::HOLDER)
+    }
+
+    /// Serves the holder, or a later reader that can use its cached counter.
+    #[inline(never)]
+    fn try_join_readers(&self, counts: Counts, caller: ThreadKey) -> Option<Receipt> {
         let try_add = || counts.try_add_reader(self.state());
         match self.holder.records_of(caller) {
             0 => table::add_if_cached(self.id()?, try_add).then(|| {

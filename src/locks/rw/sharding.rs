@@ -136,6 +136,7 @@ impl RwCore {
 impl RwCore {
     #[cold]
     fn turn_bias_on(&self, from: Phase) -> bool {
+        self.id_or_draw();
         let counts = Counts::of(self.state());
         // Near the limit, the bias would only be revoked again.
         if !from.is_at_rest() || counts.writes() > 0 || counts.reads() > MAX_HOLDS / 2 {
@@ -144,13 +145,6 @@ impl RwCore {
         if from.is_off() && !counts.try_add(Counts::READ, self.state()) {
             return false;
         }
-        self.finish_turning_on(from)
-    }
-
-    /// If the bias is off, the caller has a hold with no record, which it gives for the reserve.
-    #[cold]
-    fn finish_turning_on(&self, from: Phase) -> bool {
-        self.id_or_draw();
         let is_on = self.flags().turn_on(from);
         if is_on {
             // A writer may have gone to sleep meanwhile, and only it will revoke the bias.
@@ -251,29 +245,6 @@ impl RwCore {
         if self.policy() == Policy::NonFair && !self.flags().phase().has_no_need_to_count() {
             self.flags().start_counting();
         }
-    }
-
-    /// Follows a read that found the lock free. Returns `None` if its hold has become the reserve,
-    /// so that it must read again.
-    #[inline(always)]
-    pub(super) fn note_first_read(&self) -> Option<Poisoned> {
-        if self.flags().phase().is_quiet() {
-            return Some(Poisoned::No);
-        }
-        cold_path();
-        self.count_first_read()
-    }
-
-    #[inline(never)]
-    fn count_first_read(&self) -> Option<Poisoned> {
-        let phase = self.flags().phase();
-        if !phase.is_counting() || self.streak().extend() || !phase.is_off() || !phase.is_at_rest()
-        {
-            return Some(self.poisoned());
-        }
-        self.holder.erase_record();
-        self.finish_turning_on(phase);
-        None
     }
 
     /// Follows a write that found the lock free.

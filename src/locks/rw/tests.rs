@@ -234,14 +234,11 @@ fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
         let core = RwCore::new(policy);
         let read = |wait| {
             let receipt = core.lock_read(Nesting::ReadsOnly, wait, TypeName::of::<RwCore>());
-            core.release_read(receipt.expect("nobody writes"));
+            core.release_read(receipt.expect("the lock is free"));
         };
-        // Only a reader that finds another there heeds the writer.
-        let first = core.lock_read(Nesting::ReadsOnly, Wait::FOREVER, TypeName::of::<RwCore>());
-        first.expect("the lock is free");
         for wait in [Wait::NOT_AT_ALL, Wait::FOREVER] {
             core.flags().mark_wanted();
-            thread::scope(|scope| _ = scope.spawn(|| read(wait)));
+            read(wait);
             assert!(
                 !core.flags().phase().is_wanted(),
                 "the next would be slow too"

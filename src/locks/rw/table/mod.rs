@@ -57,7 +57,8 @@ pub(super) fn len() -> usize {
     with_table(|table| table.len).unwrap_or(0)
 }
 
-/// If the cached counter is that of `lock`, runs `acquire` and records the hold that it gets.
+/// If the cached counter is that of `lock` or the table is empty, runs `acquire` and records the hold
+/// that it gets.
 #[inline]
 pub(super) fn add_if_cached(lock: LockId, acquire: impl FnOnce() -> bool) -> bool {
     let added = with_table(|table| {
