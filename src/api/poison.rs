@@ -125,14 +125,14 @@ impl<'a, C: Poisonable> ExclusiveHold<'a, C> {
 
     #[inline(always)]
     fn core(&self) -> &'a C {
-        let core = self.core.as_ptr().map_addr(|address| address & !1);
+        let core = self.core.as_ptr();
         // SAFETY: This undoes what `adopt` did to a reference that is valid for `'a`.
-        unsafe { &*core }
+        unsafe { &*core.byte_sub(core.addr() & 1) }
     }
 
     #[cold]
     #[inline(never)]
-    fn release_in_panic(core: &C, was_panicking: bool) {
+    fn release_around_panic(core: &C, was_panicking: bool) {
         if !was_panicking {
             core.set_poison(true);
         }
@@ -162,10 +162,11 @@ impl<'a, C: Poisonable> ExclusiveHold<'a, C> {
 impl<C: Poisonable> Drop for ExclusiveHold<'_, C> {
     #[inline(always)]
     fn drop(&mut self) {
-        if thread::panicking() {
-            return Self::release_in_panic(self.core(), self.was_panicking());
+        if self.was_panicking() || thread::panicking() {
+            return Self::release_around_panic(self.core(), self.was_panicking());
         }
-        self.core().release();
+        // SAFETY: The pointer is as it came to `adopt`, and valid for the hold's lifetime.
+        unsafe { self.core.as_ref() }.release();
     }
 }
 
