@@ -47,7 +47,7 @@ pub(crate) struct MutexCore {
 /// What fits beside the state.
 struct Fields {
     grants: AtomicU16,
-    /// The mutex orders its uses.
+    /// `Relaxed` suffices for this, since the mutex orders its uses.
     is_poisoned: AtomicBool,
     terms: Terms,
 }

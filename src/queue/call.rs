@@ -1,12 +1,15 @@
 //! Calling the front, and what becomes of a call that is not answered.
 //!
-//! A call *expires*. Nobody watches it: whoever it holds up compares it with the clock.
+//! In this folder a *call* is a wake-up that the waiter must answer, by leaving or by parking again.
+//! The first waiter is *overdue* once [`PATIENCE`] has passed since its first call, whether or not it
+//! has answered. Arrivals then stop passing it.
+//!
+//! Nobody watches a call's deadline: whoever it holds up compares that with the clock.
 //!
 //! | After the call | If the waiter has not answered |
 //! |---|---|
-//! | [`PATIENCE`] | Arrivals stop passing it. It is overdue. |
-//! | [`ARRIVALS_WAIT`] | It holds arrivals back no longer. |
-//! | [`WAITERS_WAIT`] | The waiters behind it take their turns without it. It has stalled. |
+//! | [`ARRIVALS_WAIT`] | It holds arrivals back no longer. The call has *expired*. |
+//! | [`WAITERS_WAIT`] | The waiters behind it take their turns without it. It has *stalled*. |
 //!
 //! Expiry never cancels a wake-up or takes a place away, and rules that promise an order can still
 //! see whom they would pass.
@@ -109,7 +112,7 @@ impl Ref<Header> {
     pub(super) fn check_patience(&self, now: Instant) {
         if self.is_out_of_patience(now) {
             self.reserve(Summary::OVERDUE, now);
-            // Its caller may have stalled before the wake-up.
+            // The thread that set `CALLED` may have stalled before the wake-up.
             self.wake_front(now);
         }
     }
@@ -133,7 +136,7 @@ impl Ref<Header> {
     /// call expires, or `None` if it has.
     ///
     /// This calls at most once in [`ARRIVALS_WAIT`], however many threads ask.
-    pub(super) fn check_call(&self, now: Instant) -> Option<Instant> {
+    pub(super) fn ensure_called(&self, now: Instant) -> Option<Instant> {
         let summary = self.summary().load();
         let length = match summary.has(Summary::HAND_OFF) {
             true => HAND_OFF_WAIT,
@@ -144,7 +147,7 @@ impl Ref<Header> {
             Some(time) if now < time + length => Some(time + length),
             _ if summary.is_called() => {
                 if self.expire_call() {
-                    // Its caller may have stalled before the wake-up.
+                    // The thread that set `CALLED` may have stalled before the wake-up.
                     self.wake_front(now);
                 }
                 None
@@ -162,7 +165,7 @@ impl Ref<Header> {
         let soon = now + ARRIVALS_WAIT;
         let expiry = match self.has_just_answered(now) {
             true => Some(soon),
-            false => self.check_call(now),
+            false => self.ensure_called(now),
         };
         match (self.time_left_for_late_waiter(now), expiry) {
             (Some(left), _) if !left.is_zero() => Some(now + left),

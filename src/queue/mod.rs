@@ -125,7 +125,7 @@ impl Queue {
     /// Whether the front is overdue, for an arrival that would otherwise pass it.
     ///
     /// A front that has been called may be waiting for a core, and then no release looks at the
-    /// clock. So some of the arrivals that pass it do.
+    /// clock. So some of the arrivals that pass it do, and may mark it overdue and wake it again.
     pub(crate) fn is_overdue(&self) -> bool {
         let mut summary = self.summary();
         let is_decided = summary.has(Summary::OVERDUE.with(Summary::EXPIRED));
@@ -136,9 +136,9 @@ impl Queue {
         summary.has(Summary::OVERDUE) && !summary.is_expired()
     }
 
-    /// See [`check_call`](Ref::check_call).
-    pub(crate) fn check_call(&self, now: Instant) -> Option<Instant> {
-        self.with_header(|header| header.check_call(now))?
+    /// See [`ensure_called`](Ref::ensure_called).
+    pub(crate) fn ensure_called(&self, now: Instant) -> Option<Instant> {
+        self.with_header(|header| header.ensure_called(now))?
     }
 
     /// Has the front go next. The caller is about to release.

@@ -41,7 +41,7 @@ pub(super) enum Activity {
     Parked,
     /// It has this long left to answer a call.
     Called(Duration),
-    /// Its call has expired.
+    /// It has missed its own deadline, so those behind it may go first.
     Stalled,
 }
 
@@ -110,7 +110,7 @@ impl Parker {
         self.status.load(Relaxed) & GONE != 0
     }
 
-    /// Whether the thread owes an answer. If so, what its caller did before is visible.
+    /// Whether the thread owes an answer. If so, what the waking thread did before is visible.
     pub(super) fn is_called(&self) -> bool {
         // Acquire: pairs with the swap in `call`.
         self.status.load(Acquire) & CALLED != 0

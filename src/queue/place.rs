@@ -153,7 +153,7 @@ impl<'a> Place<'a> {
                 return Debt::Nothing;
             }
         }
-        // Whoever had to wait for us must wait for these as well.
+        // A waiter of these classes that is ahead of us still blocks all whom we blocked.
         let shields = |other| match class {
             Class::Urgent => false,
             Class::Serial => other == Class::Serial,

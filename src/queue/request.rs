@@ -62,7 +62,7 @@ impl Class {
     }
 }
 
-/// Counts before the order of arrival does. All the waiters of one class have the same.
+/// A higher priority goes first, whatever the order of arrival. All waiters of a class share one.
 #[derive(Clone, Copy)]
 pub(crate) enum Priority {
     High,

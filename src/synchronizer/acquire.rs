@@ -77,8 +77,8 @@ impl Acquire<'_> {
         };
         match step {
             Break(outcome) => outcome,
-            // The time is up. It may be only a stalled waiter that is in the way.
-            Continue(Obstacle::Courtesy) if self.queue.check_call(shim::now()).is_none() => {
+            // The time is up. If only a waiter whose call has expired is in the way, try once more.
+            Continue(Obstacle::Courtesy) if self.queue.ensure_called(shim::now()).is_none() => {
                 (self.attempt(Position::Arriving).break_value())
                     .unwrap_or(Err(AcquireError::TimedOut))
             }
@@ -131,7 +131,7 @@ impl Acquire<'_> {
         )
     }
 
-    /// The loop. On an error the caller drops `place`, which passes any call on.
+    /// The loop. After an error, dropping `place` passes any wake-up on to the next waiter.
     fn wait_in_queue(
         &mut self,
         place: &mut Place<'_>,
@@ -199,7 +199,7 @@ impl Acquire<'_> {
             return Continue(Obstacle::Order);
         }
         // An arrival waits only until the front's call has expired.
-        let expiry = self.queue.check_call(now);
+        let expiry = self.queue.ensure_called(now);
         timer.restart(now, || expiry);
         match expiry {
             Some(_) => Continue(Obstacle::Courtesy),

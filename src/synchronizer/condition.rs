@@ -1,5 +1,6 @@
-//! Conditions. A notification moves a waiter to its lock's queue and wakes it, so waiters reach the
-//! lock in the order they were notified. `Engine::await_condition` has the waiter's side.
+//! Conditions. A notification moves a waiter to its lock's queue and wakes it. `Condition`'s waiters
+//! take the lock back in that order. `Condvar`'s first compete with arrivals, unless the mutex is
+//! fair. `Engine::await_condition` has the waiter's side.
 
 use std::fmt;
 use std::thread::ThreadId;

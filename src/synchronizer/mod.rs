@@ -3,6 +3,8 @@
 //! The rules decide whether a thread may proceed, and the [queue](crate::queue) orders and wakes
 //! those who may not. `acquire` has the one loop that ties the two together. Every primitive of the
 //! crate blocks in that loop.
+//!
+//! An *arrival* is a thread that tries to acquire without relying on a place in the queue.
 
 mod acquire;
 mod attempt;

@@ -1,7 +1,8 @@
 //! A sleeper's one timer, which keeps a stalled thread from holding it up for ever.
 //!
-//! The timer first runs for as long as a called waiter has to answer. After that it runs for three
-//! quarters of the time waited so far, so a long wait costs next to nothing.
+//! The timer first runs for as long as a called waiter has to answer. After that it is set for the
+//! end of a pending call, or else for three quarters of the time waited so far, so a long wait costs
+//! next to nothing.
 
 use crate::queue::{ARRIVALS_WAIT, WAITERS_WAIT};
 use crate::spin::Obstacle;
@@ -15,7 +16,8 @@ pub(super) struct Timer {
     started: Instant,
     due: Instant,
     short_runs_left: u8,
-    /// Whether the thread is still an arrival: one that could have acquired but for the waiters.
+    /// Whether the thread queued only to let another waiter go first. If that waiter's call expires,
+    /// this thread may try as an arrival.
     is_arrival: bool,
 }
 

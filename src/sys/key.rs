@@ -135,9 +135,9 @@ impl ThreadKey {
     }
 
     /// Whether this copy of the crate made the key, so that what it recorded is still loaded.
-    #[cfg(any(feature = "track_holds", aqs_loom))]
+    #[cfg(any(feature = "track_holds", aqs_loom, test))]
     pub(crate) fn is_of_this_copy(self) -> bool {
-        self == Self::in_this_copy(self.number())
+        (self.word() ^ copy_bits()) >> COPY_SHIFT == 0
     }
 
     /// The key as a word, whose [spare bits](Self::SPARE_BITS) are zero.
@@ -197,4 +197,14 @@ fn checked(number: u64) -> u64 {
 
 fn copy_bits() -> u64 {
     u64::from(host::copy_number() % COPIES) << COPY_SHIFT
+}
+
+#[test]
+fn a_key_of_any_other_copy_is_told_from_ours() {
+    let ours = ThreadKey::current();
+    assert!(ours.is_of_this_copy());
+    for difference in 1..u64::from(COPIES) {
+        let theirs = ThreadKey::from_word(ours.word() ^ difference << COPY_SHIFT);
+        assert!(!theirs.unwrap().is_of_this_copy());
+    }
 }

@@ -39,7 +39,7 @@ pub(super) struct Execution {
     pub(super) has_just_acquired: bool,
     /// The slot tables, by their addresses.
     pub(super) copies: Vec<(usize, Witness)>,
-    /// The pools' memory, which lasts only as long as the execution.
+    /// The memory of the pools and the slot tables, which lasts only as long as the execution.
     allocations: Vec<(NonNull<u8>, Layout)>,
     stale_reads_left: usize,
     is_exploring: bool,
@@ -100,7 +100,7 @@ pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
     start
 }
 
-/// Counts what the pools have allocated: each a free list, and then block by block.
+/// Counts the allocations: of slot tables, and of each pool's free list and then its blocks.
 pub fn allocations() -> usize {
     with(|execution| execution.allocations.len())
 }

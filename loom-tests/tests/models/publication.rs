@@ -126,7 +126,7 @@ fn a_reader_that_reuses_a_slot_of_a_sheet_comes_after_its_last_holder() {
 /// Both locks take their ids from one new table, whichever thread has made it.
 #[test]
 fn a_slot_table_is_seen_whole_by_all_who_draw_from_it() {
-    layer_model(Layer::Pool, || {
+    let tables = layer_model(Layer::Pool, || {
         let [first, second] = [(); 2].map(|()| lock(Policy::ShardedReads));
         for lock in [&first, &second] {
             unexplored(|| (0..2).for_each(|_| _ = read(lock)));
@@ -135,7 +135,10 @@ fn a_slot_table_is_seen_whole_by_all_who_draw_from_it() {
             scope.spawn(|| _ = read(&first));
             read(&second);
         });
+        allocations()
     });
+    // The threads may race to make it.
+    assert_eq!(tables, [1, 2]);
 }
 
 /// The stranger may see the first hold, and take away the second.

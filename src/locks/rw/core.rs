@@ -43,7 +43,8 @@ pub(crate) struct RwCore {
     pub(crate) holds: Holds,
 }
 
-/// What fits beside the state.
+/// What fits beside the state. It takes the place of the rules, which each acquire passes as a
+/// closure instead.
 struct Fields {
     flags: Flags,
     streak: Streak,
@@ -107,7 +108,7 @@ impl RwCore {
         self.sync.queue()
     }
 
-    /// A thread that has recorded a hold under the id, or seen the bias on, always gets it.
+    /// The lock's id. It has one if the caller has recorded a hold under it, or seen the bias on.
     #[inline(always)]
     pub(super) fn id(&self) -> Option<LockId> {
         LockId::of(self.queue())
@@ -219,7 +220,7 @@ impl<'a> Call<'a> {
     }
 }
 
-/// Asking takes a system call, so only the calls that a handler is allowed do.
+/// Detecting a handler takes a system call, so only the `try_` calls, which a handler may use, do it.
 #[cold]
 fn may_be_in_signal_handler(nesting: Nesting, wait: &Wait<'_>) -> bool {
     nesting == Nesting::ReadsOnly && wait.is_try() && host::may_be_in_signal_handler()

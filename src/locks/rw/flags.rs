@@ -16,7 +16,7 @@ const COUNTING: u16 = 1 << 2;
 const WANTED: u16 = 1 << 3;
 /// A reader waits to upgrade.
 const UPGRADING: u16 = 1 << 4;
-/// The lock orders the uses of this one.
+/// A writer has panicked. `Relaxed` suffices for this flag, since the lock orders its uses.
 const POISONED: u16 = 1 << 5;
 /// Nobody knows whose the read holds are, and the bias stays off. See `transfer`.
 const ANONYMOUS: u16 = 1 << 6;

@@ -92,11 +92,15 @@ impl Holder {
     }
 
     /// Erases one of the holder's records, and with the last of them the holder.
+    ///
+    /// There may be none, if another thread has released the caller's holds. A borrow would then
+    /// make up records for a thread that has no hold.
     #[inline(always)]
     pub(super) fn erase_record(&self) {
         let word = self.0.load(Relaxed);
-        debug_assert!(word & RECORDS != 0);
-        self.0.store(word.wrapping_sub(1), Relaxed);
+        if word & RECORDS != 0 {
+            self.0.store(word.wrapping_sub(1), Relaxed);
+        }
     }
 
     /// Erases a record if `caller` is the holder and has room for more, and returns whether it did.

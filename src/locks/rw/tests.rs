@@ -266,3 +266,12 @@ fn a_false_record_in_the_table_leaves_none_behind_in_the_lock() {
     (0..20).for_each(|_| core.release_any_read());
     assert!(core.holder.get().is_none());
 }
+
+/// As if a new holder had come and gone while a thread with stale records was releasing.
+#[test]
+fn erasing_a_record_that_is_gone_makes_up_none() {
+    let core = RwCore::new(Policy::NonFair);
+    core.holder.take_free(ThreadKey::current());
+    (0..2).for_each(|_| core.holder.erase_record());
+    assert!(core.holder.get().is_none());
+}

@@ -92,7 +92,8 @@ impl RwCore {
     }
 
     /// Writes for a caller that has no hold. The state has no bit to stop new readers with, and
-    /// queueing costs more than a short read, so while it spins it asks them to wait.
+    /// queueing costs more than a short read. So while an untimed write spins behind readers it sets
+    /// `WANTED`, which asks new ones to wait, unless the policy prefers readers.
     #[inline]
     #[track_caller]
     fn write_first(&self, call: Call<'_>, name: TypeName) -> Result<(), AcquireError> {
@@ -140,7 +141,7 @@ impl RwCore {
 
     #[inline]
     fn attempt_write(&self, attempt: &Attempt<'_>, caller: ThreadKey, holds: Counts) -> Verdict {
-        // The queue comes last: to poll it would slow a holder that is still leaving it.
+        // The state comes before the queue: to poll that would slow a holder that is still leaving it.
         let may_fit = !self.flags().phase().is_off() || Counts::of(self.state()) == Counts::NONE;
         if may_fit
             && !self.policy().holds_back(Mode::Exclusive, attempt)
