@@ -41,17 +41,21 @@ fn a_timed_loop_ends_though_notifications_never_stop() {
                     changed.notify_all();
                 }
             });
-            let mut late_looks = 0;
-            let start = Instant::now();
+            let (mut looks, mut deadline, mut late_looks) = (0, None, 0);
             let never = |_: &mut ()| {
-                late_looks += u32::from(start.elapsed() > 2 * BRIEF);
+                looks += 1;
+                // The wait's time starts between its first two looks, however far apart they are.
+                if looks > 1 {
+                    let now = Instant::now();
+                    late_looks += u32::from(now > *deadline.get_or_insert(now + BRIEF));
+                }
                 true
             };
             let result = changed.wait_timeout_while(mutex.lock().unwrap(), BRIEF, never);
             is_over.store(true, Relaxed);
             assert!(result.unwrap().1.timed_out());
             // A slow machine may be late, but the loop does not go round again.
-            assert!(late_looks <= 3, "{late_looks}");
+            assert!(late_looks <= 2, "{late_looks}");
         });
     });
 }
