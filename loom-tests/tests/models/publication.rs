@@ -10,9 +10,9 @@ use aqs_model::{
     BareParker, BarePrompt, BareQueue, BareSheet, BareSlot, Condition, Policy, WaitOutcome,
 };
 
+use crate::queue::LABEL;
+use crate::sharded::due_lock;
 use crate::support::{layer_model, lock, model, read, tick, until_tick};
-
-const LABEL: u64 = 4;
 
 /// Races the two, and returns whether `find` found the `step`. If so, it must come after it.
 fn publishes(step: impl FnOnce() + Send, find: impl FnOnce() -> bool) -> bool {
@@ -127,10 +127,7 @@ fn a_reader_that_reuses_a_slot_of_a_sheet_comes_after_its_last_holder() {
 #[test]
 fn a_slot_table_is_seen_whole_by_all_who_draw_from_it() {
     let tables = layer_model(Layer::Pool, || {
-        let [first, second] = [(); 2].map(|()| lock(Policy::ShardedReads));
-        for lock in [&first, &second] {
-            unexplored(|| (0..2).for_each(|_| _ = read(lock)));
-        }
+        let (first, second) = (due_lock(), due_lock());
         scope(|scope| {
             scope.spawn(|| _ = read(&first));
             read(&second);

@@ -5,7 +5,7 @@ use aqs_model::harness::{Layer, scope, unexplored};
 
 use crate::support::{layer_model, model};
 
-const LABEL: u64 = 4;
+pub const LABEL: u64 = 4;
 
 #[test]
 fn an_arrival_finds_its_predecessor_gone_or_is_called_by_it() {
