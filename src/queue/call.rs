@@ -44,6 +44,10 @@ const STILLNESS: Duration = WAITERS_WAIT.checked_div(2).unwrap();
 /// How long timers leave a queue alone after a call. It is many times what a wake-up costs.
 const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
+/// How many of its group a waiter helps to wake. It looks past those who have been called, so the
+/// wake-ups come from every core, and the kernel spreads the group over them.
+const HELPED: u32 = 64;
+
 /// The flags that describe a call, and those that describe how long the front has waited.
 const CALL: Summary = Summary::CALLED.with(Summary::EXPIRED);
 const SENIORITY: Summary = Summary::OVERDUE.with(Summary::HAND_OFF);
@@ -55,17 +59,23 @@ impl Ref<Header> {
 
     /// Calls the front. `CALLED` is set first, so that the answer cannot come before it.
     pub(super) fn call_front(&self, now: Instant) {
-        let first_call = self.time_of(&self.first_call).unwrap_or(now);
-        self.set_time(&self.first_call, first_call);
-        self.set_time(&self.last_call, now);
         let flags = match self.is_out_of_patience(now) {
             true => Summary::CALLED.with(Summary::OVERDUE),
             false => Summary::CALLED,
         };
+        self.date_call(now);
         (self.summary()).modify(|summary| summary.without(Summary::EXPIRED).with(flags));
         if !self.wake_front(now) {
             self.expire_call();
         }
+    }
+
+    /// Starts the time in which a call expires, and with the front's first call its patience.
+    pub(super) fn date_call(&self, now: Instant) {
+        if self.time_of(&self.first_call).is_none() {
+            self.set_time(&self.first_call, now);
+        }
+        self.set_time(&self.last_call, now);
     }
 
     /// Wakes the waiters at the front, and returns whether any of them has yet to stall.
@@ -259,16 +269,19 @@ impl Ref<Header> {
         }
     }
 
-    /// Calls the members of a group behind `node`, for as long as they sleep. The thread that calls
-    /// a group can lose its core to the first member that it wakes.
+    /// Calls those that sleep among the next [`HELPED`] members of a group behind `node`. The thread
+    /// that calls a group can lose its core to the first member that it wakes.
     pub(super) fn help_wake_group(&self, node: &Ref<Node>, now: Instant) {
+        let mut left = HELPED;
         self.find_behind(node, |member| {
-            let is_due = member.parker.activity(now) == Some(Activity::Parked)
-                && self.turn_among(member, |_| true, now).is_some();
-            if is_due {
+            if member.parker.activity(now) == Some(Activity::Parked) {
+                if self.turn_among(member, |_| true, now).is_none() {
+                    return true;
+                }
                 member.parker.call(now, WAITERS_WAIT);
             }
-            !is_due
+            left -= 1;
+            left == 0
         });
     }
 }

@@ -92,16 +92,15 @@ impl<N: Linked> List<N> {
     pub(crate) fn push(&self, node: &Ref<N>, tickets: &Tickets) {
         let mut prev = None;
         loop {
-            let tail = self.tail.load();
-            if let Some(tail) = &tail {
-                self.link_forward(tail);
-            }
-            let last = tail.clone().or_else(|| self.head.load());
+            let tail = self.tail.load().inspect(|tail| self.link_forward(tail));
+            let has_tail = tail.is_some();
+            let last = tail.or_else(|| self.head.load());
             (node.links().ticket).store(tickets.0.fetch_add(1, Relaxed) + 1, Relaxed);
             if prev != last {
-                node.links().prev.replace(prev.as_ref(), last.as_ref());
+                node.links().prev.replace(prev.as_ref(), last.clone());
             }
-            if self.tail.replace(tail.as_ref(), Some(node)) {
+            let tail = last.as_ref().filter(|_| has_tail);
+            if self.tail.replace(tail, Some(node.clone())) {
                 return self.link(last.as_ref(), node);
             }
             prev = last;
@@ -118,7 +117,8 @@ impl<N: Linked> List<N> {
     }
 
     fn link(&self, prev: Option<&Ref<N>>, node: &Ref<N>) {
-        (prev.map_or(&self.head, |prev| &prev.links().next)).replace(None, Some(node));
+        let link = prev.map_or(&self.head, |prev| &prev.links().next);
+        link.replace(None, Some(node.clone()));
         node.links().prev.cut();
     }
 
@@ -196,7 +196,7 @@ fn unlink<N: Linked>(link: &Link<N>, node: &Ref<N>) -> bool {
     let next = &node.links().next;
     // Otherwise the successor could be unlinked from `node` while we link it to the predecessor.
     next.freeze();
-    let is_unlinked = (next.load()).is_some_and(|next| link.replace(Some(node), Some(&next)));
+    let is_unlinked = (next.load()).is_some_and(|next| link.replace(Some(node), Some(next)));
     if is_unlinked {
         next.cut();
     }

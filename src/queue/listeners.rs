@@ -62,10 +62,20 @@ impl Subscription {
     }
 
     /// Joins the queue on the thread's behalf, unless that stops listening first.
+    ///
+    /// If nobody else waits, its wake-up is the front's call, and the release need not repeat that.
+    /// `CALLED` is set along with the counts, so a thread that joins and gets ahead will clear it.
     fn transfer(&self, now: Instant) {
         let counts = Summary::waiter(self.waiter.request.mode);
-        self.queue.summary().modify(|summary| summary.plus(counts));
+        let count = |summary: Summary| match summary.has_waiters() {
+            true => summary.plus(counts),
+            false => summary.plus(counts).with(Summary::CALLED),
+        };
+        let is_alone = self.queue.summary().modify(count).waiters() == 1;
         if self.set(COUNTED).is_some() {
+            if is_alone {
+                self.queue.date_call(now);
+            }
             self.queue.push(&self.waiter);
             self.waiter.parker.call(now, WAITERS_WAIT);
         } else {
@@ -124,15 +134,15 @@ impl Listeners {
 
     /// Has [`interrupt_all`](Self::interrupt_all) wake the waiter at `place`.
     pub(crate) fn listen_from(&self, place: &Place<'_>) -> Listener<'_> {
-        self.listen(&place.node, place.header())
+        self.listen(place.node.clone(), place.header().clone())
     }
 
-    fn listen(&self, waiter: &Ref<Node>, queue: &Ref<Header>) -> Listener<'_> {
+    fn listen(&self, waiter: Ref<Node>, queue: Ref<Header>) -> Listener<'_> {
         let (node, spare) = Ref::new_pair(Subscription {
             links: Links::new(),
             flags: AtomicU8::new(0),
-            waiter: waiter.clone(),
-            queue: queue.clone(),
+            waiter,
+            queue,
         });
         let mut spare = Some(spare);
         let (header, entered) = self.0.enter(Summary::EMPTY, |label| Subscriptions {
@@ -252,7 +262,7 @@ impl<'a> ConditionWaiter<'a> {
         ForkEpoch::watch();
         let (node, _) = Node::new(request, Parker::uncalled(now));
         let (header, _) = queue.enter(Summary::EMPTY, |label| Header::new(label, None, now));
-        let listener = listeners.listen(&node, &header);
+        let listener = listeners.listen(node, header);
         Self { queue, listener }
     }
 
@@ -262,7 +272,8 @@ impl<'a> ConditionWaiter<'a> {
 
     /// Has [`Listeners::interrupt_all`] on `listeners` wake this thread too.
     pub(crate) fn listen_to<'b>(&self, listeners: &'b Listeners) -> Listener<'b> {
-        listeners.listen(&self.listener.node.waiter, &self.listener.node.queue)
+        let Subscription { waiter, queue, .. } = &*self.listener.node;
+        listeners.listen(waiter.clone(), queue.clone())
     }
 
     /// Stops listening. A notification has either chosen this thread by now, or never will.

@@ -99,8 +99,10 @@ impl Parker {
     }
 
     fn activity_in(&self, status: u32, now: Instant) -> Activity {
+        if status & CALLED == 0 {
+            return Activity::Parked;
+        }
         match status.wrapping_sub(self.stamp(now)) >> DEADLINE_SHIFT {
-            _ if status & CALLED == 0 => Activity::Parked,
             left @ 1..HORIZON_MILLIS => Activity::Called(Duration::from_millis(left.into())),
             _ => Activity::Stalled,
         }
@@ -122,7 +124,7 @@ impl Parker {
 
     /// Wakes the thread, and gives it `time` to answer unless an earlier call leaves it less.
     pub(super) fn call(&self, now: Instant, time: Duration) {
-        let deadline = self.stamp(now + time);
+        let deadline = self.stamp(now).wrapping_add(in_deadline_bits(time));
         let called = |status: u32| match self.activity_in(status, now) {
             Activity::Parked => status & FLAGS | CALLED | deadline,
             Activity::Called(left) if left > time => status & FLAGS | INTERRUPTED | deadline,

@@ -39,21 +39,26 @@ thread_local! {
 }
 
 /// Waits until `has_ended`, by polling if that is likely to pay and otherwise with `sleep`. The wait
-/// began at `start`.
-pub(crate) fn poll_or(start: Instant, has_ended: impl Fn() -> bool, sleep: impl FnOnce()) {
+/// began at `start`, and this returns when it ended.
+pub(crate) fn poll_or(
+    start: Instant,
+    has_ended: impl Fn() -> bool,
+    sleep: impl FnOnce(),
+) -> Instant {
     if POLL.is_zero() {
-        return sleep();
+        sleep();
+        return shim::now();
     }
-    let elapsed = || shim::now().saturating_duration_since(start);
     let mut habit = HABIT.get();
     if habit.was_short && habit.in_debt_until <= Some(start + CREDIT) {
-        let mut spent = Duration::ZERO;
+        let (mut now, mut spent) = (start, Duration::ZERO);
         while spent < POLL && !has_ended() {
             shim::yield_now();
-            spent = elapsed().max(spent + SHORTEST_YIELD);
+            now = shim::now();
+            spent = (now.saturating_duration_since(start)).max(spent + SHORTEST_YIELD);
         }
         if spent < POLL {
-            return;
+            return now;
         }
         let since = habit.in_debt_until.map_or(start, |end| end.max(start));
         habit.in_debt_until = Some(since + spent * PENALTY);
@@ -61,6 +66,8 @@ pub(crate) fn poll_or(start: Instant, has_ended: impl Fn() -> bool, sleep: impl 
     if pause::until(pause::BEFORE_PARKING, || has_ended().then_some(())).is_none() {
         sleep();
     }
-    habit.was_short = elapsed() <= 2 * POLL;
+    let now = shim::now();
+    habit.was_short = now.saturating_duration_since(start) <= 2 * POLL;
     HABIT.set(habit);
+    now
 }

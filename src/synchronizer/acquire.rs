@@ -99,8 +99,8 @@ impl Acquire<'_> {
         self.attempt(Position::Arriving)
     }
 
-    /// Sees the call through from the `place` that a notifier has taken for it.
-    pub(super) fn run_from(&mut self, place: &mut Place<'_>) -> Outcome {
+    /// Sees the call through from the `place` that a notifier has taken for it. It woke at `now`.
+    pub(super) fn run_from(&mut self, place: &mut Place<'_>, mut now: Instant) -> Outcome {
         if self.plan.approach == Approach::Linger {
             let mut as_arrival = || {
                 let obstacle = self.attempt(Position::Arriving)?;
@@ -110,8 +110,8 @@ impl Acquire<'_> {
             if let Break(outcome) = as_arrival() {
                 return self.leave(place, outcome);
             }
+            now = shim::now();
         }
-        let now = shim::now();
         self.wait_in_queue(place, Timer::start(now, Obstacle::State), now)
     }
 

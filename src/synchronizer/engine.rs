@@ -84,12 +84,12 @@ impl<'a> Engine<'a> {
         }
         // Listening starts before the release, so whoever takes the lock next finds us. A wait whose
         // time is up does not listen, or a stream of notifications could keep a loop from ending.
-        let start = shim::now();
-        let listen = |()| self.queue.listen(condition, plan.request, start);
+        let mut now = shim::now();
+        let listen = |()| self.queue.listen(condition, plan.request, now);
         let waiter = wait.check_expired().ok().map(listen);
         self.after_release(rules.try_release_exclusive(self.state, holds)?);
         let wakeup = waiter.map_or(Wakeup::NotNotified, |mut waiter| {
-            sleep(&waiter, &wait.start(), start);
+            now = sleep(&waiter, &wait.start(), now);
             waiter.finish()
         });
 
@@ -105,7 +105,7 @@ impl<'a> Engine<'a> {
         }
         let restored = match wakeup {
             Wakeup::Transferred(mut place) => {
-                (self.call(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place)
+                (self.call(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place, now)
             }
             _ if competes => self.acquire(plan, Wait::FOREVER, observer, rule),
             _ => (self.call(plan, Wait::FOREVER, observer, &rule)).run(Obstacle::Order),
@@ -146,17 +146,19 @@ fn call_front(queue: &Queue) {
     queue.call_front();
 }
 
-/// Sleeps until `waiter` is notified, or `wait` ends.
-fn sleep(waiter: &ConditionWaiter<'_>, wait: &Wait<'_>, start: Instant) {
+/// Sleeps from `start` until `waiter` is notified or `wait` ends, and returns the time then.
+fn sleep(waiter: &ConditionWaiter<'_>, wait: &Wait<'_>, start: Instant) -> Instant {
     let _cancellation = wait.token().map(|token| token.listen_beside(waiter));
-    if wait.check_cancelled().is_ok() {
-        let parker = waiter.parker();
-        spin::poll_or(
-            start,
-            || parker.is_signalled(Round::UNCALLED) || wait.check_expired().is_err(),
-            || parker.park(Round::UNCALLED, wait.deadline()),
-        );
-        // This makes a cancellation visible.
-        parker.begin_round();
+    if wait.check_cancelled().is_err() {
+        return start;
     }
+    let parker = waiter.parker();
+    let end = spin::poll_or(
+        start,
+        || parker.is_signalled(Round::UNCALLED) || wait.check_expired().is_err(),
+        || parker.park(Round::UNCALLED, wait.deadline()),
+    );
+    // This makes a cancellation visible.
+    parker.begin_round();
+    end
 }

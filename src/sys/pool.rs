@@ -327,8 +327,8 @@ impl<T: Pooled> Link<T> {
     }
 
     /// Points the link at `new` if it points at `current` and is not frozen.
-    pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<&Ref<T>>) -> bool {
-        let (current, new) = (Ref::word(current), Ref::into_word(new.cloned()));
+    pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<Ref<T>>) -> bool {
+        let (current, new) = (Ref::word(current), Ref::into_word(new));
         // Release: pairs with the loads in `Block::protect`.
         // Acquire: pairs with itself, so that the link's reference is counted before we drop it.
         let replaced = self.word.compare_exchange(current, new, AcqRel, Relaxed);

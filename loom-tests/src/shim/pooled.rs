@@ -47,12 +47,13 @@ impl PooledLink {
     /// Points the link at a new number, unless it has been cut.
     pub fn store(&self, value: u32) {
         let new = Ref::new(Number(Cell::new(value)));
-        while !self.0.replace(self.0.load().as_ref(), Some(&new)) && !self.0.is_frozen() {}
+        while !self.0.replace(self.0.load().as_ref(), Some(new.clone())) && !self.0.is_frozen() {}
     }
 
     /// Points the link at `new` if it points at `current`, and returns whether it did.
     pub fn replace(&self, current: Option<&PooledNumber>, new: Option<&PooledNumber>) -> bool {
-        self.0.replace(current.map(|it| &it.0), new.map(|it| &it.0))
+        self.0
+            .replace(current.map(|it| &it.0), new.map(|it| it.0.clone()))
     }
 
     /// Cuts the link, and reads the number that it had.

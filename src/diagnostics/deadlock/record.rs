@@ -117,7 +117,7 @@ impl Record {
 
     /// Only the record's thread does this.
     pub(super) fn set_view(&self, view: View) {
-        (self.view).replace(self.view().as_ref(), Some(&Ref::new(view)));
+        (self.view).replace(self.view().as_ref(), Some(Ref::new(view)));
     }
 
     /// Whether the thread has looked at its lock since `time`.
@@ -170,7 +170,7 @@ impl Record {
 
     /// Tells the thread that it is the victim of `cycle`, unless it has yet to hear of another.
     pub(super) fn sentence(&self, cycle: &Ref<Cycle>) {
-        self.sentence.replace(None, Some(cycle));
+        self.sentence.replace(None, Some(cycle.clone()));
         self.prompt();
     }
 

@@ -52,7 +52,7 @@ pub(super) struct Registration {
 impl Registration {
     pub(super) fn new(record: Ref<Record>) -> Self {
         let (mut cell, mut path) = (Cell::at(&ROOT), Path::of(record.call.thread));
-        while !(cell.record.is_null() && cell.record.replace(None, Some(&record))) {
+        while !(cell.record.is_null() && cell.record.replace(None, Some(record.clone()))) {
             cell = Cell::at(&cell.children[path.next_turn()]);
         }
         LEN.fetch_add(1, Relaxed);
@@ -84,7 +84,7 @@ impl Cell {
                 record: Link::null(),
                 children: [Link::null(), Link::null()],
             });
-            link.replace(None, Some(&cell));
+            link.replace(None, Some(cell));
         }
     }
 }

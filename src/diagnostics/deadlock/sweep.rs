@@ -77,7 +77,7 @@ pub(super) fn cover(news: Ticket, now: Instant) -> Option<Instant> {
             return Some(pause.end_for_caller());
         }
         let next = Ref::new(Pause::after(pause.as_deref(), now));
-        if PAUSE.replace(pause.as_ref(), Some(&next)) {
+        if PAUSE.replace(pause.as_ref(), Some(next.clone())) {
             let start = Ticket::draw();
             sweep();
             next.is_swept.store(true, Relaxed);

@@ -66,7 +66,7 @@ fn take_entry(thread: ThreadKey, may_allocate: &dyn Fn() -> bool) {
         let Entry { named, last } = entry(thread);
         if named.replace(
             named.load().as_ref(),
-            Some(&Ref::new(Named { thread, name })),
+            Some(Ref::new(Named { thread, name })),
         ) {
             last.store(thread.word(), Relaxed);
         }
