@@ -4,21 +4,12 @@
 //! the last detaches it, so an idle queue has no memory and needs no destructor.
 //!
 //! The rest of the time the word holds a *label*, which is the owner's to use. The label moves into
-//! the header while there is one.
-
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+//! the header's block while there is one, and only a user changes it there.
 
 use super::summary::{Summary, SummaryWord};
 use crate::sys::pool::{LabelledLink, Pooled, Ref};
-use crate::sys::shim::AtomicU64;
 
-/// A header, as its anchor sees it.
-pub(super) trait Anchored: Pooled {
-    /// The anchor's label. Only a user changes it.
-    fn label(&self) -> &AtomicU64;
-}
-
-pub(super) fn summary_of<H: Anchored>(header: &Ref<H>) -> SummaryWord {
+pub(super) fn summary_of<H: Pooled>(header: &Ref<H>) -> SummaryWord {
     SummaryWord(Ref::tag(header))
 }
 
@@ -32,7 +23,7 @@ pub(super) enum Entered {
 
 pub(super) struct Anchor<H>(LabelledLink<H>);
 
-impl<H: Anchored> Anchor<H> {
+impl<H: Pooled> Anchor<H> {
     pub(super) const fn new() -> Self {
         Self(LabelledLink::new())
     }
@@ -53,18 +44,18 @@ impl<H: Anchored> Anchor<H> {
     }
 
     /// Makes the caller a user, and adds `counts` to the summary. If there is no header, this
-    /// attaches the one that `create` makes from the label.
+    /// attaches the one that `create` makes.
     pub(super) fn enter(
         &self,
         counts: Summary,
-        mut create: impl FnMut(u64) -> H,
+        mut create: impl FnMut() -> H,
     ) -> (Ref<H>, Entered) {
         loop {
             let label = match self.enter_existing(counts) {
                 Ok(header) => return (header, Entered::Later),
                 Err(label) => label,
             };
-            let (header, for_link) = Ref::new_pair(create(label));
+            let (header, for_link) = Ref::new_pair(create());
             summary_of(&header).initialise(Summary::USER.plus(counts));
             if self.0.attach(label, for_link) {
                 return (header, Entered::First);
@@ -98,23 +89,12 @@ impl<H: Anchored> Anchor<H> {
 
     /// Detaches a header that has no users. Such a header never gets another.
     pub(super) fn detach(&self, header: Ref<H>) {
-        let label = header.label().load(Relaxed);
-        self.0.detach(header, label);
+        self.0.detach(header);
     }
 
     #[inline(always)]
     pub(super) fn label(&self) -> u64 {
-        match self.0.label() {
-            Some(label) => label,
-            None => self.label_in_header(),
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn label_in_header(&self) -> u64 {
-        // Acquire: pairs with the swap in `relabel`.
-        (self.0.load()).map_or_else(|label| label, |header| header.label().load(Acquire))
+        self.0.label()
     }
 
     /// Replaces the label if it is `current`, and returns whether it was. This attaches no header,
@@ -123,10 +103,9 @@ impl<H: Anchored> Anchor<H> {
         loop {
             match self.enter_existing(Summary::EMPTY) {
                 Ok(header) => {
-                    // Release: pairs with the load in `label_in_header`.
-                    let swapped = (header.label()).compare_exchange(current, new, Release, Relaxed);
+                    let is_replaced = LabelledLink::relabel_target(&header, current, new);
                     self.exit(header);
-                    return swapped.is_ok();
+                    return is_replaced;
                 }
                 Err(label) if label != current => return false,
                 Err(_) if self.0.relabel(current, new) => return true,

@@ -3,19 +3,17 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::anchor::Anchored;
 use super::list::{List, Tickets};
 use super::node::Node;
 use super::parker::Activity;
 use super::request::{Class, Passed};
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::{AtomicU64, Instant, PlainU64};
+use crate::sys::shim::{Instant, PlainU64};
 
 pub(super) struct Header {
     lists: [List<Node>; Class::ALL.len()],
     tickets: Tickets,
-    label: AtomicU64,
     /// Threads of other copies of the crate read the times too, so they cannot count from a static.
     created: Instant,
     /// When the front was last called.
@@ -39,7 +37,7 @@ impl Timestamp {
 
 impl Header {
     /// Creates a header whose only waiter is `first`, if that is given.
-    pub(super) fn new(label: u64, first: Option<Ref<Node>>, now: Instant) -> Self {
+    pub(super) fn new(first: Option<Ref<Node>>, now: Instant) -> Self {
         let mut lists = [const { List::new() }; Class::ALL.len()];
         if let Some(node) = first {
             let class = node.class();
@@ -48,7 +46,6 @@ impl Header {
         Self {
             lists,
             tickets: Tickets::new(),
-            label: AtomicU64::new(label),
             created: now,
             last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
             last_activity: Timestamp(PlainU64::new(Timestamp::NONE)),
@@ -140,12 +137,6 @@ impl Header {
             None => false,
         };
         (!self.any_predecessor(node, classes, &mut holds_us_back)).then_some(passed)
-    }
-}
-
-impl Anchored for Header {
-    fn label(&self) -> &AtomicU64 {
-        &self.label
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::anchor::{Anchor, Anchored, Entered, summary_of};
+use super::anchor::{Anchor, Entered, summary_of};
 use super::call::WAITERS_WAIT;
 use super::header::Header;
 use super::list::{Linked, Links, List, Tickets};
@@ -18,7 +18,7 @@ use super::summary::Summary;
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
 use crate::sys::shim::host::ForkEpoch;
-use crate::sys::shim::{self, AtomicU8, AtomicU64, Instant};
+use crate::sys::shim::{self, AtomicU8, Instant};
 
 /// A notification has chosen the listener.
 const NOTIFIED: u8 = 1;
@@ -107,13 +107,6 @@ impl Pooled for Subscription {
 struct Subscriptions {
     list: List<Subscription>,
     tickets: Tickets,
-    label: AtomicU64,
-}
-
-impl Anchored for Subscriptions {
-    fn label(&self) -> &AtomicU64 {
-        &self.label
-    }
 }
 
 impl Pooled for Subscriptions {
@@ -145,10 +138,9 @@ impl Listeners {
             queue,
         });
         let mut spare = Some(spare);
-        let (header, entered) = self.0.enter(Summary::EMPTY, |label| Subscriptions {
+        let (header, entered) = self.0.enter(Summary::EMPTY, || Subscriptions {
             list: List::starting_with(spare.take().unwrap_or_else(|| node.clone())),
             tickets: Tickets::new(),
-            label: AtomicU64::new(label),
         });
         if let Entered::Later = entered {
             header.list.push(&node, &header.tickets);
@@ -261,7 +253,7 @@ impl<'a> ConditionWaiter<'a> {
     ) -> Self {
         ForkEpoch::watch();
         let (node, _) = Node::new(request, Parker::uncalled(now));
-        let (header, _) = queue.enter(Summary::EMPTY, |label| Header::new(label, None, now));
+        let (header, _) = queue.enter(Summary::EMPTY, || Header::new(None, now));
         let listener = listeners.listen(node, header);
         Self { queue, listener }
     }

@@ -44,8 +44,8 @@ impl<'a> Place<'a> {
     pub(super) fn join(anchor: &'a Anchor<Header>, request: Request, now: Instant) -> Self {
         let (node, spare) = Node::new(request, Parker::called(now, WAITERS_WAIT));
         let mut spare = Some(spare);
-        let (header, entered) = anchor.enter(Summary::waiter(request.mode), |label| {
-            Header::new(label, spare.take().or_else(|| Some(node.clone())), now)
+        let (header, entered) = anchor.enter(Summary::waiter(request.mode), || {
+            Header::new(spare.take().or_else(|| Some(node.clone())), now)
         });
         if let Entered::Later = entered {
             header.push(&node);

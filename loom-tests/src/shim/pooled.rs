@@ -68,7 +68,7 @@ impl Default for PooledLink {
     }
 }
 
-/// A link that holds a label, or else a pooled number.
+/// A labelled link to a pooled number.
 #[allow(missing_debug_implementations, reason = "only models see it")]
 pub struct PooledAnchor(LabelledLink<Number>);
 
@@ -79,23 +79,40 @@ impl Default for PooledAnchor {
 }
 
 impl PooledAnchor {
+    /// Creates a link with `label`.
+    pub fn labelled(label: u64) -> Self {
+        let anchor = Self::default();
+        assert!(anchor.0.relabel(0, label));
+        anchor
+    }
+
+    /// Reads the label.
+    pub fn label(&self) -> u64 {
+        self.0.label()
+    }
+
+    /// Attaches a new number, where the link has `label`.
+    pub fn attach_new(&self, label: u64) {
+        assert!(self.0.attach(label, Ref::new(Number(Cell::new(0)))));
+    }
+
     /// Puts `number` in place of the label zero, and returns whether it did.
     pub fn attach(&self, number: &PooledNumber) -> bool {
         self.0.attach(0, number.0.clone())
     }
 
-    /// Puts the label zero in place of `number`, and returns whether it was attached.
+    /// Detaches `number`, and returns whether it was attached.
     pub fn detach_known(&self, number: &PooledNumber) -> bool {
         let is_attached = self.0.has_target();
-        self.0.detach(number.0.clone(), 0);
+        self.0.detach(number.0.clone());
         is_attached
     }
 
-    /// Puts the label zero in place of the number, and reads that.
+    /// Detaches the number, and reads it.
     pub fn detach(&self) -> Option<u32> {
         let number = self.0.load().ok()?;
         let value = number.0.get();
-        self.0.detach(number, 0);
+        self.0.detach(number);
         Some(value)
     }
 

@@ -203,6 +203,21 @@ fn a_notification_races_another_threads_release() {
     });
 }
 
+/// The writer may get ahead of the waiter, whose wake-up then does not serve as the front's call.
+#[test]
+fn a_notification_races_a_writer_that_joins_the_queue() {
+    large_model(|| {
+        let (lock, changed) = (lock(Policy::Fair), Condition::new());
+        scope(|scope| {
+            scope.spawn_blocked(|| _ = wait_and_write(&lock, &changed, Wait::forever()));
+            let _guard = lock.write().unwrap();
+            scope.spawn(|| _ = write(&lock));
+            changed.notify_one();
+        });
+        assert_eq!(finish(&lock), 2);
+    });
+}
+
 /// A `Condvar`'s waiter competes for the mutex as an arrival does.
 #[test]
 fn a_condvars_notification_races_another_threads_release() {

@@ -70,6 +70,31 @@ fn a_new_block_is_seen_whole_by_a_peek_and_by_a_detach() {
     assert_eq!(seen, [(false, None), (false, Some(1)), (true, Some(1))]);
 }
 
+/// The reader may stall at any step while its block serves another link, and then comes back.
+#[test]
+fn a_label_is_never_read_from_a_block_that_serves_another_link() {
+    const OURS: u64 = 4;
+    const THEIRS: u64 = 8;
+    for comes_back in [false, true] {
+        let seen = layer_model(Layer::Pool, move || {
+            let [ours, theirs] = [OURS, THEIRS].map(PooledAnchor::labelled);
+            ours.attach_new(OURS);
+            scope(|scope| {
+                scope.spawn(|| {
+                    ours.detach();
+                    theirs.attach_new(THEIRS);
+                    if comes_back {
+                        theirs.detach();
+                        ours.attach_new(OURS);
+                    }
+                });
+                ours.label()
+            })
+        });
+        assert_eq!(seen, [OURS]);
+    }
+}
+
 #[test]
 fn threads_that_race_for_free_blocks_each_get_their_own() {
     layer_model(Layer::Pool, || {

@@ -16,6 +16,9 @@
 //!    the thread that took it to zero raises it from zero.
 //! 3. A block has a value from when it leaves the free list until `refs` reaches zero.
 
+mod labelled;
+mod link;
+
 use std::alloc::Layout;
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
@@ -23,6 +26,9 @@ use std::mem::{self, MaybeUninit};
 use std::ops::Deref;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+pub(crate) use labelled::LabelledLink;
+pub(crate) use link::Link;
 
 use super::Layer;
 use super::shim::{self, AtomicU64, Witness};
@@ -54,6 +60,10 @@ struct Block<T: 'static> {
     next_free: AtomicU64,
     /// See [`LabelledLink::peek`].
     tag: AtomicU64,
+    /// The label of the [`LabelledLink`] that it was last attached to.
+    label: AtomicU64,
+    /// How often it has been detached from such a link.
+    detachments: AtomicU64,
     allocation: Witness,
     value: UnsafeCell<MaybeUninit<T>>,
 }
@@ -195,6 +205,8 @@ impl<T: Pooled> FreeList<T> {
                     home: self,
                     next_free: shim::word_in(Layer::Pool, NULL),
                     tag: AtomicU64::new(0),
+                    label: AtomicU64::new(0),
+                    detachments: AtomicU64::new(0),
                     allocation: Witness::new(),
                     value: UnsafeCell::new(MaybeUninit::uninit()),
                 });
@@ -278,157 +290,4 @@ impl<T: Pooled> PartialEq for Ref<T> {
     fn eq(&self, other: &Self) -> bool {
         ptr::eq(self.0, other.0)
     }
-}
-
-/// An atomic `Option<Ref<T>>`, which can be *frozen* so that [`replace`](Self::replace) fails.
-///
-/// It has no destructor, so that a lock needs none. Its owner must cut it or give it up.
-pub(crate) struct Link<T> {
-    word: AtomicU64,
-    target: PhantomData<fn(T) -> T>,
-}
-
-impl<T: Pooled> Link<T> {
-    /// Creates a link to nothing.
-    pub(crate) const fn null() -> Self {
-        Self {
-            word: shim::word_in(T::LINKS, NULL),
-            target: PhantomData,
-        }
-    }
-
-    /// Creates a link to `target`.
-    pub(crate) fn to(target: Ref<T>) -> Self {
-        Self {
-            word: shim::word_in(T::LINKS, Ref::into_word(Some(target))),
-            target: PhantomData,
-        }
-    }
-
-    /// Whether the link has no target and is not frozen.
-    #[inline]
-    pub(crate) fn is_null(&self) -> bool {
-        self.word.load(Relaxed) == NULL
-    }
-
-    /// Whether the link points at `target` and is not frozen.
-    pub(crate) fn is(&self, target: &Ref<T>) -> bool {
-        self.word.load(Relaxed) == Ref::word(Some(target))
-    }
-
-    /// Whether the link is frozen.
-    pub(crate) fn is_frozen(&self) -> bool {
-        self.word.load(Relaxed) & FROZEN != 0
-    }
-
-    /// Returns the target.
-    pub(crate) fn load(&self) -> Option<Ref<T>> {
-        Block::protect(&self.word).map(Ref).ok()
-    }
-
-    /// Points the link at `new` if it points at `current` and is not frozen.
-    pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<Ref<T>>) -> bool {
-        let (current, new) = (Ref::word(current), Ref::into_word(new));
-        // Release: pairs with the loads in `Block::protect`.
-        // Acquire: pairs with itself, so that the link's reference is counted before we drop it.
-        let replaced = self.word.compare_exchange(current, new, AcqRel, Relaxed);
-        drop(Ref::<T>::from_word(replaced.unwrap_or(new)));
-        replaced.is_ok()
-    }
-
-    /// Gives up a link that no other thread can reach, and returns its target.
-    pub(crate) fn into_target(self) -> Option<Ref<T>> {
-        Ref::from_word(self.word.into_inner())
-    }
-
-    /// Keeps the target as it is until the link is cut.
-    pub(crate) fn freeze(&self) {
-        self.word.fetch_or(FROZEN, Relaxed);
-    }
-
-    /// Leaves the link frozen with no target, and returns the one it had.
-    pub(crate) fn cut(&self) -> Option<Ref<T>> {
-        // Acquire: pairs with the swap in `replace`.
-        // Release: pairs with the loads in `Block::protect`, so that they see why it was cut.
-        Ref::from_word(self.word.swap(FROZEN, AcqRel))
-    }
-}
-
-/// A link that holds a *label* while it has no target. A label is any multiple of four.
-///
-/// It has no destructor, so its owner must not drop it while it has a target.
-pub(crate) struct LabelledLink<T>(Link<T>);
-
-impl<T: Pooled> LabelledLink<T> {
-    /// Creates a link with the label zero.
-    pub(crate) const fn new() -> Self {
-        Self(Link::null())
-    }
-
-    /// Whether the link has a target.
-    #[inline(always)]
-    pub(crate) fn has_target(&self) -> bool {
-        self.0.word.load(Relaxed) & POINTS != 0
-    }
-
-    /// Returns the label, unless there is a target.
-    #[inline(always)]
-    pub(crate) fn label(&self) -> Option<u64> {
-        // Acquire: pairs with the swap in `exchange`. A label can name memory that is new.
-        match self.0.word.load(Acquire) {
-            label if label & POINTS == 0 => Some(label),
-            _ => None,
-        }
-    }
-
-    /// Returns the target, or else the label.
-    pub(crate) fn load(&self) -> Result<Ref<T>, u64> {
-        Block::protect(&self.0.word).map(Ref)
-    }
-
-    /// Returns the target's tag without counting a reference. Unless something else keeps the
-    /// target linked, the tag may by now be that of another value.
-    #[inline]
-    pub(crate) fn peek(&self) -> Option<&'static AtomicU64> {
-        // Acquire: pairs with the swap in `exchange`, which the block was allocated before.
-        let block = Block::<T>::at(self.0.word.load(Acquire))?;
-        block.allocation.check();
-        Some(&block.tag)
-    }
-
-    /// Replaces the label if it is `current`, and returns whether it was.
-    pub(crate) fn relabel(&self, current: u64, new: u64) -> bool {
-        self.exchange(checked(current), checked(new))
-    }
-
-    /// Puts `target` in place of `label`, and returns whether the link had that label.
-    pub(crate) fn attach(&self, label: u64, target: Ref<T>) -> bool {
-        let is_attached = self.exchange(checked(label), target.0.word());
-        if is_attached {
-            mem::forget(target);
-        }
-        is_attached
-    }
-
-    /// Puts `label` in place of `target`, unless another thread has detached that already.
-    pub(crate) fn detach(&self, target: Ref<T>, label: u64) {
-        if self.exchange(target.0.word(), checked(label)) {
-            let block = target.0;
-            mem::forget(target);
-            // One reference was the caller's, and the other the link's.
-            block.uncount(2);
-        }
-    }
-
-    fn exchange(&self, current: u64, new: u64) -> bool {
-        // Release: pairs with the loads in `Block::protect`, `label` and `peek`.
-        // Acquire: as in `Link::replace`.
-        (self.0.word.compare_exchange(current, new, AcqRel, Relaxed)).is_ok()
-    }
-}
-
-/// Keeps a label from passing for the address of a block.
-fn checked(label: u64) -> u64 {
-    assert!(label & (POINTS | FROZEN) == 0);
-    label
 }
