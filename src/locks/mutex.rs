@@ -230,11 +230,13 @@ impl MutexCore {
     }
 
     /// Unlocks a mutex that is locked.
+    ///
+    /// It guesses that the state is the caller's key, which is faster than a load so soon after the
+    /// lock's swap. The guess fails if there are waiters, or the caller is late or not the owner.
     #[inline(always)]
     pub(crate) fn unlock(&self) {
         self.holds.end_exclusive();
-        let plain = self.state().get() & !(WAITERS | LATE);
-        if !self.state().compare_and_set(plain, FREE) {
+        if !(self.state()).compare_and_set(ThreadKey::cached_short(), FREE) {
             cold_path();
             self.unlock_slow();
         }

@@ -93,8 +93,8 @@ impl Holder {
 
     /// Erases one of the holder's records, and with the last of them the holder.
     ///
-    /// There may be none, if another thread has released the caller's holds. A borrow would then
-    /// make up records for a thread that has no hold.
+    /// There may be none: another thread can release the caller's holds, and a signal handler's record
+    /// can be overwritten. Subtracting from zero would make up records for a thread that has no hold.
     #[inline(always)]
     pub(super) fn erase_record(&self) {
         let word = self.0.load(Relaxed);
@@ -108,8 +108,8 @@ impl Holder {
     pub(super) fn try_erase_record(&self, caller: ThreadKey) -> bool {
         let word = self.0.load(Relaxed);
         // This is far out of range for another thread's key.
-        let rest = (word & (!ThreadKey::SPARE_BITS | RECORDS)).wrapping_sub(caller.word() | 1);
-        let may_erase = rest < RECORDS - 1;
+        let records = (word ^ caller.word()) & (!ThreadKey::SPARE_BITS | RECORDS);
+        let may_erase = records.wrapping_sub(1) < RECORDS - 1;
         if may_erase {
             self.0.store(word.wrapping_sub(1), Relaxed);
         }
