@@ -1,8 +1,8 @@
 //! Calling the front, and what becomes of a call that is not answered.
 //!
 //! In this folder a *call* is a wake-up that the waiter must answer, by leaving or by parking again.
-//! The first waiter is *overdue* once [`PATIENCE`] has passed since its first call, whether or not it
-//! has answered. Arrivals then stop passing it.
+//! The first waiter is *overdue* [`PATIENCE`] after a release first calls it or an arrival is seen to
+//! pass it, whether or not it has answered. Arrivals then stop passing it.
 //!
 //! Nobody watches a call's deadline: whoever it holds up compares that with the clock.
 //!
@@ -44,8 +44,9 @@ const STILLNESS: Duration = WAITERS_WAIT.checked_div(2).unwrap();
 /// How long timers leave a queue alone after a call. It is many times what a wake-up costs.
 const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
-/// How many of its group a waiter helps to wake. It looks past those who have been called, so the
-/// wake-ups come from every core, and the kernel spreads the group over them.
+/// How many members of its group a waiter looks at, to wake those that sleep. Looking past those that
+/// have been called makes wake-ups come from every core, so the kernel spreads the group over them.
+/// The bound keeps the cost of a large group linear.
 const HELPED: u32 = 64;
 
 /// The flags that describe a call, and those that describe how long the front has waited.
@@ -59,23 +60,15 @@ impl Ref<Header> {
 
     /// Calls the front. `CALLED` is set first, so that the answer cannot come before it.
     pub(super) fn call_front(&self, now: Instant) {
-        let flags = match self.is_out_of_patience(now) {
+        let flags = match self.check_patience(now) {
             true => Summary::CALLED.with(Summary::OVERDUE),
             false => Summary::CALLED,
         };
-        self.date_call(now);
+        self.set_time(&self.last_call, now);
         (self.summary()).modify(|summary| summary.without(Summary::EXPIRED).with(flags));
         if !self.wake_front(now) {
             self.expire_call();
         }
-    }
-
-    /// Starts the time in which a call expires, and with the front's first call its patience.
-    pub(super) fn date_call(&self, now: Instant) {
-        if self.time_of(&self.first_call).is_none() {
-            self.set_time(&self.first_call, now);
-        }
-        self.set_time(&self.last_call, now);
     }
 
     /// Wakes the waiters at the front, and returns whether any of them has yet to stall.
@@ -97,9 +90,13 @@ impl Ref<Header> {
         has_found_one
     }
 
-    fn is_out_of_patience(&self, now: Instant) -> bool {
-        let first_call = self.time_of(&self.first_call);
-        !shim::HAS_CLOCK || first_call.is_some_and(|time| now >= time + PATIENCE)
+    /// Starts the front's patience, unless it has started, and returns whether it has run out.
+    fn check_patience(&self, now: Instant) -> bool {
+        let start = self.time_of(&self.patience_start).unwrap_or_else(|| {
+            self.set_time(&self.patience_start, now);
+            now
+        });
+        !shim::HAS_CLOCK || now >= start + PATIENCE
     }
 
     /// Returns whether the call was standing until now.
@@ -119,8 +116,8 @@ impl Ref<Header> {
     }
 
     /// Makes the front overdue if its time has come, for an arrival that is about to pass it.
-    pub(super) fn check_patience(&self, now: Instant) {
-        if self.is_out_of_patience(now) {
+    pub(super) fn note_passing(&self, now: Instant) {
+        if self.check_patience(now) {
             self.reserve(Summary::OVERDUE, now);
             // The thread that set `CALLED` may have stalled before the wake-up.
             self.wake_front(now);
@@ -238,7 +235,7 @@ impl Ref<Header> {
 
     /// Forgets how long the front has waited, because it has changed.
     pub(super) fn restart_patience(&self) {
-        self.first_call.clear();
+        self.patience_start.clear();
         if self.summary().load().has(SENIORITY) {
             self.summary().modify(|summary| summary.without(SENIORITY));
         }

@@ -18,8 +18,8 @@ pub(super) struct Header {
     created: Instant,
     /// When the front was last called.
     pub(super) last_call: Timestamp,
-    /// When the waiter that is now first was first called.
-    pub(super) first_call: Timestamp,
+    /// When the waiter that is now first was first called by a release, or seen to be passed.
+    pub(super) patience_start: Timestamp,
     /// When a waiter last woke to a call, or called all the others.
     pub(super) last_activity: Timestamp,
 }
@@ -49,7 +49,7 @@ impl Header {
             created: now,
             last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
             last_activity: Timestamp(PlainU64::new(Timestamp::NONE)),
-            first_call: Timestamp(PlainU64::new(Timestamp::NONE)),
+            patience_start: Timestamp(PlainU64::new(Timestamp::NONE)),
         }
     }
 

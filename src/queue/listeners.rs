@@ -63,8 +63,9 @@ impl Subscription {
 
     /// Joins the queue on the thread's behalf, unless that stops listening first.
     ///
-    /// If nobody else waits, its wake-up is the front's call, and the release need not repeat that.
-    /// `CALLED` is set along with the counts, so a thread that joins and gets ahead will clear it.
+    /// If no other thread waits, this wake-up serves as the front's call, so a release need make none.
+    /// `CALLED` is set in the same step as the counts: a thread that joins later and reaches the front
+    /// first then sees the flag, and clears it. The front's patience does not start yet.
     fn transfer(&self, now: Instant) {
         let counts = Summary::waiter(self.waiter.request.mode);
         let count = |summary: Summary| match summary.has_waiters() {
@@ -74,7 +75,7 @@ impl Subscription {
         let is_alone = self.queue.summary().modify(count).waiters() == 1;
         if self.set(COUNTED).is_some() {
             if is_alone {
-                self.queue.date_call(now);
+                self.queue.set_time(&self.queue.last_call, now);
             }
             self.queue.push(&self.waiter);
             self.waiter.parker.call(now, WAITERS_WAIT);
@@ -294,5 +295,43 @@ impl<'a> ConditionWaiter<'a> {
 impl Drop for ConditionWaiter<'_> {
     fn drop(&mut self) {
         self.finish();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::super::{Class, Mode, Priority, Queue};
+    use super::*;
+
+    /// Notifies a lone waiter, and has `step` act on its queue one second later and then two.
+    fn is_overdue_after_each(step: fn(&Ref<Header>, Instant)) -> [bool; 2] {
+        let (queue, condition, start) = (Queue::new(), Listeners::new(), shim::now());
+        let request = Request {
+            mode: Mode::Exclusive,
+            class: Class::Serial,
+            priority: Priority::Normal,
+        };
+        let mut waiter = queue.listen(&condition, request, start);
+        assert_eq!(condition.notify(1), 1);
+        let Wakeup::Transferred(place) = waiter.finish() else {
+            panic!("the waiter was not transferred");
+        };
+        [1, 2].map(|seconds| {
+            step(place.header(), start + Duration::from_secs(seconds));
+            queue.summary().has(Summary::OVERDUE)
+        })
+    }
+
+    /// Otherwise a thread that notifies early in a long section could not lock again after it.
+    #[test]
+    fn patience_starts_at_the_release_and_not_at_the_notification() {
+        assert_eq!(is_overdue_after_each(Ref::call_front), [false, true]);
+    }
+
+    #[test]
+    fn patience_starts_when_a_notified_waiter_is_passed_before_it_answers() {
+        assert_eq!(is_overdue_after_each(Ref::note_passing), [false, true]);
     }
 }

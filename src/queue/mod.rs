@@ -130,7 +130,7 @@ impl Queue {
         let mut summary = self.summary();
         let is_decided = summary.has(Summary::OVERDUE.with(Summary::EXPIRED));
         if summary.is_called() && !is_decided && is_time_to_check() {
-            self.with_header(|header| header.check_patience(shim::now()));
+            self.with_header(|header| header.note_passing(shim::now()));
             summary = self.summary();
         }
         summary.has(Summary::OVERDUE) && !summary.is_expired()
