@@ -39,7 +39,7 @@ thread_local! {
 }
 
 /// Waits until `has_ended`, by polling if that is likely to pay and otherwise with `sleep`. The wait
-/// began at `start`, and this returns when it ended.
+/// began at `start`. Returns the last reading of the clock, which is `start` if there was no wait.
 pub(crate) fn poll_or(
     start: Instant,
     has_ended: impl Fn() -> bool,

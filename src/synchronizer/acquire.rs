@@ -99,7 +99,8 @@ impl Acquire<'_> {
         self.attempt(Position::Arriving)
     }
 
-    /// Sees the call through from the `place` that a notifier has taken for it. It woke at `now`.
+    /// Sees the call through from the `place` that a notifier has taken for it. `now` is the
+    /// caller's last reading of the clock.
     pub(super) fn run_from(&mut self, place: &mut Place<'_>, mut now: Instant) -> Outcome {
         if self.plan.approach == Approach::Linger {
             let mut as_arrival = || {

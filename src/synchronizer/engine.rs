@@ -146,7 +146,7 @@ fn call_front(queue: &Queue) {
     queue.call_front();
 }
 
-/// Sleeps from `start` until `waiter` is notified or `wait` ends, and returns the time then.
+/// Sleeps from `start` until `waiter` is notified or `wait` ends. Returns the last time it read.
 fn sleep(waiter: &ConditionWaiter<'_>, wait: &Wait<'_>, start: Instant) -> Instant {
     let _cancellation = wait.token().map(|token| token.listen_beside(waiter));
     if wait.check_cancelled().is_err() {

@@ -1,4 +1,4 @@
-//! A link that keeps a number for its owner, at no cost in space.
+//! A link that keeps a number for its owner, and is still one word.
 //!
 //! That *label* is in the link's word while there is no target, and otherwise in the target's block.
 //! Busy threads read it there without counting a reference, which would be a write to a cache line
@@ -41,12 +41,12 @@ impl<T: Pooled> LabelledLink<T> {
     fn label_in_target(&self, mut word: u64) -> u64 {
         while let Some(block) = Block::<T>::at(word) {
             block.allocation.check();
-            // Acquire: pairs with the store in `detach`. If this counts a detachment, the next load
-            // sees that too.
+            // Acquire: pairs with the store in `detach`. If this load sees a detachment, so does the
+            // load of the word below.
             let (seen, detachments) = (word, block.detachments.load(Acquire));
             word = self.word();
-            // Acquire: pairs with the writes in `attach` and `relabel_target`. If this is another
-            // link's label, the next load counts the detachment from ours.
+            // Acquire: pairs with the writes in `attach` and `relabel_target`. If the label is another
+            // link's, the block has left this link, and the second load of `detachments` shows it.
             let label = block.label.load(Acquire);
             if word == seen && block.detachments.load(Relaxed) == detachments {
                 return label;
@@ -82,14 +82,14 @@ impl<T: Pooled> LabelledLink<T> {
 
     /// As [`relabel`](Self::relabel), for a caller that keeps `target` from being detached.
     pub(crate) fn relabel_target(target: &Ref<T>, current: u64, new: u64) -> bool {
-        // Release: pairs with the load in `label_in_target`.
+        // Release: pairs with the load of `label` in `label_in_target`.
         let swapped = (target.0.label).compare_exchange(current, checked(new), Release, Relaxed);
         swapped.is_ok()
     }
 
     /// Points the link at `target`, which is new, if it has `label` and no target. Returns whether it did.
     pub(crate) fn attach(&self, label: u64, target: Ref<T>) -> bool {
-        // Release: pairs with the load in `label_in_target`.
+        // Release: pairs with the load of `label` in `label_in_target`.
         target.0.label.store(label, Release);
         let is_attached = self.exchange(checked(label), target.0.word());
         if is_attached {
@@ -102,6 +102,7 @@ impl<T: Pooled> LabelledLink<T> {
     pub(crate) fn detach(&self, target: Ref<T>) {
         let block = target.0;
         if self.exchange(block.word(), block.label.load(Relaxed)) {
+            // Only one thread wins the swap, and its references keep the block from reuse meanwhile.
             // Release: pairs with the first load in `label_in_target`.
             (block.detachments).store(block.detachments.load(Relaxed) + 1, Release);
             mem::forget(target);

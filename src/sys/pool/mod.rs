@@ -60,7 +60,7 @@ struct Block<T: 'static> {
     next_free: AtomicU64,
     /// See [`LabelledLink::peek`].
     tag: AtomicU64,
-    /// The label of the [`LabelledLink`] that it was last attached to.
+    /// While the block is the target of a [`LabelledLink`], that link's label.
     label: AtomicU64,
     /// How often it has been detached from such a link.
     detachments: AtomicU64,
