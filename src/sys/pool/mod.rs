@@ -51,6 +51,7 @@ pub(crate) trait Pooled: Send + Sync + Sized + 'static {
     fn pool() -> &'static Pool<Self>;
 }
 
+/// The fields that few blocks use come last, so that the rest take as few cache lines as they can.
 #[repr(C, align(64))]
 struct Block<T: 'static> {
     refs: AtomicU64,
@@ -60,12 +61,12 @@ struct Block<T: 'static> {
     next_free: AtomicU64,
     /// See [`LabelledLink::peek`].
     tag: AtomicU64,
+    allocation: Witness,
+    value: UnsafeCell<MaybeUninit<T>>,
     /// While the block is the target of a [`LabelledLink`], that link's label.
     label: AtomicU64,
     /// How often it has been detached from such a link.
     detachments: AtomicU64,
-    allocation: Witness,
-    value: UnsafeCell<MaybeUninit<T>>,
 }
 
 impl<T: Pooled> Block<T> {
