@@ -27,7 +27,7 @@ use crate::sys::shim::{self, Instant};
 
 /// How long arrivals may pass the first waiter. It goes next at the first release after this, so
 /// with its own wake-up and the hold then in progress it waits about a millisecond.
-const PATIENCE: Duration = Duration::from_micros(300);
+const PATIENCE: Duration = Duration::from_micros(200);
 
 /// How long arrivals wait for a waiter that has been called.
 pub(crate) const ARRIVALS_WAIT: Duration = Duration::from_millis(2);

@@ -11,7 +11,7 @@
 //! | H releases. It finds a waiter that has not been called, and calls A. | A B | `CALLED` |
 //! | H locks again before A runs. The rules allow that, since A is not overdue. | A B | `CALLED` |
 //! | A wakes and is blocked. It asks for a call, tries again and parks. | A B | |
-//! | H releases and calls A, 300 µs after its first call. Now the rules hold H back. | A B | `CALLED`, `OVERDUE` |
+//! | H releases and calls A, 200 µs after its first call. Now the rules hold H back. | A B | `CALLED`, `OVERDUE` |
 //! | A wakes, acquires and leaves. B cannot enter beside it, so A asks for a call on B's behalf. | B | |
 //! | B's time runs out. It leaves, and tries one last time as an arrival. | | |
 //!
