@@ -5,7 +5,7 @@ use std::sync::Barrier;
 use aqs::deadlock::{self, Action};
 use aqs::{Mutex, RwLock};
 
-use crate::harness::{Actor, FOREVER, Scene, cross, leak, note};
+use crate::harness::{Actor, FOREVER, Scene, cross, is_listed, leak, note};
 use crate::support::eventually;
 
 #[test]
@@ -47,6 +47,40 @@ fn a_threads_id_is_the_kernels() {
         .find(|it| it.thread() == actor.id());
     drop(guard);
     assert_eq!(listed.unwrap().os_thread_id(), Some(actor.join().1 as u64));
+}
+
+/// The reader is in a second cycle, by way of the queue, which ends with the first one's victim.
+#[test]
+fn no_reader_passes_a_writer_for_a_cycle_that_a_victim_ends() {
+    let scene = Scene::eager();
+    for _ in 0..20 {
+        let (outer, inner) = leak((RwLock::new(()), RwLock::new(0)));
+        let go = leak([(); 2].map(|()| Barrier::new(2)));
+        let pause = |index: usize| (0..2).for_each(|_| _ = go[index].wait());
+        // The oldest thread is the first that a sweep looks at.
+        let reader = Actor::spawn("reader", move || {
+            let _outer = outer.read();
+            pause(0);
+            *inner.read().unwrap()
+        });
+        let victim = Actor::spawn("victim", move || {
+            let _inner = inner.read();
+            pause(1);
+            outer.write_with(FOREVER).is_err()
+        });
+        go.iter().for_each(|go| _ = go.wait());
+        let writer = Actor::blocked("writer", || {
+            let _outer = outer.read();
+            *inner.write().unwrap() = 1;
+        });
+        go[0].wait();
+        eventually(|| is_listed(reader.id()));
+        go[1].wait();
+        assert!(victim.join());
+        writer.join();
+        assert_eq!(reader.join(), 1);
+        assert_eq!(scene.only_report().threads().len(), 2);
+    }
 }
 
 #[test]

@@ -129,14 +129,11 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// A cycle through `record`, on the firmest grounds that there is one on. Passing a queue, say,
-    /// would not end a cycle of holds.
-    pub(super) fn cycle_through(&mut self, record: usize) -> Option<Cycle> {
-        if self.nodes[record].is_removed {
+    /// A cycle through `record`, on grounds that are no weaker than `weakest`.
+    pub(super) fn cycle_through(&mut self, record: usize, weakest: Grounds) -> Option<Cycle> {
+        if self.nodes[record].is_removed || !self.leads_back(record, weakest) {
             return None;
         }
-        ([Grounds::Holds, Grounds::Queue, Grounds::Guess].into_iter())
-            .find(|&weakest| self.leads_back(record, weakest))?;
         let arc_to = |node: usize| self.arcs[self.nodes[node].reached_by];
         let earlier = |arc: &Arc| (arc.from != record).then(|| arc_to(arc.from));
         let backwards = iter::successors(Some(arc_to(record)), earlier).filter_map(|arc| {

@@ -8,6 +8,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::cycle::Grounds;
 use super::graph::Graph;
 use super::record::{Exit, Ticket};
 use super::registry;
@@ -102,14 +103,18 @@ fn sweep() {
     }
 
     graph.peel();
-    for (index, record) in records.iter().enumerate() {
-        // A new cycle has a member that no report has named, so an old one cannot hide it.
-        while !record.is_reported() {
-            let Some(cycle) = graph.cycle_through(index) else {
-                break;
-            };
-            // A thread that is prompted has news, so any other cycle through it can be left till then.
-            cycle.pursue(|prompted| graph.remove(prompted));
+    // The firmest grounds go first. Passing a queue would not end a cycle of holds, but that cycle's
+    // victim may end both.
+    for grounds in [Grounds::Holds, Grounds::Queue, Grounds::Guess] {
+        for (index, record) in records.iter().enumerate() {
+            // A new cycle has a member that no report has named, so an old one cannot hide it.
+            while !record.is_reported() {
+                let Some(cycle) = graph.cycle_through(index, grounds) else {
+                    break;
+                };
+                // A thread that is prompted has news, so any other cycle through it can be left till then.
+                cycle.pursue(|prompted| graph.remove(prompted));
+            }
         }
     }
 }
