@@ -40,10 +40,16 @@ impl Policy {
         match (self, mode) {
             (Self::Fair, Exclusive) => attempt.has_predecessors(),
             // With only readers queued, a new one is part of their group.
-            (Self::Fair | Self::WriterPreferred, Shared) => attempt.has_predecessor_in(Exclusive),
+            (Self::Fair, Shared) => attempt.has_predecessor_in(Exclusive),
+            (Self::WriterPreferred, Shared) => {
+                attempt.has_predecessor_in(Exclusive) || attempt.is_displaced_by(Class::Serial)
+            }
             (Self::ReaderPreferred, Shared) => false,
             (Self::ReaderPreferred, Exclusive) => {
-                attempt.has_predecessor_in(Shared) || attempt.first_is_overdue()
+                attempt.has_predecessor_in(Shared)
+                    || attempt.is_displaced_by(Class::Group)
+                    || attempt.is_displaced_by(Class::Limited)
+                    || attempt.first_is_overdue()
             }
             (Self::WriterPreferred, Exclusive) => {
                 attempt.has_predecessor_in(Exclusive) && attempt.first_is_overdue()

@@ -172,6 +172,11 @@ impl Queue {
         }
     }
 
+    /// Whether the list of `class` has a waiter.
+    pub(crate) fn has_waiter_of(&self, class: Class) -> bool {
+        (self.0.header()).is_some_and(|header| header.first(class).is_some())
+    }
+
     /// The mode of the first waiter of `class`, if that has nobody at all to wait for.
     pub(crate) fn leader_of(&self, class: Class) -> Option<Mode> {
         let header = self.0.header()?;

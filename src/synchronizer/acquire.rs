@@ -170,7 +170,7 @@ impl Acquire<'_> {
                     spins = place.note_wake_up(now);
                 }
                 Advice::Pass => {
-                    if let Break(outcome) = self.attempt(Position::BARGING) {
+                    if let Break(outcome) = self.attempt(Position::Barging) {
                         return self.leave(place, outcome);
                     }
                     now = shim::now();

@@ -16,11 +16,8 @@ pub(super) enum Position {
     Arriving,
     /// It would pass only these, who have stalled.
     Front(Passed),
-}
-
-impl Position {
     /// It is allowed to ignore the queue.
-    pub(super) const BARGING: Self = Self::Front(Passed::NOBODY);
+    Barging,
 }
 
 /// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
@@ -107,6 +104,13 @@ impl<'a> Attempt<'a> {
         self.answer(true, Obstacle::State);
     }
 
+    /// Whether a waiter of `class`, which has the higher priority, has joined since the caller found
+    /// itself at the front.
+    pub(crate) fn is_displaced_by(&self, class: Class) -> bool {
+        let is_so = matches!(self.position, Position::Front(_)) && self.queue.has_waiter_of(class);
+        self.answer(is_so, Obstacle::Order)
+    }
+
     #[inline]
     pub(crate) fn is_arriving(&self) -> bool {
         self.position == Position::Arriving
@@ -123,6 +127,7 @@ impl<'a> Attempt<'a> {
         match self.position {
             Position::Arriving => self.queue.summary().passed(),
             Position::Front(passed) => passed,
+            Position::Barging => Passed::NOBODY,
         }
     }
 

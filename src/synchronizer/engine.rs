@@ -38,7 +38,7 @@ impl<'a> Engine<'a> {
     /// An attempt that ignores the queue.
     #[inline]
     pub(crate) fn barging(self) -> Attempt<'a> {
-        Attempt::new(self.state, self.queue, Position::BARGING)
+        Attempt::new(self.state, self.queue, Position::Barging)
     }
 
     /// Applies `rule` until it grants or refuses, or `wait` ends.

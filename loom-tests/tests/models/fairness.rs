@@ -1,10 +1,12 @@
 //! Who goes first under each policy.
 
-use aqs_model::Policy;
-use aqs_model::harness::scope;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use crate::stall::settle;
-use crate::support::{bump, deep_model, finish, large_model, lock, model, read, tick, write};
+use aqs_model::Policy;
+use aqs_model::harness::{self, scope, unexplored};
+
+use crate::stall::{Finding, assert_each_pause, settle};
+use crate::support::{Lock, bump, deep_model, finish, large_model, lock, model, read, tick, write};
 
 /// A waiter that is awake but has no core is looked at only on some of the releases that pass it.
 const MOST_PASSES: u32 = 4;
@@ -103,6 +105,48 @@ fn writer_preferred_serves_a_later_writer_before_a_reader() {
         });
         assert_eq!(finish(&lock), 1);
     });
+}
+
+/// The `earlier` call stops at each of its steps, and so also between finding itself at the front and
+/// trying. If it has queued by then, the `later` one must still go first, so that the read sees `writes`.
+fn displace_a_stopped_waiter(policy: Policy, [earlier, later]: [fn(&Lock) -> u32; 2], writes: u32) {
+    assert_each_pause(move |trial| {
+        // The write returns zero, so the sum is what the read saw.
+        let (lock, sum) = (lock(policy), AtomicU32::new(0));
+        let (was_queued, has_stopped) = scope(|scope| {
+            let guard = lock.write().unwrap();
+            scope.spawn(|| _ = sum.fetch_add(trial.stoppable(|| earlier(&lock)), Relaxed));
+            settle();
+            let was_queued = unexplored(|| lock.status().waiters().len() == 1);
+            scope.spawn(|| _ = sum.fetch_add(later(&lock), Relaxed));
+            settle();
+            let has_stopped = harness::has_stopped();
+            drop(guard);
+            harness::resume_stopped();
+            // It may not come to its stop until it has been woken.
+            settle();
+            harness::resume_stopped();
+            (was_queued, has_stopped)
+        });
+        assert!(
+            sum.into_inner() == writes || !was_queued,
+            "the order was not kept"
+        );
+        match has_stopped {
+            true => Finding::Passed,
+            false => Finding::NotStopped,
+        }
+    });
+}
+
+#[test]
+fn writer_preferred_displaces_a_reader_that_has_its_turn() {
+    displace_a_stopped_waiter(Policy::WriterPreferred, [read, write], 1);
+}
+
+#[test]
+fn reader_preferred_displaces_a_writer_that_has_its_turn() {
+    displace_a_stopped_waiter(Policy::ReaderPreferred, [write, read], 0);
 }
 
 #[test]

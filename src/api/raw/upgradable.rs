@@ -71,8 +71,9 @@ impl Upgradable {
         let take = core.holds.begin(access, name, wait);
         let rule = |attempt: &Attempt<'_>| {
             let word = self.0.load(Relaxed);
-            let is_free = ThreadKey::from_word(word).is_none();
-            if is_free && (is_reader || !policy.holds_back_upgradable(attempt)) {
+            // The state comes before the queue, where a writer may arrive while another holds.
+            let has_room = ThreadKey::from_word(word).is_none() && !core.has_writer();
+            if has_room && (is_reader || !policy.holds_back_upgradable(attempt)) {
                 self.read_and_take(core, name)
             } else if word & COMMITTED != 0 && is_reader && trusts_records {
                 Verdict::Refused(AcquireError::WouldDeadlock)
@@ -91,7 +92,7 @@ impl Upgradable {
 
     fn read_and_take(&self, core: &RwCore, name: TypeName) -> Verdict {
         let compete = |word: u64| (word < RIVALS).then_some(word + RIVAL);
-        if core.has_writer() || self.0.fetch_update(Relaxed, Relaxed, compete).is_err() {
+        if self.0.fetch_update(Relaxed, Relaxed, compete).is_err() {
             return Verdict::Blocked;
         }
         let caller = ThreadKey::current().word();
