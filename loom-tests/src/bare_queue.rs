@@ -22,7 +22,7 @@ impl BareQueue {
         let request = Policy::Fair.plan(Access::Write).request;
         let mut place = self.0.join(request, shim::now());
         let round = place.parker().begin_round();
-        let is_at_front = place.turn(shim::now()).is_some();
+        let is_at_front = place.has_turn(shim::now());
         BarePlace {
             place,
             round,

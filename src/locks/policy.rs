@@ -40,16 +40,10 @@ impl Policy {
         match (self, mode) {
             (Self::Fair, Exclusive) => attempt.has_predecessors(),
             // With only readers queued, a new one is part of their group.
-            (Self::Fair, Shared) => attempt.has_predecessor_in(Exclusive),
-            (Self::WriterPreferred, Shared) => {
-                attempt.has_predecessor_in(Exclusive) || attempt.is_displaced_by(Class::Serial)
-            }
+            (Self::Fair | Self::WriterPreferred, Shared) => attempt.has_predecessor_in(Exclusive),
             (Self::ReaderPreferred, Shared) => false,
             (Self::ReaderPreferred, Exclusive) => {
-                attempt.has_predecessor_in(Shared)
-                    || attempt.is_displaced_by(Class::Group)
-                    || attempt.is_displaced_by(Class::Limited)
-                    || attempt.first_is_overdue()
+                attempt.has_predecessor_in(Shared) || attempt.first_is_overdue()
             }
             (Self::WriterPreferred, Exclusive) => {
                 attempt.has_predecessor_in(Exclusive) && attempt.first_is_overdue()
@@ -64,7 +58,7 @@ impl Policy {
     pub(super) fn is_open_to(self, mode: Mode, queue: &Queue) -> bool {
         match (mode, self.is_non_fair()) {
             (Mode::Shared, true) => !queue.summary().holds_back_shared(),
-            (Mode::Shared, false) => !queue.summary().passed().exclusive,
+            (Mode::Shared, false) => !queue.summary().has_waiter_in(Mode::Exclusive),
             (Mode::Exclusive, true) => !queue.is_overdue(),
             (Mode::Exclusive, false) => !queue.summary().has_waiters(),
         }

@@ -78,10 +78,10 @@ impl Ref<Header> {
         let mut has_found_one = false;
         for class in Class::ALL {
             self.find(class, |node| {
-                if self.turn_among(node, |other| other != class, now).is_none() {
+                if !self.is_front_among(node, |other| other != class, now) {
                     return class != Class::Urgent;
                 }
-                let is_live = node.parker.activity(now).is_some_and(Activity::is_live);
+                let is_live = node.parker.is_live(now);
                 node.parker.call(now, WAITERS_WAIT);
                 has_found_one |= is_live;
                 is_live && class.goes_one_by_one()
@@ -126,7 +126,7 @@ impl Ref<Header> {
 
     /// Has the front go next, as after a fair unlock, unless all the waiters have stalled.
     pub(super) fn hand_off(&self, now: Instant) {
-        let is_live = |node: &Ref<Node>| node.parker.activity(now).is_some_and(Activity::is_live);
+        let is_live = |node: &Ref<Node>| node.parker.is_live(now);
         if (Class::ALL.iter()).any(|&class| self.find(class, is_live).is_some()) {
             self.reserve(SENIORITY, now);
         }
@@ -256,7 +256,7 @@ impl Ref<Header> {
             let first = self.first(class);
             first.is_some_and(|node| {
                 let is_shared = node.request.mode == Mode::Shared || class == Class::Urgent;
-                is_shared && self.turn_among(&node, |_| true, now).is_some()
+                is_shared && self.is_front(&node, now)
             })
         };
         match room {
@@ -272,7 +272,7 @@ impl Ref<Header> {
         let mut left = HELPED;
         self.find_behind(node, |member| {
             if member.parker.activity(now) == Some(Activity::Parked) {
-                if self.turn_among(member, |_| true, now).is_none() {
+                if !self.is_front(member, now) {
                     return true;
                 }
                 member.parker.call(now, WAITERS_WAIT);

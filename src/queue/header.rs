@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use super::list::{List, Tickets};
 use super::node::Node;
-use super::parker::Activity;
-use super::request::{Class, Passed};
+use super::request::Class;
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
 use crate::sys::shim::{Instant, PlainU64};
@@ -120,23 +119,18 @@ impl Header {
     }
 
     /// Whether `node` is at the *front* as far as `classes` go: whether all the waiters there that
-    /// it follows have stalled. If so, this returns their modes.
-    pub(super) fn turn_among(
+    /// it follows have stalled.
+    pub(super) fn is_front_among(
         &self,
         node: &Ref<Node>,
         classes: impl Fn(Class) -> bool,
         now: Instant,
-    ) -> Option<Passed> {
-        let mut passed = Passed::NOBODY;
-        let mut holds_us_back = |other: &Node| match other.parker.activity(now) {
-            Some(Activity::Parked | Activity::Called(_)) => true,
-            Some(Activity::Stalled) => {
-                passed.add(other.request.mode);
-                false
-            }
-            None => false,
-        };
-        (!self.any_predecessor(node, classes, &mut holds_us_back)).then_some(passed)
+    ) -> bool {
+        !self.any_predecessor(node, classes, &mut |other| other.parker.is_live(now))
+    }
+
+    pub(super) fn is_front(&self, node: &Ref<Node>, now: Instant) -> bool {
+        self.is_front_among(node, |_| true, now)
     }
 }
 

@@ -56,7 +56,7 @@ pub(crate) use call::{ARRIVALS_WAIT, WAITERS_WAIT};
 pub(crate) use listeners::{ConditionWaiter, Listener, Listeners, Wakeup};
 pub(crate) use parker::Round;
 pub(crate) use place::{Alarm, Debt, Place};
-pub(crate) use request::{Class, Passed, Priority, Request, Room};
+pub(crate) use request::{Class, Priority, Request, Room};
 pub use request::{Mode, Waiter};
 pub(crate) use summary::Summary;
 
@@ -170,11 +170,6 @@ impl Queue {
             };
             self.with_header(|header| header.summary().modify(set));
         }
-    }
-
-    /// Whether the list of `class` has a waiter.
-    pub(crate) fn has_waiter_of(&self, class: Class) -> bool {
-        (self.0.header()).is_some_and(|header| header.first(class).is_some())
     }
 
     /// The mode of the first waiter of `class`, if that has nobody at all to wait for.

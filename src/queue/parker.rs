@@ -45,13 +45,6 @@ pub(super) enum Activity {
     Stalled,
 }
 
-impl Activity {
-    /// Whether the waiters behind it wait for it.
-    pub(super) fn is_live(self) -> bool {
-        self != Self::Stalled
-    }
-}
-
 /// The status with which a thread began to look around. It parks only if no signal has come since.
 #[derive(Clone, Copy)]
 pub(crate) struct Round(u32);
@@ -96,6 +89,11 @@ impl Parker {
     pub(super) fn activity(&self, now: Instant) -> Option<Activity> {
         let status = self.status.load(Relaxed);
         (status & GONE == 0).then(|| self.activity_in(status, now))
+    }
+
+    /// Whether the waiters behind wait for this one: it has neither left nor stalled.
+    pub(super) fn is_live(&self, now: Instant) -> bool {
+        !matches!(self.activity(now), None | Some(Activity::Stalled))
     }
 
     fn activity_in(&self, status: u32, now: Instant) -> Activity {

@@ -1,11 +1,13 @@
 //! A waiter's place in a queue, from joining to leaving.
 
+use std::panic::RefUnwindSafe;
+
 use super::anchor::{Anchor, Entered};
 use super::call::WAITERS_WAIT;
 use super::header::Header;
 use super::node::{Node, Rank};
 use super::parker::{Parker, Round};
-use super::request::{Class, Mode, Passed, Request, Room};
+use super::request::{Class, Mode, Request, Room};
 use super::summary::Summary;
 use crate::sys::ThreadKey;
 use crate::sys::pool::Ref;
@@ -38,6 +40,9 @@ pub(crate) struct Place<'a> {
     /// Whether the waiter was at the front when it last looked.
     is_at_front: bool,
 }
+
+// Every step leaves the queue whole. The public `Attempt` refers to a place, and needs this.
+impl RefUnwindSafe for Place<'_> {}
 
 impl<'a> Place<'a> {
     /// Joins the queue of `anchor`.
@@ -84,14 +89,19 @@ impl<'a> Place<'a> {
         std::ptr::from_ref(self.anchor).addr()
     }
 
-    /// Whether the waiter is at the front, and if so which stalled waiters it would pass.
-    pub(crate) fn turn(&mut self, now: Instant) -> Option<Passed> {
+    /// Whether the waiter is at the front. After a fair unlock it does not pass even stalled waiters.
+    pub(crate) fn has_turn(&mut self, now: Instant) -> bool {
         let header = self.header();
         let is_handed_off = || header.summary().load().has(Summary::HAND_OFF);
-        let turn = (header.turn_among(&self.node, |_| true, now))
-            .filter(|&passed| passed == Passed::NOBODY || !is_handed_off());
-        self.is_at_front = turn.is_some();
-        turn
+        let mut goes_first = |other: &Node| other.parker.is_live(now) || is_handed_off();
+        self.is_at_front = !header.any_predecessor(&self.node, |_| true, &mut goes_first);
+        self.is_at_front
+    }
+
+    /// Whether it follows a waiter, stalled or not, whose mode `accept` accepts.
+    pub(crate) fn has_predecessor(&self, accept: impl Fn(Mode) -> bool) -> bool {
+        let mut accept = |other: &Node| accept(other.request.mode);
+        (self.header()).any_predecessor(&self.node, |_| true, &mut accept)
     }
 
     /// Has the next release call the front. The waiter is there, and must try once more.
@@ -149,7 +159,7 @@ impl<'a> Place<'a> {
                 header.help_wake_group(node, now);
             }
             let first = header.first(class);
-            if first.is_some_and(|first| header.turn_among(&first, |_| true, now).is_some()) {
+            if first.is_some_and(|first| header.is_front(&first, now)) {
                 return Debt::Nothing;
             }
         }
@@ -159,7 +169,7 @@ impl<'a> Place<'a> {
             Class::Serial => other == Class::Serial,
             Class::Group | Class::Limited => other == Class::Serial || other == class,
         };
-        if header.turn_among(node, shields, now).is_none() {
+        if !header.is_front_among(node, shields, now) {
             Debt::Nothing
         } else if header.front_fits(room, now) {
             header.call_front(now);

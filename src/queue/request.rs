@@ -93,24 +93,3 @@ pub(crate) enum Room {
     ForShared,
     ForAnybody,
 }
-
-/// The modes of the waiters that a thread would pass if it acquired now.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Passed {
-    pub(crate) shared: bool,
-    pub(crate) exclusive: bool,
-}
-
-impl Passed {
-    pub(crate) const NOBODY: Self = Self {
-        shared: false,
-        exclusive: false,
-    };
-
-    pub(super) fn add(&mut self, mode: Mode) {
-        match mode {
-            Mode::Shared => self.shared = true,
-            Mode::Exclusive => self.exclusive = true,
-        }
-    }
-}

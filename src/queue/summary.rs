@@ -16,7 +16,7 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-use super::request::{Mode, Passed};
+use super::request::Mode;
 use crate::sys::shim::AtomicU64;
 
 /// A value of the word, or an amount to add to one.
@@ -92,13 +92,11 @@ impl Summary {
         self.0 / Self::EXCLUSIVE
     }
 
-    /// The waiters that an arrival would pass.
     #[inline]
-    pub(crate) fn passed(self) -> Passed {
-        let exclusive = self.exclusive_waiters();
-        Passed {
-            shared: self.waiters() > exclusive,
-            exclusive: exclusive > 0,
+    pub(crate) fn has_waiter_in(self, mode: Mode) -> bool {
+        match mode {
+            Mode::Exclusive => self.exclusive_waiters() > 0,
+            Mode::Shared => self.waiters() > self.exclusive_waiters(),
         }
     }
 
@@ -117,7 +115,7 @@ impl Summary {
     /// Whether an exclusive waiter is queued, and no call has expired.
     #[inline]
     pub(crate) fn holds_back_shared(self) -> bool {
-        self.passed().exclusive && !self.is_expired()
+        self.has_waiter_in(Mode::Exclusive) && !self.is_expired()
     }
 
     /// Whether a release must call the front.

@@ -1,5 +1,8 @@
 //! The acquire loop, in which every primitive blocks.
 //!
+//! A *call* is a wake-up that a waiter must answer, by leaving the queue or by parking again. The
+//! *front* is the waiters whose turn it is, and an *arrival* tries without relying on a place.
+//!
 //! # An example
 //!
 //! Thread H holds a write lock. A and B want it, and B has a timeout.
@@ -34,18 +37,18 @@ use super::rules::Verdict;
 use super::state::State;
 use super::timer::Timer;
 use super::wait::Wait;
-use crate::queue::{Debt, Passed, Place, Queue, Request, Room};
+use crate::queue::{Debt, Place, Queue, Request, Room};
 use crate::spin::{self, Approach, Obstacle, Traffic};
 use crate::sys::earliest;
 use crate::sys::shim::{self, Instant};
 
-/// How a call ends.
+/// How an acquisition ends.
 pub(super) type Outcome = Result<(), AcquireError>;
 
-/// What comes of an attempt: the call ends, or it goes on waiting.
+/// What comes of an attempt: the acquisition ends, or it goes on waiting.
 type Step = ControlFlow<Outcome, Obstacle>;
 
-/// How a call waits, which its rules choose.
+/// How an acquisition waits, which its rules choose.
 #[derive(Clone, Copy)]
 pub(crate) struct Plan {
     pub(crate) request: Request,
@@ -56,7 +59,7 @@ pub(crate) struct Plan {
     pub(crate) waiter_bit: u32,
 }
 
-/// One call that acquires.
+/// One acquisition, from its first failed attempt to its outcome.
 pub(super) struct Acquire<'a> {
     pub(super) state: &'a State,
     pub(super) queue: &'a Queue,
@@ -64,12 +67,12 @@ pub(super) struct Acquire<'a> {
     pub(super) plan: Plan,
     pub(super) wait: Wait<'a>,
     pub(super) observer: &'a mut dyn Observer,
-    /// The rules, bound to this call's mode and amount.
+    /// The rules, bound to this acquisition's mode and amount.
     pub(super) rule: &'a dyn Fn(&Attempt<'_>) -> Verdict,
 }
 
 impl Acquire<'_> {
-    /// Sees the call through, after `obstacle` has blocked its first attempt.
+    /// Sees the acquisition through, after `obstacle` has blocked its first attempt.
     pub(super) fn run(&mut self, obstacle: Obstacle) -> Outcome {
         let step = match self.wait.check_expired() {
             Ok(()) => self.block(obstacle),
@@ -99,8 +102,8 @@ impl Acquire<'_> {
         self.attempt(Position::Arriving)
     }
 
-    /// Sees the call through from the `place` that a notifier has taken for it. `now` is the
-    /// caller's last reading of the clock.
+    /// Sees the acquisition through from the `place` that a notifier has taken for it. `now` is the
+    /// thread's last reading of the clock.
     pub(super) fn run_from(&mut self, place: &mut Place<'_>, mut now: Instant) -> Outcome {
         if self.plan.approach == Approach::Linger {
             let mut as_arrival = || {
@@ -124,7 +127,7 @@ impl Acquire<'_> {
             obstacle,
             || {
                 match self.attempt(Position::Arriving)? {
-                    // A yield can last for a time slice, so it is not for a call whose time is up.
+                    // A yield can last for a time slice, so it is not for a thread whose time is up.
                     _ if self.wait.check_expired().is_err() => Continue(Obstacle::State),
                     obstacle => Continue(obstacle),
                 }
@@ -145,10 +148,12 @@ impl Acquire<'_> {
             let round = place.parker().begin_round();
             self.wait.check_cancelled()?;
 
-            let step = match place.turn(now) {
-                Some(passed) => self.take_turn(place, passed, spins),
-                None if now >= timer.due() => self.check_predecessors(place, &mut timer, now),
-                None => Continue(Obstacle::Order),
+            let step = if place.has_turn(now) {
+                self.take_turn(place, spins)
+            } else if now >= timer.due() {
+                self.check_predecessors(place, &mut timer, now)
+            } else {
+                Continue(Obstacle::Order)
             };
             if let Break(outcome) = step {
                 return self.leave(place, outcome);
@@ -181,8 +186,8 @@ impl Acquire<'_> {
     }
 
     /// Tries at the front of the queue. If that is blocked, the next release will call again.
-    fn take_turn(&self, place: &Place<'_>, passed: Passed, spins: bool) -> Step {
-        let (position, time) = (Position::Front(passed), spin::SPIN * spins.into());
+    fn take_turn(&self, place: &Place<'_>, spins: bool) -> Step {
+        let (position, time) = (Position::Front(place), spin::SPIN * spins.into());
         // Asking for a call makes the next release wake the whole front again, so try first.
         self.attempt(position)?;
         if let Some(outcome) = spin::until(time, || self.attempt(position).break_value()) {
@@ -220,7 +225,7 @@ impl Acquire<'_> {
         Ok(())
     }
 
-    fn attempt(&self, position: Position) -> Step {
+    fn attempt(&self, position: Position<'_>) -> Step {
         if let Err(error) = self.wait.check_cancelled() {
             return Break(Err(error));
         }

@@ -1,21 +1,23 @@
 //! What the rules get to see of one attempt to acquire.
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 // This is not the shim's: only one thread uses it. A `Cell` would make `Attempt` lose `Sync`.
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::state::State;
-use crate::queue::{Class, Mode, Passed, Queue};
+use crate::queue::{Class, Mode, Place, Queue};
 use crate::spin::Obstacle;
 
 /// Where the thread that makes an attempt stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Position {
+#[derive(Clone, Copy)]
+pub(super) enum Position<'a> {
     /// It would pass all the waiters.
     Arriving,
-    /// It would pass only these, who have stalled.
-    Front(Passed),
+    /// It has its turn. It would pass only those who have stalled, or who have joined since with a
+    /// higher priority.
+    Front(&'a Place<'a>),
     /// It is allowed to ignore the queue.
     Barging,
 }
@@ -31,14 +33,16 @@ pub(super) enum Position {
 pub struct Attempt<'a> {
     state: &'a State,
     queue: &'a Queue,
-    position: Position,
+    position: Position<'a>,
     /// The [`Obstacle`] that the last answer of `true` stands for.
     obstacle: AtomicU8,
 }
 
+static_assertions::assert_impl_all!(Attempt<'_>: Send, Sync, UnwindSafe, RefUnwindSafe);
+
 impl<'a> Attempt<'a> {
     #[inline]
-    pub(super) fn new(state: &'a State, queue: &'a Queue, position: Position) -> Self {
+    pub(super) fn new(state: &'a State, queue: &'a Queue, position: Position<'a>) -> Self {
         Self {
             state,
             queue,
@@ -57,7 +61,7 @@ impl<'a> Attempt<'a> {
     /// arrival order.
     #[inline]
     pub fn has_predecessors(&self) -> bool {
-        self.answer(self.passed() != Passed::NOBODY, Obstacle::Order)
+        self.answer(self.would_pass(|_| true), Obstacle::Order)
     }
 
     /// Returns whether the caller would pass a first waiter that wants exclusive mode. Blocking
@@ -65,7 +69,7 @@ impl<'a> Attempt<'a> {
     #[inline]
     pub fn first_is_exclusive(&self) -> bool {
         let is_first = || self.queue.leader_of(Class::Serial) == Some(Mode::Exclusive);
-        let is_so = self.meets_exclusive_waiter() && (!self.passed().shared || is_first());
+        let is_so = self.meets_exclusive_waiter() && (!self.would_pass_shared() || is_first());
         self.answer(is_so, Obstacle::Courtesy)
     }
 
@@ -80,11 +84,7 @@ impl<'a> Attempt<'a> {
     /// As [`has_predecessors`](Self::has_predecessors), for those that want `mode`.
     #[inline]
     pub(crate) fn has_predecessor_in(&self, mode: Mode) -> bool {
-        let is_so = match mode {
-            Mode::Shared => self.passed().shared,
-            Mode::Exclusive => self.passed().exclusive,
-        };
-        self.answer(is_so, Obstacle::Order)
+        self.answer(self.would_pass(|other| other == mode), Obstacle::Order)
     }
 
     /// As [`first_is_exclusive`](Self::first_is_exclusive), wherever in the queue that waiter is.
@@ -95,7 +95,7 @@ impl<'a> Attempt<'a> {
 
     /// Whether the caller would pass a first waiter of `class`.
     pub(crate) fn first_is_of(&self, class: Class) -> bool {
-        let is_first = || self.passed().shared && self.queue.leader_of(class).is_some();
+        let is_first = || self.would_pass_shared() && self.queue.leader_of(class).is_some();
         self.answer(is_first(), Obstacle::Order)
     }
 
@@ -104,16 +104,9 @@ impl<'a> Attempt<'a> {
         self.answer(true, Obstacle::State);
     }
 
-    /// Whether a waiter of `class`, which has the higher priority, has joined since the caller found
-    /// itself at the front.
-    pub(crate) fn is_displaced_by(&self, class: Class) -> bool {
-        let is_so = matches!(self.position, Position::Front(_)) && self.queue.has_waiter_of(class);
-        self.answer(is_so, Obstacle::Order)
-    }
-
     #[inline]
     pub(crate) fn is_arriving(&self) -> bool {
-        self.position == Position::Arriving
+        matches!(self.position, Position::Arriving)
     }
 
     /// Why the rules blocked this attempt, as far as their questions show.
@@ -122,13 +115,26 @@ impl<'a> Attempt<'a> {
         all[usize::from(self.obstacle.load(Relaxed))]
     }
 
+    /// Whether acquiring now would pass a waiter whose mode `accept` accepts.
+    ///
+    /// The queue is read afresh. So a rule that asks once it has found room in the state sees everybody
+    /// who joined before that room was made, however long its thread has stalled.
     #[inline]
-    fn passed(&self) -> Passed {
+    fn would_pass(&self, accept: impl Fn(Mode) -> bool) -> bool {
         match self.position {
-            Position::Arriving => self.queue.summary().passed(),
-            Position::Front(passed) => passed,
-            Position::Barging => Passed::NOBODY,
+            Position::Arriving => {
+                let summary = self.queue.summary();
+                let is_passed = |mode| accept(mode) && summary.has_waiter_in(mode);
+                is_passed(Mode::Exclusive) || is_passed(Mode::Shared)
+            }
+            Position::Front(place) => place.has_predecessor(accept),
+            Position::Barging => false,
         }
+    }
+
+    #[inline]
+    fn would_pass_shared(&self) -> bool {
+        self.would_pass(|mode| mode == Mode::Shared)
     }
 
     #[inline]
@@ -149,7 +155,7 @@ impl fmt::Debug for Attempt<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Attempt")
             .field("state", self.state())
-            .field("position", &self.position)
+            .field("is_arriving", &self.is_arriving())
             .finish()
     }
 }

@@ -29,7 +29,7 @@ pub(crate) struct Engine<'a> {
 }
 
 impl<'a> Engine<'a> {
-    /// Lets the calls that spin see how fast the primitive is changing hands.
+    /// Lets the threads that spin see how fast the primitive is changing hands.
     #[inline(always)]
     pub(crate) fn with_traffic(self, traffic: &'a dyn Traffic) -> Self {
         Self { traffic, ..self }
@@ -56,7 +56,7 @@ impl<'a> Engine<'a> {
             Some(outcome) => outcome,
             None => {
                 observer.blocked();
-                (self.call(plan, wait, observer, &rule)).run(attempt.obstacle())
+                (self.acquisition(plan, wait, observer, &rule)).run(attempt.obstacle())
             }
         }
     }
@@ -105,10 +105,10 @@ impl<'a> Engine<'a> {
         }
         let restored = match wakeup {
             Wakeup::Transferred(mut place) => {
-                (self.call(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place, now)
+                (self.acquisition(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place, now)
             }
             _ if competes => self.acquire(plan, Wait::FOREVER, observer, rule),
-            _ => (self.call(plan, Wait::FOREVER, observer, &rule)).run(Obstacle::Order),
+            _ => (self.acquisition(plan, Wait::FOREVER, observer, &rule)).run(Obstacle::Order),
         };
         if let Err(error) = restored {
             panic!("the rules refused to restore a waiter's holds: {error}");
@@ -117,7 +117,7 @@ impl<'a> Engine<'a> {
     }
 
     #[inline]
-    fn call<'b>(
+    fn acquisition<'b>(
         self,
         plan: Plan,
         wait: &Wait<'b>,

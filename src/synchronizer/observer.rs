@@ -3,9 +3,9 @@
 use crate::queue::Place;
 use crate::sys::shim::Instant;
 
-/// Belongs to one call, and runs on its thread.
+/// Belongs to one acquisition, and runs on its thread.
 pub(crate) trait Observer {
-    /// Comes when the call begins to wait, in whatever way. It may come more than once.
+    /// Comes when the thread begins to wait, in whatever way. It may come more than once.
     fn blocked(&mut self) {}
 
     /// Comes before each sleep in the queue.

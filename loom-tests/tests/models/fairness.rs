@@ -2,11 +2,11 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use aqs_model::Policy;
-use aqs_model::harness::{self, scope, unexplored};
+use aqs_model::harness::{self, Cell, scope, unexplored};
+use aqs_model::{Policy, nonpoison};
 
 use crate::stall::{Finding, assert_each_pause, settle};
-use crate::support::{Lock, bump, deep_model, finish, large_model, lock, model, read, tick, write};
+use crate::support::{bump, deep_model, finish, large_model, lock, model, read, tick, write};
 
 /// A waiter that is awake but has no core is looked at only on some of the releases that pass it.
 const MOST_PASSES: u32 = 4;
@@ -107,17 +107,26 @@ fn writer_preferred_serves_a_later_writer_before_a_reader() {
     });
 }
 
+type Step = fn(&nonpoison::RwLock<Cell<u32>>) -> u32;
+
+const WRITE: Step = |lock| bump(&lock.write());
+const READ: Step = |lock| lock.read().get();
+const UPGRADABLE_READ: Step = |lock| lock.upgradable_read().get();
+
 /// The `earlier` call stops at each of its steps, and so also between finding itself at the front and
 /// trying. If it has queued by then, the `later` one must still go first, so that the read sees `writes`.
-fn displace_a_stopped_waiter(policy: Policy, [earlier, later]: [fn(&Lock) -> u32; 2], writes: u32) {
+fn displace_a_stopped_waiter(policy: Policy, [earlier, later]: [Step; 2], writes: u32) {
     assert_each_pause(move |trial| {
         // The write returns zero, so the sum is what the read saw.
-        let (lock, sum) = (lock(policy), AtomicU32::new(0));
+        let (lock, sum) = (
+            nonpoison::with_policy(Cell::new(0), policy),
+            AtomicU32::new(0),
+        );
         let (was_queued, has_stopped) = scope(|scope| {
-            let guard = lock.write().unwrap();
+            let guard = lock.write();
             scope.spawn(|| _ = sum.fetch_add(trial.stoppable(|| earlier(&lock)), Relaxed));
             settle();
-            let was_queued = unexplored(|| lock.status().waiters().len() == 1);
+            let was_queued = unexplored(|| nonpoison::status(&lock).waiters().len() == 1);
             scope.spawn(|| _ = sum.fetch_add(later(&lock), Relaxed));
             settle();
             let has_stopped = harness::has_stopped();
@@ -141,12 +150,22 @@ fn displace_a_stopped_waiter(policy: Policy, [earlier, later]: [fn(&Lock) -> u32
 
 #[test]
 fn writer_preferred_displaces_a_reader_that_has_its_turn() {
-    displace_a_stopped_waiter(Policy::WriterPreferred, [read, write], 1);
+    displace_a_stopped_waiter(Policy::WriterPreferred, [READ, WRITE], 1);
+}
+
+#[test]
+fn writer_preferred_displaces_an_upgradable_reader_that_has_its_turn() {
+    displace_a_stopped_waiter(Policy::WriterPreferred, [UPGRADABLE_READ, WRITE], 1);
 }
 
 #[test]
 fn reader_preferred_displaces_a_writer_that_has_its_turn() {
-    displace_a_stopped_waiter(Policy::ReaderPreferred, [write, read], 0);
+    displace_a_stopped_waiter(Policy::ReaderPreferred, [WRITE, READ], 0);
+}
+
+#[test]
+fn reader_preferred_displaces_a_writer_for_an_upgradable_reader() {
+    displace_a_stopped_waiter(Policy::ReaderPreferred, [WRITE, UPGRADABLE_READ], 0);
 }
 
 #[test]

@@ -4,7 +4,7 @@
 //! its thread may be waiting for one that reads.
 
 use super::core::RwCore;
-use crate::queue::{Class, Place};
+use crate::queue::{Class, Mode, Place};
 use crate::synchronizer::{Advice, Observer};
 use crate::sys::shim::Instant;
 
@@ -17,7 +17,7 @@ impl RwCore {
     /// This can miss a queue that is only now forming. Its readers' timers cover that.
     #[inline]
     pub(crate) fn invite_readers(&self) {
-        if self.queue().summary().passed().exclusive && self.policy().is_non_fair() {
+        if self.queue().summary().has_waiter_in(Mode::Exclusive) && self.policy().is_non_fair() {
             self.queue().interrupt(Class::Group);
         }
     }
