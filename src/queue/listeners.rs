@@ -70,13 +70,14 @@ impl Subscription {
         let counts = Summary::waiter(self.waiter.request.mode);
         let count = |summary: Summary| match summary.has_waiters() {
             true => summary.plus(counts),
-            false => summary.plus(counts).with(Summary::CALLED),
-        };
-        let is_alone = self.queue.summary().modify(count).waiters() == 1;
-        if self.set(COUNTED).is_some() {
-            if is_alone {
+            false => {
+                // The time comes first, or the call could be taken for one that has expired.
                 self.queue.set_time(&self.queue.last_call, now);
+                summary.plus(counts).with(Summary::CALLED)
             }
+        };
+        self.queue.summary().modify(count);
+        if self.set(COUNTED).is_some() {
             self.queue.push(&self.waiter);
             self.waiter.parker.call(now, WAITERS_WAIT);
         } else {
