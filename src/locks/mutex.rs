@@ -232,7 +232,7 @@ impl MutexCore {
     /// Unlocks a mutex that is locked.
     ///
     /// It guesses that the state is the caller's key, which is faster than a load so soon after the
-    /// lock's swap. The guess fails if there are waiters, or the caller is late or not the owner.
+    /// lock's swap. The guess fails if `WAITERS` or `LATE` is set, or another thread is the owner.
     #[inline(always)]
     pub(crate) fn unlock(&self) {
         self.holds.end_exclusive();

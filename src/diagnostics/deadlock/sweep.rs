@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::cycle::Grounds;
 use super::graph::Graph;
-use super::record::{Exit, Ticket};
+use super::record::{Exit, Record, Ticket};
 use super::registry;
 use super::snapshot::Snapshot;
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
@@ -107,14 +107,19 @@ fn sweep() {
     // victim may end both.
     for grounds in [Grounds::Holds, Grounds::Queue, Grounds::Guess] {
         for (index, record) in records.iter().enumerate() {
-            // A new cycle has a member that no report has named, so an old one cannot hide it.
-            while !record.is_reported() {
-                let Some(cycle) = graph.cycle_through(index, grounds) else {
-                    break;
-                };
-                // A thread that is prompted has news, so any other cycle through it can be left till then.
-                cycle.pursue(|prompted| graph.remove(prompted));
-            }
+            pursue_cycles(&mut graph, index, record, grounds);
         }
+    }
+}
+
+/// Pursues the cycles through one record. A new cycle has a member that no report has named, so an old
+/// one cannot hide it.
+fn pursue_cycles(graph: &mut Graph<'_>, index: usize, record: &Record, grounds: Grounds) {
+    while !record.is_reported() {
+        let Some(cycle) = graph.cycle_through(index, grounds) else {
+            break;
+        };
+        // A thread that is prompted has news, so any other cycle through it can be left till then.
+        cycle.pursue(|prompted| graph.remove(prompted));
     }
 }

@@ -207,7 +207,7 @@ impl Sheet {
         let tag = Ref::tag(&lease);
         let sheet = Self::at(tag.load(Relaxed) as usize).unwrap_or_else(Self::allocate);
         tag.store(sheet.address() as u64, Relaxed);
-        sheet.lease.replace(None, Some(lease.clone()));
+        sheet.lease.replace(None, Some(lease));
         sheet
     }
 

@@ -107,7 +107,7 @@ impl Holder {
     #[inline(always)]
     pub(super) fn try_erase_record(&self, caller: ThreadKey) -> bool {
         let word = self.0.load(Relaxed);
-        // This is far out of range for another thread's key.
+        // The count, if the key is the caller's. Another key leaves high bits set, which fail the test.
         let records = (word ^ caller.word()) & (!ThreadKey::SPARE_BITS | RECORDS);
         let may_erase = records.wrapping_sub(1) < RECORDS - 1;
         if may_erase {
