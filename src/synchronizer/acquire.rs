@@ -27,6 +27,9 @@
 //! the summary, makes a read-modify-write of the state, and tries once more. Of the two changes to
 //! the state, the later sees what came before the earlier. So either the releaser finds that it must
 //! call, or the waiter finds the release.
+//!
+//! A waiter that is blocked by another is called once that one has left. See invariants 2 and 3 of
+//! [`queue`](crate::queue).
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -185,7 +188,7 @@ impl Acquire<'_> {
         }
     }
 
-    /// Tries at the front of the queue. If that is blocked, the next release will call again.
+    /// Tries at the front of the queue. If that is blocked, the next release calls the front again.
     fn take_turn(&self, place: &Place<'_>, spins: bool) -> Step {
         let (position, time) = (Position::Front(place), spin::SPIN * spins.into());
         // Asking for a call makes the next release wake the whole front again, so try first.

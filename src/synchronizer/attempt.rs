@@ -15,8 +15,7 @@ use crate::spin::Obstacle;
 pub(super) enum Position<'a> {
     /// It would pass all the waiters.
     Arriving,
-    /// It has its turn. It would pass only those who have stalled, or who have joined since with a
-    /// higher priority.
+    /// It had its turn when it last looked. It would pass whoever is ahead of it now.
     Front(&'a Place<'a>),
     /// It is allowed to ignore the queue.
     Barging,
@@ -24,8 +23,8 @@ pub(super) enum Position<'a> {
 
 /// One attempt to acquire: the state, and the questions that fair rules ask about the queue.
 ///
-/// The answers are all `false` for a waiter whose turn has come, and for the untimed `try_` methods
-/// of the synchronizer, which ignore the queue.
+/// The answers are all `false` for the untimed `try_` methods of the synchronizer, which ignore the
+/// queue, and for a waiter that has nobody ahead of it.
 ///
 /// A waiter that is woken and then fails to run is passed until it does. Only
 /// [`has_predecessors`](Self::has_predecessors) still tells of it, so rules that block on that keep
@@ -118,7 +117,7 @@ impl<'a> Attempt<'a> {
     /// Whether acquiring now would pass a waiter whose mode `accept` accepts.
     ///
     /// The queue is read afresh. So a rule that asks once it has found room in the state sees everybody
-    /// who joined before that room was made, however long its thread has stalled.
+    /// who joined before that room was made. It can still pass one who joins before its swap.
     #[inline]
     fn would_pass(&self, accept: impl Fn(Mode) -> bool) -> bool {
         match self.position {

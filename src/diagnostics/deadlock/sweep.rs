@@ -112,9 +112,9 @@ fn sweep() {
     }
 }
 
-/// Pursues the cycles through one record. A new cycle has a member that no report has named, so an old
-/// one cannot hide it.
+/// Pursues the cycles through `record`, which is the node at `index`.
 fn pursue_cycles(graph: &mut Graph<'_>, index: usize, record: &Record, grounds: Grounds) {
+    // A new cycle has a member that no report has named, so an old one cannot hide it.
     while !record.is_reported() {
         let Some(cycle) = graph.cycle_through(index, grounds) else {
             break;
