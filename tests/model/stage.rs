@@ -4,16 +4,19 @@ use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, ThreadId};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
-use aqs::{Condition, Policy};
+use aqs::{Condition, Mode, Policy};
 
 use crate::actor::{Actor, Report, Scene};
 use crate::locks::Lock;
 use crate::op::{Holds, Op, Outcome, Reply, View};
 use crate::spec::Model;
 use crate::support::{PATIENCE, eventually};
+
+/// The least time that a waiter has to answer a call, less the rounding of its deadline.
+const STALL: Duration = Duration::from_millis(39);
 
 pub struct Stage<L> {
     pub model: Model,
@@ -26,6 +29,10 @@ pub struct Stage<L> {
     log: Log,
     /// Whether only a waiting writer kept readers out at some point in the last call.
     was_open_to_readers: bool,
+    /// The queue before the last step.
+    queue: Vec<(usize, Mode)>,
+    /// When each thread was last given a call.
+    ordered: Vec<Instant>,
 }
 
 /// What a case unwinds with if a call has expired.
@@ -67,6 +74,8 @@ impl<L: Lock> Stage<L> {
             model: Model::new(L::KIND, policy, threads),
             policy,
             was_open_to_readers: false,
+            queue: Vec::new(),
+            ordered: Vec::new(),
             scene: Arc::new(Scene::new(policy)),
             actors: Vec::new(),
             ids: Vec::new(),
@@ -84,7 +93,8 @@ impl<L: Lock> Stage<L> {
             && before
                 .queue
                 .iter()
-                .any(|&(_, mode)| mode == aqs::Mode::Exclusive);
+                .any(|&(_, mode)| mode == Mode::Exclusive);
+        self.ordered[who] = Instant::now();
         let mut allowed = self.model.after(who, op);
         self.actor(who).order(op);
         let mut replies = Vec::new();
@@ -160,6 +170,7 @@ impl<L: Lock> Stage<L> {
         let mut actor = Actor::start(self.actors.len(), self.reports.0.clone());
         actor.enter(&self.scene);
         self.ids.push(actor.id());
+        self.ordered.push(Instant::now());
         self.actors.push(Some(actor));
     }
 
@@ -211,10 +222,11 @@ impl<L: Lock> Stage<L> {
             }
         }
         assert_eq!(found, view, "the lock (left) is not the model (right)");
+        self.queue = view.queue;
     }
 
-    /// Under a non-fair policy, a reader may pass a writer that has lacked a core since its call.
-    /// The model has no clock, so such a case ends there.
+    /// A waiter that has lacked a core since its call may be passed, unless the policy promises that
+    /// order. The model has no clock, so such a case ends there.
     fn end_if_a_call_expired(&self, replies: &[Reply], expected: &[Reply]) {
         let has_passed = |reply: &Reply| match reply.outcome {
             Outcome::Done => reply.own.writes == 0 && !expected.contains(reply),
@@ -224,10 +236,33 @@ impl<L: Lock> Stage<L> {
             }
             _ => false,
         };
-        let is_non_fair = matches!(self.model.policy, Policy::NonFair | Policy::ShardedReads);
-        if is_non_fair && self.was_open_to_readers && replies.iter().any(has_passed) {
+        let has_reader_passed = self.was_open_to_readers && replies.iter().any(has_passed);
+        let mut unexpected = replies.iter().filter(|reply| !expected.contains(reply));
+        if self.is_non_fair() && has_reader_passed
+            || unexpected.any(|reply| self.has_passed_a_stalled_waiter(reply))
+        {
             resume_unwind(Box::new(Expired));
         }
+    }
+
+    /// Whether a waiter got in ahead of one that it may pass, and that has had time to stall.
+    fn has_passed_a_stalled_waiter(&self, reply: &Reply) -> bool {
+        let place = self.queue.iter().position(|&(who, _)| who == reply.thread);
+        let (ahead, own) = match (place, reply.outcome) {
+            (Some(place), _) => (&self.queue[..place], self.queue[place].1),
+            // It has come back from the condition in this step, and so joined last.
+            (None, Outcome::Woke(_)) => (&self.queue[..], Mode::Exclusive),
+            (None, _) => return false,
+        };
+        let may_pass =
+            |mode| self.is_non_fair() || self.model.policy != Policy::Fair && mode == own;
+        let has_stalled =
+            |&(who, mode): &(usize, Mode)| may_pass(mode) && self.ordered[who].elapsed() >= STALL;
+        reply.own != Holds::NONE && ahead.iter().any(has_stalled)
+    }
+
+    fn is_non_fair(&self) -> bool {
+        matches!(self.model.policy, Policy::NonFair | Policy::ShardedReads)
     }
 
     fn view(&self) -> View {
@@ -238,7 +273,7 @@ impl<L: Lock> Stage<L> {
             .collect();
         let readers = queue
             .iter()
-            .filter(|(_, mode)| *mode == aqs::Mode::Shared)
+            .filter(|(_, mode)| *mode == Mode::Shared)
             .count();
         assert_eq!(status.queued_readers(), readers);
         assert_eq!(status.queued_writers(), queue.len() - readers);
