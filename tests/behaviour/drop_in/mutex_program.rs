@@ -54,7 +54,8 @@ pub fn poisoned() -> Vec<String> {
     seen.push(inner(changed.wait_while(guard(), |_| false)));
     seen.push(inner(changed.wait_timeout(guard(), Duration::ZERO)));
     seen.push(inner(changed.wait_timeout_ms(guard(), 1)));
-    let brief = Duration::from_millis(1);
+    // If this passes before std has begun to wait, std returns without looking at the poison.
+    let brief = Duration::from_millis(500);
     seen.push(inner(changed.wait_timeout_while(guard(), brief, |_| true)));
     seen.push(inner(mutex.get_mut()));
     mutex.clear_poison();
