@@ -1,9 +1,11 @@
 //! Many threads, and several cycles at once.
 
 use std::sync::Barrier;
+use std::thread;
+use std::time::Duration;
 
 use aqs::deadlock::{self, Action};
-use aqs::{Mutex, RwLock};
+use aqs::{Mutex, RwLock, nonpoison};
 
 use crate::harness::{Actor, FOREVER, Scene, cross, is_listed, leak, note};
 use crate::support::eventually;
@@ -79,6 +81,35 @@ fn no_reader_passes_a_writer_for_a_cycle_that_a_victim_ends() {
         assert!(victim.join());
         writer.join();
         assert_eq!(reader.join(), 1);
+        assert_eq!(scene.only_report().threads().len(), 2);
+    }
+}
+
+/// The reader last looked when only the queue was in its way. Passing that would get it nowhere now.
+#[test]
+fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
+    let scene = Scene::eager();
+    for _ in 0..10 {
+        let (outer, inner) = leak((RwLock::new(()), nonpoison::RwLock::new(())));
+        let go = leak(Barrier::new(2));
+        // Later readers record their own holds, so nobody has to look again to confirm those.
+        let first_reads = (outer.read(), inner.read());
+        let victim = Actor::spawn("victim", move || {
+            let _read = inner.read();
+            (0..2).for_each(|_| _ = go.wait());
+            let _upgradable = inner.upgradable_read();
+            outer.write_with(FOREVER).is_err()
+        });
+        go.wait();
+        let writer = Actor::blocked("writer", || drop(inner.write()));
+        let reader = Actor::blocked("reader", || drop((outer.read(), inner.upgradable_read())));
+        drop(first_reads);
+        // The reader confirms that the writer is ahead, and its checks grow rare.
+        thread::sleep(Duration::from_millis(50));
+        go.wait();
+        assert!(victim.join());
+        writer.join();
+        reader.join();
         assert_eq!(scene.only_report().threads().len(), 2);
     }
 }

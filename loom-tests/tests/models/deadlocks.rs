@@ -6,7 +6,7 @@ use std::time::Duration;
 use aqs_model::__raw::{self as raw, Tenure};
 use aqs_model::deadlock::{self, Action, Deadlock};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
-use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait};
+use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait, nonpoison};
 
 use crate::support::capped_model;
 
@@ -124,6 +124,40 @@ fn a_later_reader_is_found_by_its_own_record() {
                 scope.spawn_blocked(|| drop((lock.read(), enter(&mutex))));
                 drop(first_read);
                 VICTIMS.set(u32::from(lock.write_with(FOREVER).is_err()));
+            });
+        });
+    });
+}
+
+/// The reader last looked when only the queue was in its way. Passing that would get it nowhere now.
+#[test]
+fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
+    let bounds = Bounds {
+        preemptions: 1,
+        deepened_under: 0,
+        preemption_cap: 1,
+        stale_reads: 1,
+        layer: Layer::Queue,
+    };
+    harness::explore(bounds, || {
+        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
+        let latch = CountDownLatch::new(1);
+        deadlock::set_delay(Duration::ZERO);
+        expect(1, || {
+            scope(|scope| {
+                // Later readers' holds need no confirmation, so nobody has to look again for those.
+                let first_reads = unexplored(|| (outer.read(), inner.read()));
+                scope.spawn_blocked(|| {
+                    let _holds = (inner.read(), latch.wait(), inner.upgradable_read());
+                    VICTIMS.set(u32::from(outer.write_with(FOREVER).is_err()));
+                });
+                scope.spawn_blocked(|| drop(inner.write()));
+                scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
+                unexplored(|| {
+                    drop(first_reads);
+                    let_time_pass(Duration::from_millis(25));
+                });
+                latch.count_down();
             });
         });
     });

@@ -18,8 +18,8 @@ use crate::diagnostics::Tenure;
 use crate::queue::Place;
 use crate::synchronizer::{Advice, Wait};
 use crate::sys::pool::Ref;
+use crate::sys::shim::Instant;
 use crate::sys::shim::host::{self, ForkEpoch};
-use crate::sys::shim::{self, Instant};
 use crate::sys::{Buffer, ThreadKey, earliest};
 
 /// However short the delay, two checks are at least this far apart.
@@ -91,12 +91,10 @@ impl Subject<'_> {
 
     /// Brings the record's view up to date, and returns whether it has changed.
     fn look(&self, record: &Record, place: &Place<'_>) -> bool {
-        let (round, last) = (record.begin_round(shim::now()), record.view());
+        let (round, last) = (record.begin_round(), record.view());
         let view = View::take(self.lock, self.goal.access, place, round, last.as_deref());
-        let has_changed = last.as_deref() != Some(&view);
-        if has_changed {
-            record.set_view(view);
-        }
+        let has_changed = last.is_none_or(|last| !view.shows_the_same_as(&last));
+        record.set_view(view);
         has_changed
     }
 }

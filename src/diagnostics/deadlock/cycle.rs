@@ -10,7 +10,7 @@ use super::record::{Call, Reason, Record, Ticket};
 use super::view::Doubt;
 use crate::diagnostics::Tenure;
 use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::{self, host};
+use crate::sys::shim::{self, Instant, host};
 use crate::sys::{Buffer, Layer, sleep_until};
 
 /// How long a victim waits for the stacks of the others, and how often it looks.
@@ -46,6 +46,16 @@ pub(super) struct Edge {
     pub(super) node: usize,
     pub(super) reason: Reason,
     pub(super) doubt: Option<Doubt>,
+}
+
+impl Edge {
+    /// Who has to check again, in a cycle whose last wait began at `closed`. Passing the queue helps
+    /// only if no hold is in the way, and a member may have taken one since the reader looked.
+    fn doubt_in_cycle(&self, closed: Instant) -> Option<Doubt> {
+        let is_current = self.reason != Reason::Queue
+            || (self.waiter.view_since(closed)).is_some_and(|view| view.blames_queue());
+        self.doubt.or((!is_current).then_some(Doubt::Waiter))
+    }
 }
 
 pub(super) struct Cycle {
@@ -96,9 +106,13 @@ impl Cycle {
 
     /// Prompts those whose check would settle a doubt, or else the victim, and tells their nodes.
     pub(super) fn pursue(self, mut prompted: impl FnMut(usize)) {
-        let doubters = self.links().filter_map(|(edge, next)| match edge.doubt? {
-            Doubt::Waiter => Some(edge),
-            Doubt::Blocker => Some(next),
+        let starts = self.members().map(|record| record.call.since);
+        let closed = starts.max().expect("a cycle has edges");
+        let doubters = self.links().filter_map(|(edge, next)| {
+            edge.doubt_in_cycle(closed).map(|doubt| match doubt {
+                Doubt::Waiter => edge,
+                Doubt::Blocker => next,
+            })
         });
         let mut is_sure = true;
         for doubter in doubters {

@@ -4,7 +4,6 @@ use std::backtrace::Backtrace;
 use std::panic::Location;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 use super::cycle::Cycle;
 use super::lock::{Goal, Hold};
@@ -14,7 +13,7 @@ use crate::diagnostics::holds::Holder;
 use crate::queue::Alarm;
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
 use crate::sys::shim::host::{self, ForkEpoch};
-use crate::sys::shim::{AtomicBool, AtomicU64, Instant, PlainU64};
+use crate::sys::shim::{AtomicBool, AtomicU64, Instant};
 use crate::sys::{Buffer, Layer, ThreadKey, ThreadName};
 
 /// A number that no other has, and that is greater than all before it.
@@ -78,8 +77,6 @@ pub(super) struct Record {
     view: Link<View>,
     /// The ticket that its latest check began with.
     round: AtomicU64,
-    /// When that check began, in nanoseconds from the start of the wait.
-    last_look: PlainU64,
     is_retired: AtomicBool,
     prompt: Prompt,
     /// It is in a cycle that has been reported and left waiting.
@@ -100,7 +97,6 @@ impl Record {
             reads,
             view: Link::null(),
             round: AtomicU64::new(Ticket::NONE.0),
-            last_look: PlainU64::new(0),
             is_retired: AtomicBool::new(false),
             prompt: Prompt::new(),
             is_reported: AtomicBool::new(false),
@@ -120,14 +116,12 @@ impl Record {
         (self.view).replace(self.view().as_ref(), Some(Ref::new(view)));
     }
 
-    /// Whether the thread has looked at its lock since `time`.
-    pub(super) fn has_looked_since(&self, time: Instant) -> bool {
-        self.call.since + Duration::from_nanos(self.last_look.load(Relaxed)) >= time
+    /// Its view, if it has looked at its lock since `time`.
+    pub(super) fn view_since(&self, time: Instant) -> Option<Ref<View>> {
+        self.view().filter(|view| view.time >= time)
     }
 
-    pub(super) fn begin_round(&self, now: Instant) -> Ticket {
-        let waited = now.saturating_duration_since(self.call.since);
-        self.last_look.store(waited.as_nanos() as u64, Relaxed);
+    pub(super) fn begin_round(&self) -> Ticket {
         let round = Ticket::draw();
         self.round.store(round.0, Relaxed);
         round
@@ -240,6 +234,8 @@ pub(super) struct Sighting {
 
 /// What a waiter saw at one check.
 pub(super) struct View {
+    /// When it began to look.
+    pub(super) time: Instant,
     pub(super) sightings: Buffer<Sighting>,
     /// The lock's number, if all who list a read of it are in the way too.
     pub(super) readers: Option<u64>,
@@ -247,11 +243,16 @@ pub(super) struct View {
     pub(super) holders: Buffer<Holder>,
 }
 
-impl PartialEq for View {
-    fn eq(&self, other: &Self) -> bool {
+impl View {
+    pub(super) fn shows_the_same_as(&self, other: &Self) -> bool {
         *self.sightings == *other.sightings
             && self.readers == other.readers
             && *self.holders == *other.holders
+    }
+
+    /// Whether the queue was in the way, which is noted only if no hold was.
+    pub(super) fn blames_queue(&self) -> bool {
+        self.sightings.iter().any(|it| it.reason == Reason::Queue)
     }
 }
 

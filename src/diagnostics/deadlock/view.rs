@@ -9,7 +9,7 @@ use super::lock::{Access, Hold, Lock};
 use super::record::{Evidence, Reason, Record, Sighting, Ticket, View};
 use super::registry;
 use crate::queue::Place;
-use crate::sys::{Buffer, ThreadKey};
+use crate::sys::{Buffer, ThreadKey, shim};
 
 /// How many of the writers ahead of it a reader notes. Any one that will not give up is as good as
 /// all, since the same holders block them.
@@ -80,6 +80,7 @@ impl View {
         round: Ticket,
         last: Option<&Self>,
     ) -> Self {
+        let time = shim::now();
         let earlier = last.iter().flat_map(|last| last.sightings.iter());
         let earlier: Buffer<_> = earlier
             .map(|sighting| sighting.if_repeated(round))
@@ -112,6 +113,7 @@ impl View {
             }
         });
         Self {
+            time,
             sightings,
             readers,
             holders,
