@@ -85,14 +85,14 @@ fn no_reader_passes_a_writer_for_a_cycle_that_a_victim_ends() {
     }
 }
 
-/// The reader last looked when only the queue was in its way. Passing that would get it nowhere now.
+/// The victim takes the upgradable slot after the reader's last look, so a pass would be in vain.
 #[test]
 fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
     let scene = Scene::eager();
     for _ in 0..10 {
         let (outer, inner) = leak((RwLock::new(()), nonpoison::RwLock::new(())));
         let go = leak(Barrier::new(2));
-        // Later readers record their own holds, so nobody has to look again to confirm those.
+        // These make the others later readers, whose holds nobody has to look again to confirm.
         let first_reads = (outer.read(), inner.read());
         let victim = Actor::spawn("victim", move || {
             let _read = inner.read();

@@ -13,9 +13,19 @@ use crate::support::capped_model;
 const FOREVER: Wait<'static> = Wait::forever();
 const DELAY: Duration = Duration::from_secs(1);
 
+/// A thread runs until it sleeps, and then the oldest that can.
+const NO_PREEMPTION: Bounds = Bounds {
+    preemptions: 0,
+    deepened_under: 0,
+    preemption_cap: 0,
+    stale_reads: 0,
+    layer: Layer::Queue,
+};
+
 thread_local! {
     // All of a model's threads run on the test's own.
     static REPORTS: Local<u32> = const { Local::new(0) };
+    static MEMBERS: Local<usize> = const { Local::new(0) };
     static STACKS: Local<usize> = const { Local::new(0) };
     static VICTIMS: Local<u32> = const { Local::new(0) };
 }
@@ -24,6 +34,7 @@ thread_local! {
 fn note(deadlock: &Deadlock) -> Action {
     let stacks = deadlock.threads().iter().filter_map(|it| it.backtrace());
     STACKS.set(stacks.count());
+    MEMBERS.set(deadlock.threads().len());
     REPORTS.set(REPORTS.get() + 1);
     Action::Break
 }
@@ -129,15 +140,14 @@ fn a_later_reader_is_found_by_its_own_record() {
     });
 }
 
-/// The reader last looked when only the queue was in its way. Passing that would get it nowhere now.
+/// The victim takes the upgradable slot after the reader's last look, so a pass would be in vain.
 #[test]
 fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
     let bounds = Bounds {
         preemptions: 1,
-        deepened_under: 0,
         preemption_cap: 1,
         stale_reads: 1,
-        layer: Layer::Queue,
+        ..NO_PREEMPTION
     };
     harness::explore(bounds, || {
         let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
@@ -145,7 +155,7 @@ fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
         deadlock::set_delay(Duration::ZERO);
         expect(1, || {
             scope(|scope| {
-                // Later readers' holds need no confirmation, so nobody has to look again for those.
+                // These make the others later readers, whose holds nobody looks again to confirm.
                 let first_reads = unexplored(|| (outer.read(), inner.read()));
                 scope.spawn_blocked(|| {
                     let _holds = (inner.read(), latch.wait(), inner.upgradable_read());
@@ -159,6 +169,66 @@ fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
                 });
                 latch.count_down();
             });
+        });
+    });
+}
+
+/// As above, but the cycle closes at a second queue, so the reader that is out of date is no victim.
+#[test]
+fn a_report_names_the_hold_that_came_later() {
+    harness::explore(NO_PREEMPTION, || {
+        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
+        let [start, close] = [1; 2].map(CountDownLatch::new);
+        deadlock::set_delay(Duration::ZERO);
+        deadlock::set_handler(note);
+        scope(|scope| {
+            let first_reads = (outer.read(), inner.read());
+            scope.spawn_blocked(|| {
+                let _holds = (inner.read(), close.wait(), inner.upgradable_read());
+                drop(outer.read());
+            });
+            scope.spawn_blocked(|| drop(inner.write()));
+            scope.spawn_blocked(|| drop((start.wait(), outer.write())));
+            // As the youngest thread, it is the last to answer a prompt.
+            scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
+            drop(first_reads);
+            start.count_down();
+            let_time_pass(Duration::from_millis(25));
+            close.count_down();
+        });
+        assert_eq!((REPORTS.take(), MEMBERS.take()), (1, 3));
+    });
+}
+
+/// One sweep tells both readers to pass. The second to wake finds that the first has the slot.
+#[test]
+fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
+    harness::explore(NO_PREEMPTION, || {
+        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
+        let [start, close, end] = [1; 3].map(CountDownLatch::new);
+        deadlock::set_delay(Duration::ZERO);
+        deadlock::set_handler(note);
+        scope(|scope| {
+            let first_read = outer.read();
+            // As the oldest threads, both answer their prompts before the cycle is confirmed.
+            for _ in 0..2 {
+                scope.spawn_blocked(|| {
+                    let _holds = (outer.read(), start.wait(), inner.upgradable_read());
+                    end.wait();
+                });
+            }
+            scope.spawn_blocked(|| drop((inner.read(), close.wait(), outer.write())));
+            scope.spawn_blocked(|| drop(inner.write()));
+            drop(first_read);
+            start.count_down();
+            let_time_pass(Duration::from_millis(25));
+            close.count_down();
+            let_time_pass(Duration::ZERO);
+            assert_eq!(REPORTS.take(), 1);
+            // With the slot free, the queue is to blame again.
+            end.count_down();
+            let_time_pass(DELAY);
+            assert_eq!(REPORTS.take(), 1);
         });
     });
 }
@@ -185,13 +255,6 @@ fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
 #[test]
 fn a_victim_whose_cycle_has_ended_is_spared() {
     const STEPS_FROM_LAST_LOOK_TO_HANDLER: usize = 4;
-    let bounds = Bounds {
-        preemptions: 0,
-        deepened_under: 0,
-        preemption_cap: 0,
-        stale_reads: 0,
-        layer: Layer::Queue,
-    };
     let is_reported_late = |steps| {
         let held = raw::Mutex::with_tenure(Policy::Fair, Tenure::Transferable);
         let (wanted, [latch, end]) = (Mutex::new(()), [1; 2].map(CountDownLatch::new));
@@ -217,8 +280,8 @@ fn a_victim_whose_cycle_has_ended_is_spared() {
         });
         (!is_in_time).then(|| REPORTS.take() > 0)
     };
-    let outcomes =
-        (0..).map_while(|steps| harness::explore(bounds, move || is_reported_late(steps))[0]);
+    let outcomes = (0..)
+        .map_while(|steps| harness::explore(NO_PREEMPTION, move || is_reported_late(steps))[0]);
     let late = outcomes.skip_while(|is_late| !is_late).count();
     assert_eq!(late, STEPS_FROM_LAST_LOOK_TO_HANDLER);
 }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::lock::Hold;
-use super::record::{Call, Reason, Record, Ticket};
+use super::record::{Call, Reason, Record, Ticket, View};
 use super::view::Doubt;
 use crate::diagnostics::Tenure;
 use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::{self, Instant, host};
+use crate::sys::shim::{self, host};
 use crate::sys::{Buffer, Layer, sleep_until};
 
 /// How long a victim waits for the stacks of the others, and how often it looks.
@@ -49,12 +49,11 @@ pub(super) struct Edge {
 }
 
 impl Edge {
-    /// Who has to check again, in a cycle whose last wait began at `closed`. Passing the queue helps
-    /// only if no hold is in the way, and a member may have taken one since the reader looked.
-    fn doubt_in_cycle(&self, closed: Instant) -> Option<Doubt> {
-        let is_current = self.reason != Reason::Queue
-            || (self.waiter.view_since(closed)).is_some_and(|view| view.blames_queue());
-        self.doubt.or((!is_current).then_some(Doubt::Waiter))
+    /// Whether it blames the queue, where a hold may be in the way by now. The reader's latest view,
+    /// which may be newer than the graph's, must blame it too, and follow the cycle's `newest` record.
+    fn is_outdated(&self, newest: Ticket) -> bool {
+        let bears_it_out = |view: Ref<View>| view.round > newest && view.blames_queue();
+        self.reason == Reason::Queue && !self.waiter.view().is_some_and(bears_it_out)
     }
 }
 
@@ -104,15 +103,17 @@ impl Cycle {
         self.edges.iter().map(|edge| &edge.waiter)
     }
 
+    fn newest_record(&self) -> Ticket {
+        (self.members().map(|record| record.id)).fold(Ticket::NONE, Ticket::max)
+    }
+
     /// Prompts those whose check would settle a doubt, or else the victim, and tells their nodes.
     pub(super) fn pursue(self, mut prompted: impl FnMut(usize)) {
-        let starts = self.members().map(|record| record.call.since);
-        let closed = starts.max().expect("a cycle has edges");
-        let doubters = self.links().filter_map(|(edge, next)| {
-            edge.doubt_in_cycle(closed).map(|doubt| match doubt {
-                Doubt::Waiter => edge,
-                Doubt::Blocker => next,
-            })
+        let newest = self.newest_record();
+        let doubters = self.links().filter_map(|(edge, next)| match edge.doubt {
+            Some(Doubt::Waiter) => Some(edge),
+            Some(Doubt::Blocker) => Some(next),
+            None => edge.is_outdated(newest).then_some(edge),
         });
         let mut is_sure = true;
         for doubter in doubters {
@@ -127,8 +128,13 @@ impl Cycle {
         }
     }
 
-    /// Whether no member has left since the sweep came by, as the victim of another cycle may.
+    /// Whether it is as the sweep found it. The victim of another cycle may since have left this one,
+    /// or have passed a queue and taken a hold.
     pub(super) fn still_stands(&self) -> bool {
+        let newest = self.newest_record();
+        if self.edges.iter().any(|edge| edge.is_outdated(newest)) {
+            return false;
+        }
         Ticket::draw();
         !self.members().any(|record| record.is_retired())
     }

@@ -59,8 +59,8 @@
 // 2. Until its record is retired, a thread neither takes nor releases any lock but the one that it
 //    waits for. The exception is the allocator, while a member of a cycle captures its stack.
 // 3. A view may be out of date. A cycle is believed only if each of its holds was seen during the
-//    holder's present wait, each of its queues during the waits of all, and no record has been
-//    retired since.
+//    holder's present wait, and no record has been retired since. A reader that blames the queue
+//    must have seen no hold in its way at its latest look, and have looked since the cycle closed.
 // 4. All who find a cycle name the same victim, and only that thread acts.
 
 #![forbid(unsafe_code)]

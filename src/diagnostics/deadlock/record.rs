@@ -116,9 +116,9 @@ impl Record {
         (self.view).replace(self.view().as_ref(), Some(Ref::new(view)));
     }
 
-    /// Its view, if it has looked at its lock since `time`.
-    pub(super) fn view_since(&self, time: Instant) -> Option<Ref<View>> {
-        self.view().filter(|view| view.time >= time)
+    /// Whether the thread has looked at its lock since `time`.
+    pub(super) fn has_looked_since(&self, time: Instant) -> bool {
+        self.view().is_some_and(|view| view.time >= time)
     }
 
     pub(super) fn begin_round(&self) -> Ticket {
@@ -234,7 +234,8 @@ pub(super) struct Sighting {
 
 /// What a waiter saw at one check.
 pub(super) struct View {
-    /// When it began to look.
+    /// The ticket that the check began with, and the time.
+    pub(super) round: Ticket,
     pub(super) time: Instant,
     pub(super) sightings: Buffer<Sighting>,
     /// The lock's number, if all who list a read of it are in the way too.

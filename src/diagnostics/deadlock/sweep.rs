@@ -97,7 +97,7 @@ fn sweep() {
     // A lock can change hands without waking its waiters, and the new holder may have blocked since.
     let newest = records.iter().map(|record| record.call.since).max();
     for (index, record) in records.iter().enumerate() {
-        if graph.is_waited_for(index) && newest.is_some_and(|it| record.view_since(it).is_none()) {
+        if graph.is_waited_for(index) && newest.is_some_and(|it| !record.has_looked_since(it)) {
             record.prompt();
         }
     }

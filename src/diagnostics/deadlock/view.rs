@@ -113,6 +113,7 @@ impl View {
             }
         });
         Self {
+            round,
             time,
             sightings,
             readers,
