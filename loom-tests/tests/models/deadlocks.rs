@@ -200,10 +200,10 @@ fn a_report_names_the_hold_that_came_later() {
     });
 }
 
-/// One sweep tells both readers to pass. The second to wake finds that the first has the slot.
-#[test]
-fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
-    harness::explore(NO_PREEMPTION, || {
+/// One sweep tells both readers to pass, once they have `waited`. The second to wake finds that the
+/// first has the slot.
+fn two_readers_are_told_to_pass(waited: Duration) {
+    harness::explore(NO_PREEMPTION, move || {
         let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
         let [start, close, end] = [1; 3].map(CountDownLatch::new);
         deadlock::set_delay(Duration::ZERO);
@@ -221,7 +221,7 @@ fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
             scope.spawn_blocked(|| drop(inner.write()));
             drop(first_read);
             start.count_down();
-            let_time_pass(Duration::from_millis(25));
+            let_time_pass(waited);
             close.count_down();
             let_time_pass(Duration::ZERO);
             assert_eq!(REPORTS.take(), 1);
@@ -231,6 +231,17 @@ fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
             assert_eq!(REPORTS.take(), 1);
         });
     });
+}
+
+#[test]
+fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
+    two_readers_are_told_to_pass(Duration::from_millis(25));
+}
+
+/// If its checks stayed as rare as its wait is long, each further reader would take twice the time.
+#[test]
+fn a_reader_that_could_not_pass_soon_looks_again() {
+    two_readers_are_told_to_pass(10 * DELAY);
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! What one waiter does, and when.
 //!
-//! When the delay has run out it publishes a record and looks at its lock. It looks again each time
-//! its wait has doubled, and when it is prompted. If it was prompted or sees something new, it has
-//! *news*, and sees to it that a sweep follows.
+//! When the delay has run out it publishes a record and looks at its lock. It looks again when it
+//! is prompted, and each time its wait since the last prompt has doubled. If it was prompted or sees
+//! something new, it has *news*, and sees to it that a sweep follows.
 
 use std::panic::Location;
 use std::thread;
@@ -103,6 +103,9 @@ impl Subject<'_> {
 /// releases anything.
 pub(crate) struct Checker {
     since: Instant,
+    /// The last prompt, or else the start. A prompt means that things are moving, and a hold that
+    /// ends wakes only the front of the queue, so the checks begin again at their shortest period.
+    quiet_since: Instant,
     next_check: Option<Instant>,
     warning: Option<Instant>,
     registration: Option<Registration>,
@@ -114,6 +117,7 @@ impl Checker {
     pub(crate) fn new(since: Instant) -> Self {
         Self {
             since,
+            quiet_since: since,
             next_check: None,
             warning: timing::warn_after().and_then(|time| since.checked_add(time)),
             registration: None,
@@ -134,14 +138,15 @@ impl Checker {
         let delay = || timing::delay().or_else(|| subject.own_hold().map(|_| DEFAULT_DELAY));
         self.next_check = self.next_check.or_else(|| self.since.checked_add(delay()?));
         let is_prompted = (self.registration.as_ref()).is_some_and(|it| it.record.take_prompt());
+        if is_prompted {
+            self.quiet_since = now;
+        }
         if is_prompted || self.next_check.is_some_and(|due| due <= now) {
+            let least = (now.saturating_duration_since(self.quiet_since)).max(SHORTEST_PERIOD);
+            self.next_check = timing::delay().and_then(|delay| now.checked_add(delay.max(least)));
             if let Some(advice) = self.check(subject, place, is_prompted) {
                 return advice;
             }
-            let least = now
-                .saturating_duration_since(self.since)
-                .max(SHORTEST_PERIOD);
-            self.next_check = timing::delay().and_then(|delay| now.checked_add(delay.max(least)));
         }
         let next_sweep = self.news.and_then(|news| sweep::cover(news, now));
         self.news = self.news.filter(|_| next_sweep.is_some());
