@@ -1,4 +1,5 @@
-//! The observer of a call that waits for a lock. It times the wait and checks it for deadlocks.
+//! The observer of a call that waits for a lock. It times the wait and checks it for deadlocks,
+//! and has a reader that is invited try from its place in the queue rather than sleep.
 
 use std::panic::Location;
 
@@ -72,6 +73,9 @@ impl Observer for Watch<'_> {
 
     fn before_sleep(&mut self, place: &Place<'_>, now: Instant) -> Advice {
         self.blocked();
+        if self.subject.lock.invites(self.subject.goal.access) {
+            return Advice::Pass;
+        }
         let checker = self.checker.get_or_insert_with(|| Checker::new(now));
         match checker.before_sleep(&self.subject, place, now) {
             Advice::Sleep(check) => {

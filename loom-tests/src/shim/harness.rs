@@ -16,7 +16,8 @@ pub use super::execution::{allocations, unexplored};
 pub use super::futex::wake_spuriously;
 pub use super::pooled::{PooledAnchor, PooledLink, PooledNumber};
 pub use super::thread::{
-    Scope, has_stopped, let_time_pass, resume_stopped, scope, stop_after, stop_on_waking, thread_id,
+    Scope, crawl, has_stopped, let_time_pass, resume_stopped, scope, stop_after, stop_on_waking,
+    thread_id,
 };
 pub use crate::sys::Layer;
 

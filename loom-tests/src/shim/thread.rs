@@ -16,6 +16,7 @@ super::thread_local! {
     static NUMBER: Cell<u64> = const { Cell::new(1) };
     /// How many steps the thread may take before it stops.
     static STEPS_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
+    static CRAWLS: Cell<bool> = const { Cell::new(false) };
     static STOPS_ON_WAKING: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -139,6 +140,15 @@ pub fn stop_after<T>(steps: usize, body: impl FnOnce() -> T) -> T {
     result
 }
 
+/// Runs `body`, but stops the thread before each of its steps, until [`resume_stopped`].
+pub fn crawl<T>(body: impl FnOnce() -> T) -> T {
+    execution::with(|execution| execution.counts_steps = true);
+    CRAWLS.with(|crawls| crawls.set(true));
+    let result = body();
+    CRAWLS.with(|crawls| crawls.set(false));
+    result
+}
+
 /// Stops the thread at the end of its next sleep, until [`resume_stopped`].
 pub fn stop_on_waking() {
     STOPS_ON_WAKING.with(|stops| stops.set(true));
@@ -158,8 +168,9 @@ pub fn resume_stopped() {
 
 /// Comes before each step of the calling thread.
 pub(super) fn count_step() {
+    let is_due = || STEPS_LEFT.with(|left| left.replace(left.get()?.checked_sub(1))) == Some(0);
     if execution::with(|execution| execution.is_counting_steps())
-        && STEPS_LEFT.with(|left| left.replace(left.get()?.checked_sub(1))) == Some(0)
+        && (CRAWLS.with(Cell::get) || is_due())
     {
         stop();
     }

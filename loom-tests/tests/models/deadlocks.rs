@@ -244,6 +244,57 @@ fn a_reader_that_could_not_pass_soon_looks_again() {
     two_readers_are_told_to_pass(10 * DELAY);
 }
 
+/// An upgradable read lets a reader pass the writers. It is taken at each of the reader's steps in
+/// turn, by a thread that then waits for that reader, and the others come to rest between two steps.
+#[test]
+fn an_invited_reader_is_in_no_cycle() {
+    const FIRST_CHECKS: Duration = Duration::from_millis(25);
+    const TICK: Duration = Duration::from_millis(5);
+    let was_invited_at = |steps| {
+        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
+        let [start, invite] = [1; 2].map(CountDownLatch::new);
+        deadlock::set_delay(Duration::ZERO);
+        let step = || {
+            harness::resume_stopped();
+            let_time_pass(Duration::ZERO);
+        };
+        let mut waited = Duration::ZERO;
+        expect(0, || {
+            scope(|scope| {
+                let first_reads = (outer.read(), inner.read());
+                scope.spawn_blocked(|| {
+                    let _holds = (inner.read(), invite.wait(), inner.upgradable_read());
+                    drop(outer.read());
+                });
+                scope.spawn_blocked(|| drop(inner.write()));
+                scope.spawn_blocked(|| {
+                    let _holds = (outer.read(), start.wait());
+                    drop(harness::crawl(|| inner.read()));
+                });
+                scope.spawn_blocked(|| drop(outer.write()));
+                drop(first_reads);
+                start.count_down();
+                for _ in 0..steps {
+                    step();
+                    while !harness::has_stopped() && waited < FIRST_CHECKS {
+                        let_time_pass(TICK);
+                        waited += TICK;
+                    }
+                }
+                invite.count_down();
+                let_time_pass(Duration::ZERO);
+                while harness::has_stopped() {
+                    step();
+                }
+            });
+        });
+        waited < FIRST_CHECKS
+    };
+    let is_early =
+        |&steps: &usize| harness::explore(NO_PREEMPTION, move || was_invited_at(steps))[0];
+    assert!((0..).take_while(is_early).count() > 100);
+}
+
 #[test]
 fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
     capped_model(|| {

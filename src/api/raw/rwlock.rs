@@ -128,9 +128,12 @@ impl RwLock {
 
     #[track_caller]
     fn read_slow(&self, reads: Reads, wait: &Wait<'_>) -> Outcome {
-        let (name, is_upgradable) = (TypeName::of::<Self>(), || !self.upgradable.is_free());
+        let (name, host) = (
+            TypeName::of::<Self>(),
+            self.upgradable.along_with(&self.core),
+        );
         let outcome = match reads {
-            Reads::FollowPolicy => self.core.read_slow_as_guest(&is_upgradable, wait, name),
+            Reads::FollowPolicy => self.core.read_slow_as_guest(&host, wait, name),
             Reads::PassWriters => self.core.lock_read_past_writers(wait, name),
         };
         outcome.map(drop)

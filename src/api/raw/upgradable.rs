@@ -48,6 +48,10 @@ impl Upgradable {
         ThreadKey::from_word(self.0.load(Relaxed))
     }
 
+    pub(super) fn along_with<'a>(&'a self, core: &'a RwCore) -> Slotted<'a> {
+        Slotted { core, slot: self }
+    }
+
     /// Takes the slot along with a new read hold on `core`.
     #[track_caller]
     pub(super) fn acquire(
@@ -61,10 +65,7 @@ impl Upgradable {
             true => Access::NestedUpgradableRead,
             false => Access::UpgradableRead,
         };
-        let (lock, trusts_records) = (
-            Slotted { core, slot: self },
-            core.tenure() == Tenure::Thread,
-        );
+        let (lock, trusts_records) = (self.along_with(core), core.tenure() == Tenure::Thread);
         if trusts_records && lock.blocks_caller(access) {
             return Err(AcquireError::WouldDeadlock);
         }
@@ -186,8 +187,8 @@ fn announce(core: &RwCore) {
     core.engine().after_release(Released::Available);
 }
 
-/// A lock along with its slot, whose owner is one more thread to wait for.
-struct Slotted<'a> {
+/// A lock along with its slot, whose owner is one more thread to wait for, and invites readers.
+pub(super) struct Slotted<'a> {
     core: &'a RwCore,
     slot: &'a Upgradable,
 }
@@ -202,7 +203,12 @@ impl Lock for Slotted<'_> {
     }
 
     fn blocks_caller(&self, access: Access) -> bool {
-        self.core.blocks_caller(access) || self.slot.owner() == Some(ThreadKey::current())
+        let owns_slot = self.slot.owner() == Some(ThreadKey::current());
+        self.core.blocks_caller(access) || (owns_slot && access.conflicts_with(Hold::Upgradable))
+    }
+
+    fn invites(&self, access: Access) -> bool {
+        access == Access::Read && !self.slot.is_free() && self.core.honours_invitation()
     }
 
     fn holds(&self) -> &Holds {

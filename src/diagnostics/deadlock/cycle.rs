@@ -128,8 +128,8 @@ impl Cycle {
         }
     }
 
-    /// Whether it is as the sweep found it. The victim of another cycle may since have left this one,
-    /// or have passed a queue and taken a hold.
+    /// Whether it is as the sweep found it, as far as its members have seen. The victim of another
+    /// cycle may since have left this one, or have passed a queue and taken a hold.
     pub(super) fn still_stands(&self) -> bool {
         let newest = self.newest_record();
         if self.edges.iter().any(|edge| edge.is_outdated(newest)) {

@@ -17,6 +17,11 @@ pub(crate) trait Lock {
     /// Whether a hold that the calling thread took is in the way of its call for `access`.
     fn blocks_caller(&self, access: Access) -> bool;
 
+    /// Whether a call for `access` may pass the queued writers at this moment.
+    fn invites(&self, _access: Access) -> bool {
+        false
+    }
+
     /// Names the holders that the lock itself records. Of a thread whose holds do not change during
     /// the call, what it says is true.
     fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold));
@@ -96,7 +101,7 @@ impl Access {
     }
 
     /// Whether `hold` keeps the call waiting.
-    pub(super) fn conflicts_with(self, hold: Hold) -> bool {
+    pub(crate) fn conflicts_with(self, hold: Hold) -> bool {
         match hold {
             Hold::Exclusive => true,
             Hold::Shared => self.mode() == Mode::Exclusive,

@@ -60,7 +60,7 @@
 //    waits for. The exception is the allocator, while a member of a cycle captures its stack.
 // 3. A view may be out of date. A cycle is believed only if each of its holds was seen during the
 //    holder's present wait, and no record has been retired since. A reader that blames the queue
-//    must have seen no hold in its way at its latest look, and have looked since the cycle closed.
+//    must have looked since the cycle closed, and last seen no hold in its way and no invitation.
 // 4. All who find a cycle name the same victim, and only that thread acts.
 
 #![forbid(unsafe_code)]

@@ -94,7 +94,8 @@ impl View {
         });
         // Whoever is ahead of a writer waits for the same holders. So only a reader can have the
         // queue to blame, and passing it helps only if no hold is in the way.
-        if sightings.is_empty() && matches!(access, Access::Read | Access::UpgradableRead) {
+        let is_reader = matches!(access, Access::Read | Access::UpgradableRead);
+        if is_reader && sightings.is_empty() && !lock.invites(access) {
             place.find_exclusive_predecessor(|writer| {
                 sightings.push(sighting(writer, Reason::Queue));
                 sightings.len() == WRITERS_AHEAD

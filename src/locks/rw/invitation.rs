@@ -4,12 +4,7 @@
 //! its thread may be waiting for one that reads.
 
 use super::core::RwCore;
-use crate::queue::{Class, Mode, Place};
-use crate::synchronizer::{Advice, Observer};
-use crate::sys::shim::Instant;
-
-/// Says whether readers are invited at this moment.
-pub(crate) type Invitation<'a> = &'a dyn Fn() -> bool;
+use crate::queue::{Class, Mode};
 
 impl RwCore {
     /// Follows the start of an invitation, and wakes the readers that sleep behind writers.
@@ -22,25 +17,9 @@ impl RwCore {
         }
     }
 
-    /// The policies that promise an order keep it, and an upgrade is never passed.
-    pub(super) fn is_invited(&self, invitation: Option<Invitation<'_>>) -> bool {
-        invitation.is_some_and(|is_open| self.policy().is_non_fair() && is_open())
-            && !self.flags().phase().is_upgrading()
-            && !self.has_writer()
-    }
-}
-
-/// Has a reader try from its place in the queue, rather than sleep, while it is invited.
-pub(super) struct Guest<'a> {
-    pub(super) is_invited: &'a dyn Fn() -> bool,
-    pub(super) observer: &'a mut dyn Observer,
-}
-
-impl Observer for Guest<'_> {
-    fn before_sleep(&mut self, place: &Place<'_>, now: Instant) -> Advice {
-        match (self.is_invited)() {
-            true => Advice::Pass,
-            false => self.observer.before_sleep(place, now),
-        }
+    /// Whether an invitation counts at this moment. The policies that promise an order keep it, and
+    /// an upgrade is never passed.
+    pub(crate) fn honours_invitation(&self) -> bool {
+        self.policy().is_non_fair() && !self.flags().phase().is_upgrading() && !self.has_writer()
     }
 }

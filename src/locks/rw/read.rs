@@ -8,10 +8,9 @@ use std::time::Duration;
 
 use super::core::{Call, Nesting, RwCore};
 use super::holder::Holder;
-use super::invitation::{Guest, Invitation};
 use super::receipt::Receipt;
 use super::table;
-use crate::diagnostics::deadlock::{Access, TypeName};
+use crate::diagnostics::deadlock::{Access, Lock, TypeName};
 use crate::diagnostics::holds::ARE_TRACKED;
 use crate::diagnostics::{Tenure, Watch, profile};
 use crate::locks::counts::Counts;
@@ -113,33 +112,28 @@ impl RwCore {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn read_slow(&self, nesting: Nesting, wait: &Wait<'_>, name: TypeName) -> Outcome {
-        self.read_by_policy(Call::new(nesting, wait), name, None)
+        self.read_by_policy(Call::new(nesting, wait), name, self)
     }
 
-    /// As [`read_slow`](Self::read_slow), but it passes writers whenever it has the `invitation`.
+    /// As [`read_slow`](Self::read_slow), for the `host` of this core, which may invite it past writers.
     #[track_caller]
     pub(crate) fn read_slow_as_guest(
         &self,
-        invitation: Invitation<'_>,
+        host: &dyn Lock,
         wait: &Wait<'_>,
         name: TypeName,
     ) -> Outcome {
-        self.read_by_policy(Call::new(Nesting::ReadsOnly, wait), name, Some(invitation))
+        self.read_by_policy(Call::new(Nesting::ReadsOnly, wait), name, host)
     }
 
     #[inline(always)]
     #[track_caller]
-    fn read_by_policy(
-        &self,
-        call: Call<'_>,
-        name: TypeName,
-        invitation: Option<Invitation<'_>>,
-    ) -> Outcome {
+    fn read_by_policy(&self, call: Call<'_>, name: TypeName, host: &dyn Lock) -> Outcome {
         profile::obey_environment(call.wait);
         let take = self.holds.begin(Access::Read, name, call.wait);
         let receipt = match self.try_read(call) {
             Some(receipt) => receipt,
-            None => self.read_contended(call, name, invitation)?,
+            None => self.read_contended(call, name, host)?,
         };
         take.record();
         Ok(receipt)
@@ -171,16 +165,11 @@ impl RwCore {
 
     #[cold]
     #[track_caller]
-    fn read_contended(
-        &self,
-        call: Call<'_>,
-        name: TypeName,
-        invitation: Option<Invitation<'_>>,
-    ) -> Outcome {
+    fn read_contended(&self, call: Call<'_>, name: TypeName, host: &dyn Lock) -> Outcome {
         if let Some(outcome) = self.read_nested(call) {
             return outcome;
         }
-        let observer = &mut Watch::new(self, name, Access::Read, call.wait);
+        let observer = &mut Watch::new(host, name, Access::Read, call.wait);
         observer.blocked();
         if let Some(receipt) = self.await_bias(call) {
             return Ok(receipt);
@@ -191,13 +180,8 @@ impl RwCore {
             self.note_collision();
         }
         let receipt = Cell::new(Receipt::UNRECORDED);
-        let is_invited = &|| self.is_invited(invitation);
-        let guest = &mut Guest {
-            is_invited,
-            observer,
-        };
-        self.acquire(Access::Read, call.wait, guest, |attempt| {
-            let must_wait = || !is_invited() && self.holds_reader_back(attempt);
+        self.acquire(Access::Read, call.wait, observer, |attempt| {
+            let must_wait = || !host.invites(Access::Read) && self.holds_reader_back(attempt);
             verdict(self.add_read(call, must_wait), &receipt)
         })?;
         if self.flags().phase().is_draining() && self.queue().is_idle() {
