@@ -1,8 +1,12 @@
 //! What one waiter does, and when.
 //!
-//! When the delay has run out it publishes a record and looks at its lock. It looks again when it
-//! is prompted, and each time its wait since the last prompt has doubled. If it was prompted or sees
-//! something new, it has *news*, and sees to it that a sweep follows.
+//! When the delay has run out it publishes a record and looks at its lock. It looks again each time
+//! its wait has doubled, and when it is prompted. If it was prompted or sees something new, it has
+//! *news*, and sees to it that a sweep follows.
+//!
+//! Most cycles close when a thread begins to wait, and its sweep prompts the others. But the end of an
+//! upgradable read can close one too, by leaving only the queue in a reader's way, and nobody is told
+//! of that. So for a reader that has newly met an upgradable read, the doubling starts afresh.
 
 use std::panic::Location;
 use std::thread;
@@ -103,9 +107,8 @@ impl Subject<'_> {
 /// releases anything.
 pub(crate) struct Checker {
     since: Instant,
-    /// The last prompt, or else the start. A prompt means that things are moving, and a hold that
-    /// ends wakes only the front of the queue, so the checks begin again at their shortest period.
-    quiet_since: Instant,
+    /// The start of the time that doubles between two checks.
+    doubling_since: Instant,
     next_check: Option<Instant>,
     warning: Option<Instant>,
     registration: Option<Registration>,
@@ -117,7 +120,7 @@ impl Checker {
     pub(crate) fn new(since: Instant) -> Self {
         Self {
             since,
-            quiet_since: since,
+            doubling_since: since,
             next_check: None,
             warning: timing::warn_after().and_then(|time| since.checked_add(time)),
             registration: None,
@@ -138,15 +141,16 @@ impl Checker {
         let delay = || timing::delay().or_else(|| subject.own_hold().map(|_| DEFAULT_DELAY));
         self.next_check = self.next_check.or_else(|| self.since.checked_add(delay()?));
         let is_prompted = (self.registration.as_ref()).is_some_and(|it| it.record.take_prompt());
-        if is_prompted {
-            self.quiet_since = now;
-        }
         if is_prompted || self.next_check.is_some_and(|due| due <= now) {
-            let least = (now.saturating_duration_since(self.quiet_since)).max(SHORTEST_PERIOD);
-            self.next_check = timing::delay().and_then(|delay| now.checked_add(delay.max(least)));
             if let Some(advice) = self.check(subject, place, is_prompted) {
+                // The record has gone, and a pass may be in vain.
+                self.next_check = Some(now);
                 return advice;
             }
+            let least = now
+                .saturating_duration_since(self.doubling_since)
+                .max(SHORTEST_PERIOD);
+            self.next_check = timing::delay().and_then(|delay| now.checked_add(delay.max(least)));
         }
         let next_sweep = self.news.and_then(|news| sweep::cover(news, now));
         self.news = self.news.filter(|_| next_sweep.is_some());
@@ -180,6 +184,10 @@ impl Checker {
         let has_changed = subject.look(&record, place);
         if record.call.exit != Exit::Limit && (has_changed || is_prompted) {
             self.news = Some(Ticket::draw());
+        }
+        let is_fresh = |view: &Ref<View>| has_changed && view.rests_on_slot(subject.goal.access);
+        if let Some(view) = record.view().filter(is_fresh) {
+            self.doubling_since = view.time;
         }
         let of_one = subject
             .own_hold()

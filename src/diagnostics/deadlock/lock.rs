@@ -100,6 +100,10 @@ impl Access {
         }
     }
 
+    pub(super) fn can_stand_behind_writers(self) -> bool {
+        matches!(self, Self::Read | Self::UpgradableRead)
+    }
+
     /// Whether `hold` keeps the call waiting.
     pub(crate) fn conflicts_with(self, hold: Hold) -> bool {
         match hold {

@@ -94,8 +94,7 @@ impl View {
         });
         // Whoever is ahead of a writer waits for the same holders. So only a reader can have the
         // queue to blame, and passing it helps only if no hold is in the way.
-        let is_reader = matches!(access, Access::Read | Access::UpgradableRead);
-        if is_reader && sightings.is_empty() && !lock.invites(access) {
+        if access.can_stand_behind_writers() && sightings.is_empty() && !lock.invites(access) {
             place.find_exclusive_predecessor(|writer| {
                 sightings.push(sighting(writer, Reason::Queue));
                 sightings.len() == WRITERS_AHEAD
@@ -120,6 +119,13 @@ impl View {
             readers,
             holders,
         }
+    }
+
+    /// Whether a call for `access` saw only the owner of the upgradable slot, or was invited by it
+    /// and so saw nobody.
+    pub(super) fn rests_on_slot(&self, access: Access) -> bool {
+        let is_owner = |it: &Sighting| it.reason == Reason::Hold(Hold::Upgradable);
+        access.can_stand_behind_writers() && self.sightings.iter().all(is_owner)
     }
 }
 

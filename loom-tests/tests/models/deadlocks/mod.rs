@@ -1,12 +1,14 @@
 //! Finding deadlocks. The clock stands still, so no later check makes up for a cycle that is missed.
 
+mod upgradable;
+
 use std::cell::Cell as Local;
 use std::time::Duration;
 
 use aqs_model::__raw::{self as raw, Tenure};
 use aqs_model::deadlock::{self, Action, Deadlock};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
-use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait, nonpoison};
+use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait};
 
 use crate::support::capped_model;
 
@@ -138,161 +140,6 @@ fn a_later_reader_is_found_by_its_own_record() {
             });
         });
     });
-}
-
-/// The victim takes the upgradable slot after the reader's last look, so a pass would be in vain.
-#[test]
-fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
-    let bounds = Bounds {
-        preemptions: 1,
-        preemption_cap: 1,
-        stale_reads: 1,
-        ..NO_PREEMPTION
-    };
-    harness::explore(bounds, || {
-        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
-        let latch = CountDownLatch::new(1);
-        deadlock::set_delay(Duration::ZERO);
-        expect(1, || {
-            scope(|scope| {
-                // These make the others later readers, whose holds nobody looks again to confirm.
-                let first_reads = unexplored(|| (outer.read(), inner.read()));
-                scope.spawn_blocked(|| {
-                    let _holds = (inner.read(), latch.wait(), inner.upgradable_read());
-                    VICTIMS.set(u32::from(outer.write_with(FOREVER).is_err()));
-                });
-                scope.spawn_blocked(|| drop(inner.write()));
-                scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
-                unexplored(|| {
-                    drop(first_reads);
-                    let_time_pass(Duration::from_millis(25));
-                });
-                latch.count_down();
-            });
-        });
-    });
-}
-
-/// As above, but the cycle closes at a second queue, so the reader that is out of date is no victim.
-#[test]
-fn a_report_names_the_hold_that_came_later() {
-    harness::explore(NO_PREEMPTION, || {
-        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
-        let [start, close] = [1; 2].map(CountDownLatch::new);
-        deadlock::set_delay(Duration::ZERO);
-        deadlock::set_handler(note);
-        scope(|scope| {
-            let first_reads = (outer.read(), inner.read());
-            scope.spawn_blocked(|| {
-                let _holds = (inner.read(), close.wait(), inner.upgradable_read());
-                drop(outer.read());
-            });
-            scope.spawn_blocked(|| drop(inner.write()));
-            scope.spawn_blocked(|| drop((start.wait(), outer.write())));
-            // As the youngest thread, it is the last to answer a prompt.
-            scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
-            drop(first_reads);
-            start.count_down();
-            let_time_pass(Duration::from_millis(25));
-            close.count_down();
-        });
-        assert_eq!((REPORTS.take(), MEMBERS.take()), (1, 3));
-    });
-}
-
-/// One sweep tells both readers to pass, once they have `waited`. The second to wake finds that the
-/// first has the slot.
-fn two_readers_are_told_to_pass(waited: Duration) {
-    harness::explore(NO_PREEMPTION, move || {
-        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
-        let [start, close, end] = [1; 3].map(CountDownLatch::new);
-        deadlock::set_delay(Duration::ZERO);
-        deadlock::set_handler(note);
-        scope(|scope| {
-            let first_read = outer.read();
-            // As the oldest threads, both answer their prompts before the cycle is confirmed.
-            for _ in 0..2 {
-                scope.spawn_blocked(|| {
-                    let _holds = (outer.read(), start.wait(), inner.upgradable_read());
-                    end.wait();
-                });
-            }
-            scope.spawn_blocked(|| drop((inner.read(), close.wait(), outer.write())));
-            scope.spawn_blocked(|| drop(inner.write()));
-            drop(first_read);
-            start.count_down();
-            let_time_pass(waited);
-            close.count_down();
-            let_time_pass(Duration::ZERO);
-            assert_eq!(REPORTS.take(), 1);
-            // With the slot free, the queue is to blame again.
-            end.count_down();
-            let_time_pass(DELAY);
-            assert_eq!(REPORTS.take(), 1);
-        });
-    });
-}
-
-#[test]
-fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
-    two_readers_are_told_to_pass(Duration::from_millis(25));
-}
-
-/// If its checks stayed as rare as its wait is long, each further reader would take twice the time.
-#[test]
-fn a_reader_that_could_not_pass_soon_looks_again() {
-    two_readers_are_told_to_pass(10 * DELAY);
-}
-
-/// An upgradable read lets a reader pass the writers. It is taken at each of the reader's steps in
-/// turn, by a thread that then waits for that reader, and the others come to rest between two steps.
-#[test]
-fn an_invited_reader_is_in_no_cycle() {
-    const FIRST_CHECKS: Duration = Duration::from_millis(25);
-    const TICK: Duration = Duration::from_millis(5);
-    let was_invited_at = |steps| {
-        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
-        let [start, invite] = [1; 2].map(CountDownLatch::new);
-        deadlock::set_delay(Duration::ZERO);
-        let step = || {
-            harness::resume_stopped();
-            let_time_pass(Duration::ZERO);
-        };
-        let mut waited = Duration::ZERO;
-        expect(0, || {
-            scope(|scope| {
-                let first_reads = (outer.read(), inner.read());
-                scope.spawn_blocked(|| {
-                    let _holds = (inner.read(), invite.wait(), inner.upgradable_read());
-                    drop(outer.read());
-                });
-                scope.spawn_blocked(|| drop(inner.write()));
-                scope.spawn_blocked(|| {
-                    let _holds = (outer.read(), start.wait());
-                    drop(harness::crawl(|| inner.read()));
-                });
-                scope.spawn_blocked(|| drop(outer.write()));
-                drop(first_reads);
-                start.count_down();
-                for _ in 0..steps {
-                    step();
-                    while !harness::has_stopped() && waited < FIRST_CHECKS {
-                        let_time_pass(TICK);
-                        waited += TICK;
-                    }
-                }
-                invite.count_down();
-                let_time_pass(Duration::ZERO);
-                while harness::has_stopped() {
-                    step();
-                }
-            });
-        });
-        waited < FIRST_CHECKS
-    };
-    let is_early =
-        |&steps: &usize| harness::explore(NO_PREEMPTION, move || was_invited_at(steps))[0];
-    assert!((0..).take_while(is_early).count() > 100);
 }
 
 #[test]
