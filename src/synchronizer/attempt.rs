@@ -98,7 +98,7 @@ impl<'a> Attempt<'a> {
         self.answer(is_first(), Obstacle::Order)
     }
 
-    /// Records that the waiter in the caller's way is itself blocked by the state.
+    /// Records that the state blocks the caller, or the waiter in its way, in any case.
     pub(crate) fn blame_state(&self) {
         self.answer(true, Obstacle::State);
     }

@@ -170,6 +170,17 @@ impl RwCore {
         (self.engine()).acquire(self.policy().plan(access), wait, observer, rule)
     }
 
+    /// Whether the policy makes a call in `mode` wait for the queue. Either the caller or the waiter
+    /// in its way is a writer. So while there are readers, to hurry or pass that waiter gains nothing.
+    #[inline]
+    pub(super) fn holds_back(&self, mode: Mode, attempt: &Attempt<'_>) -> bool {
+        let is_held_back = self.policy().holds_back(mode, attempt);
+        if is_held_back && self.counts().reads() > 0 {
+            attempt.blame_state();
+        }
+        is_held_back
+    }
+
     /// Adds `one` hold to a half that counts `held`. Only the writer changes the state.
     #[inline]
     pub(super) fn add_as_writer(&self, held: u32, one: Counts) -> Result<(), AcquireError> {

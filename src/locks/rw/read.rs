@@ -16,7 +16,7 @@ use crate::diagnostics::{Tenure, Watch, profile};
 use crate::locks::counts::Counts;
 use crate::queue::Mode;
 use crate::spin::{self, Yields};
-use crate::synchronizer::{AcquireError, Attempt, NotHeld, Observer, Released, Verdict, Wait};
+use crate::synchronizer::{AcquireError, NotHeld, Observer, Released, Verdict, Wait};
 use crate::sys::{ThreadKey, cold_path};
 
 /// How long a reader spins before it stops waiting for the bias.
@@ -181,7 +181,8 @@ impl RwCore {
         }
         let receipt = Cell::new(Receipt::UNRECORDED);
         self.acquire(Access::Read, call.wait, observer, |attempt| {
-            let must_wait = || !host.invites(Access::Read) && self.holds_reader_back(attempt);
+            let must_wait =
+                || !host.invites(Access::Read) && self.holds_back(Mode::Shared, attempt);
             verdict(self.add_read(call, must_wait), &receipt)
         })?;
         if self.flags().phase().is_draining() && self.queue().is_idle() {
@@ -189,15 +190,6 @@ impl RwCore {
             self.streak().extend();
         }
         Ok(receipt.get())
-    }
-
-    /// A writer that waits for other readers is not late, so it is not hurried or passed.
-    fn holds_reader_back(&self, attempt: &Attempt<'_>) -> bool {
-        let is_held_back = self.policy().holds_back(Mode::Shared, attempt);
-        if is_held_back && self.counts().reads() > 0 {
-            attempt.blame_state();
-        }
-        is_held_back
     }
 
     #[cold]

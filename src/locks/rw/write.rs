@@ -143,10 +143,7 @@ impl RwCore {
     fn attempt_write(&self, attempt: &Attempt<'_>, caller: ThreadKey, holds: Counts) -> Verdict {
         // The state comes before the queue: to poll that would slow a holder that is still leaving it.
         let may_fit = !self.flags().phase().is_off() || Counts::of(self.state()) == Counts::NONE;
-        if may_fit
-            && !self.policy().holds_back(Mode::Exclusive, attempt)
-            && self.try_write(caller, holds)
-        {
+        if may_fit && !self.holds_back(Mode::Exclusive, attempt) && self.try_write(caller, holds) {
             Verdict::Granted
         } else {
             Verdict::Blocked
