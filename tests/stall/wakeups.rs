@@ -51,12 +51,13 @@ fn a_waiter_sleeps_at_most_twice_though_its_notifier_keeps_the_lock() {
     });
 }
 
-#[test]
-fn a_ping_pong_on_one_core_sleeps_at_most_once_a_turn() {
+/// Plays on one core after `set_up`, and checks how often the players sleep.
+fn ping_pong(set_up: fn(), sleeps_in_a_turn: u32) {
     const TURNS: u32 = 500;
     let _turn = alone();
-    watchdog(|| {
+    watchdog(move || {
         keep_to_one_core();
+        set_up();
         let (ball, condition) = (leak(RwLock::new(0)), leak(Condition::new()));
         let players = [0, 1].map(|side| {
             let take_turn = move |_| {
@@ -68,9 +69,23 @@ fn a_ping_pong_on_one_core_sleeps_at_most_once_a_turn() {
             Actor::start(move || counting_sleeps(|| (0..TURNS).for_each(take_turn)).1)
         });
         let sleeps: u32 = players.map(Actor::outcome).iter().sum();
-        // A player that is preempted with the lock can cost the other a second sleep.
-        assert!(sleeps <= 2 * TURNS * 5 / 4, "{sleeps} sleeps");
+        // A player that is preempted with the lock can cost the other one more sleep.
+        assert!(
+            sleeps <= 2 * TURNS * sleeps_in_a_turn + TURNS / 2,
+            "{sleeps} sleeps"
+        );
     });
+}
+
+#[test]
+fn a_ping_pong_on_one_core_sleeps_at_most_once_a_turn() {
+    ping_pong(never_preempt_on_waking, 1);
+}
+
+/// The player that is woken may take the core at once, and find that its notifier has the lock.
+#[test]
+fn a_ping_pong_whose_wake_ups_preempt_sleeps_at_most_twice_a_turn() {
+    ping_pong(|| (), 2);
 }
 
 /// Stalls a writer at about its release, with one sleeper queued. Returns whether that was after

@@ -54,6 +54,21 @@ pub fn keep_to_one_core() {
     }
 }
 
+/// Keeps the calling thread, and those that it starts, from taking a core by waking up.
+pub fn never_preempt_on_waking() {
+    let priority: libc::c_int = 0;
+    // SAFETY: The kernel reads the priority, which is all of its parameters. musl has no wrapper.
+    let status = unsafe {
+        libc::syscall(
+            libc::SYS_sched_setscheduler,
+            0,
+            libc::SCHED_BATCH,
+            &priority,
+        )
+    };
+    assert_eq!(status, 0);
+}
+
 pub fn timespec(time: Duration) -> libc::timespec {
     // SAFETY: Zeroes are a valid `timespec`, whose padding is private on some targets.
     let mut spec: libc::timespec = unsafe { mem::zeroed() };

@@ -12,7 +12,7 @@ use aqs::{Policy, Wait};
 
 pub use actor::{Actor, Looper};
 pub use brake::{Brake, Stall};
-pub use kernel::{counting_sleeps, keep_to_one_core};
+pub use kernel::{counting_sleeps, keep_to_one_core, never_preempt_on_waking};
 
 pub const FOREVER: Wait<'static> = Wait::forever();
 /// A timeout that no test reaches.
