@@ -143,7 +143,7 @@ impl Checker {
         let is_prompted = (self.registration.as_ref()).is_some_and(|it| it.record.take_prompt());
         if is_prompted || self.next_check.is_some_and(|due| due <= now) {
             if let Some(advice) = self.check(subject, place, is_prompted) {
-                // The record has gone, and a pass may be in vain.
+                // The check has retired the record. If a pass fails, the next check publishes another.
                 self.next_check = Some(now);
                 return advice;
             }

@@ -170,8 +170,9 @@ impl RwCore {
         (self.engine()).acquire(self.policy().plan(access), wait, observer, rule)
     }
 
-    /// Whether the policy makes a call in `mode` wait for the queue. Either the caller or the waiter
-    /// in its way is a writer. So while there are readers, to hurry or pass that waiter gains nothing.
+    /// Whether the policy makes a call in `mode` wait for the queue. If so, either the caller or the
+    /// waiter in its way is a writer, whom any read hold blocks. While there is one, yielding to that
+    /// waiter or passing it gains nothing, so the attempt counts as blocked by the state.
     #[inline]
     pub(super) fn holds_back(&self, mode: Mode, attempt: &Attempt<'_>) -> bool {
         let is_held_back = self.policy().holds_back(mode, attempt);

@@ -115,7 +115,8 @@ impl RwCore {
         self.read_by_policy(Call::new(nesting, wait), name, self)
     }
 
-    /// As [`read_slow`](Self::read_slow), for the `host` of this core, which may invite it past writers.
+    /// As [`read_slow`](Self::read_slow), where `host` is the lock that wraps this core. It may
+    /// invite the reader to pass the queued writers.
     #[track_caller]
     pub(crate) fn read_slow_as_guest(
         &self,
