@@ -35,7 +35,7 @@ fn main() {
     });
 
     let blocked = replies.recv().expect("the watchdog replies");
-    assert_eq!(blocked[0].blocked_by(), [thread::current().id()]);
+    assert_eq!(blocked[0].blocked_by(), [aqs::OsThread::current()]);
     drop(config);
     worker.join().expect("it gets the lock");
 }

@@ -65,6 +65,8 @@ pub(crate) mod spin;
 
 pub(crate) mod queue;
 
+pub(crate) mod readers;
+
 pub(crate) mod sys;
 
 pub use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
@@ -89,6 +91,7 @@ pub use synchronizer::{
     AcquireError, CancelToken, Condition, NotHeld, Synchronizer, Wait, WaitError, WaitOutcome,
     WaitRefusal, Waitable,
 };
+pub use sys::OsThread;
 
 /// What it takes to give a [`Synchronizer`] rules of your own.
 pub mod rules {

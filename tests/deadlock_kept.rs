@@ -24,9 +24,13 @@ fn each_kept_deadlock_is_reported_once_and_hides_no_later_one() {
         REPORTS.lock().unwrap().push(deadlock.clone());
         Action::KeepWaiting
     });
-    let writer = thread::spawn(|| drop((MUTEX.lock(), HALFWAY.wait(), LOCK.write())));
-    let early = thread::spawn(|| drop((LOCK.read(), HALFWAY.wait(), MUTEX.lock())));
-    let late = thread::spawn(|| drop((LOCK.read(), HALFWAY.wait(), LATER.wait(), MUTEX.lock())));
+    let spawn = |body: fn()| {
+        let (id, run) = support::identified(body);
+        (id, thread::spawn(run))
+    };
+    let writer = spawn(|| drop((MUTEX.lock(), HALFWAY.wait(), LOCK.write())));
+    let early = spawn(|| drop((LOCK.read(), HALFWAY.wait(), MUTEX.lock())));
+    let late = spawn(|| drop((LOCK.read(), HALFWAY.wait(), LATER.wait(), MUTEX.lock())));
 
     for (count, reader) in [(1, &early), (2, &late)] {
         if count == 2 {
@@ -43,12 +47,12 @@ fn each_kept_deadlock_is_reported_once_and_hides_no_later_one() {
         assert!(
             [&writer, reader]
                 .iter()
-                .all(|it| threads.contains(&it.thread().id()))
+                .all(|it| threads.contains(&it.0.get()))
         );
     }
     assert!(
         ![writer, early, late]
             .iter()
-            .any(|thread| thread.is_finished())
+            .any(|thread| thread.1.is_finished())
     );
 }

@@ -1,12 +1,14 @@
 //! Memory stays flat, however long a load goes on. Run with `--nocapture` to see the figures.
 //!
-//! The hold table bypasses the global allocator, so the gauge is glibc's own count of the bytes in
-//! use. It covers the whole process, which is why this binary has a single test.
+//! The crate bypasses the global allocator. So the gauge is glibc's own count of the bytes in use, and
+//! the pages that the program has mapped. It covers the whole process, which is why this binary has a single test.
 
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 
 mod support;
 
+use std::ffi::{c_int, c_void};
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use std::time::Duration;
 use std::{mem, thread};
 
@@ -23,10 +25,32 @@ const SLACK: isize = 16 * 1024;
 /// Long enough to queue, and over by then.
 const INSTANT: Wait<'static> = Wait::timeout(Duration::from_nanos(1));
 
+static MAPPED: AtomicIsize = AtomicIsize::new(0);
+
+/// Takes the place of glibc's for the program's own calls, and counts what is not a signal stack of std's.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mmap(
+    start: *mut c_void,
+    len: usize,
+    access: c_int,
+    kind: c_int,
+    file: c_int,
+    offset: libc::off_t,
+) -> *mut c_void {
+    if kind & libc::MAP_STACK == 0 {
+        MAPPED.fetch_add(len as isize, Relaxed);
+    }
+    #[allow(clippy::useless_conversion, reason = "an offset's width varies")]
+    // SAFETY: The caller's promises are those of the same call.
+    unsafe {
+        libc::mmap64(start, len, access, kind, file, offset.into())
+    }
+}
+
 fn bytes_in_use() -> isize {
     // SAFETY: It takes no arguments, and locks what it reads.
     let heap = unsafe { libc::mallinfo2() };
-    (heap.uordblks + heap.hblkhd) as isize
+    (heap.uordblks + heap.hblkhd) as isize + MAPPED.load(Relaxed)
 }
 
 /// Runs `load` until it has done `size` units and then ten times that, and returns the growth
@@ -58,7 +82,7 @@ fn in_parallel(calls: usize, call: impl Fn(usize) + Sync) {
     });
 }
 
-/// Locks that another thread read first, so that our read holds go in our table.
+/// Locks that another thread read first, so that our read holds go in their monitors.
 fn locks_with_a_first_reader(count: usize) -> Vec<RwLock<()>> {
     let read_for_good = move || {
         let locks: Vec<_> = (0..count).map(|_| RwLock::new(())).collect();
@@ -68,10 +92,12 @@ fn locks_with_a_first_reader(count: usize) -> Vec<RwLock<()>> {
     thread::spawn(read_for_good).join().unwrap()
 }
 
-fn the_gauge_sees_the_hold_table() {
-    let growth = growth("control: forgotten guards", 1_000, |count| {
-        let locks = locks_with_a_first_reader(count);
-        locks.iter().map(RwLock::read).for_each(mem::forget);
+fn the_gauge_sees_monitors() {
+    let growth = growth("control: forgotten locks", 3_000, |count| {
+        for lock in locks_with_a_first_reader(count) {
+            drop(lock.read());
+            mem::forget(lock);
+        }
     });
     assert!(growth > SLACK, "the gauge missed a leak");
 }
@@ -146,15 +172,15 @@ fn endless_condition_timeouts() {
     });
 }
 
-/// Each thread outgrows its inline table, takes a slot and queues.
+/// Each thread takes counters and a shard, and queues.
 fn thread_churn() {
-    let (tabled, biased) = (locks_with_a_first_reader(40), Setup::BIASED.rwlock(()));
+    let (counted, biased) = (locks_with_a_first_reader(40), Setup::BIASED.rwlock(()));
     let blocked = RwLock::new(());
     let _held = blocked.write().unwrap();
     assert_flat("threads", 400, |threads| {
         for _ in 0..threads / 4 {
             in_parallel(4, |_| {
-                let _guards: Vec<_> = tabled.iter().chain([&biased]).map(RwLock::read).collect();
+                let _guards: Vec<_> = counted.iter().chain([&biased]).map(RwLock::read).collect();
                 assert!(blocked.read_with(INSTANT).is_err());
             });
         }
@@ -171,37 +197,56 @@ fn lock_churn() {
     });
 }
 
-fn lock_churn_in_the_table() {
+/// A million locks get a monitor, and one in 100 has a waiter too.
+fn contended_lock_churn() {
     const BATCH: usize = 5_000;
-    // The table is freed whenever it empties, so these keep it from that.
-    let lasting = locks_with_a_first_reader(2);
-    let _held: Vec<_> = lasting.iter().map(RwLock::read).collect();
-    assert_flat("locks with holds in the table", 100_000, |locks| {
+    assert_flat("contended locks", 100_000, |locks| {
         for _ in 0..locks / BATCH {
             for together in locks_with_a_first_reader(BATCH).chunks(100) {
+                assert!(together[0].write_with(INSTANT).is_err());
                 drop(together.iter().map(RwLock::read).collect::<Vec<_>>());
             }
         }
     });
 }
 
-fn lock_churn_in_slots() {
-    // Each lock takes a streak of reads to bias, which is slow without optimisation.
+/// Short-lived threads read locks that are being read. They forget their guards, or hand them over.
+fn reads_that_their_threads_never_release() {
+    use aqs::__raw::{self as raw, Reads, TransferableTenure};
+    let lasting = [(); 20].map(|()| raw::RwLock::<TransferableTenure>::new(Policy::NonFair));
+    lasting.iter().for_each(|it| it.read(Reads::FollowPolicy));
+    assert_flat("threads that keep their reads", 400, |threads| {
+        for _ in 0..threads / 4 {
+            let passing = locks_with_a_first_reader(20);
+            in_parallel(4, |_| {
+                passing.iter().map(RwLock::read).for_each(mem::forget);
+                lasting.iter().for_each(|it| it.read(Reads::FollowPolicy));
+            });
+            for lock in lasting.iter().cycle().take(4 * lasting.len()) {
+                // SAFETY: Each of the four threads has left a hold, which any thread may release.
+                unsafe { lock.unlock_read() };
+            }
+        }
+    });
+}
+
+fn sharded_lock_churn() {
+    // Each lock takes many reads to shard, which is slow without optimisation.
     let size = if cfg!(debug_assertions) {
         5_000
     } else {
         100_000
     };
-    assert_flat("locks with holds in slots", size, |locks| {
+    assert_flat("locks with holds in shards", size, |locks| {
         for _ in 0..locks {
             let lock = RwLock::with_policy((), Policy::ShardedReads);
-            // The first reader is recorded in the lock, unless it has taken a slot.
-            let is_in_slot = || {
+            // The first reader is recorded in the lock, unless it has taken a shard.
+            let is_in_shard = || {
                 lock.read()
                     .is_ok_and(|_guard| lock.status().first_reader().is_none())
             };
             (0..64).for_each(|_| drop(lock.read()));
-            assert!((0..1_000).any(|_| is_in_slot()), "no read took a slot");
+            assert!((0..1_000).any(|_| is_in_shard()), "no read took a shard");
         }
     });
 }
@@ -216,9 +261,10 @@ fn memory_stays_flat() {
         endless_condition_timeouts,
         thread_churn,
         lock_churn,
-        lock_churn_in_the_table,
-        lock_churn_in_slots,
-        the_gauge_sees_the_hold_table,
+        contended_lock_churn,
+        sharded_lock_churn,
+        reads_that_their_threads_never_release,
+        the_gauge_sees_monitors,
     ];
     for scenario in scenarios {
         watchdog_for("memory", 6 * PATIENCE, scenario);

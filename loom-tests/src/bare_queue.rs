@@ -12,7 +12,7 @@ pub struct BareQueue(Queue);
 
 impl Default for BareQueue {
     fn default() -> Self {
-        Self(Queue::new())
+        Self(Queue::new(0))
     }
 }
 
@@ -30,14 +30,9 @@ impl BareQueue {
         }
     }
 
-    /// Gives a queue with no label one.
-    pub fn set_label(&self, label: u64) {
-        assert!(self.0.relabel(0, label));
-    }
-
-    /// The label, or zero.
-    pub fn label(&self) -> u64 {
-        self.0.label()
+    /// Whether the queue's word says that nobody uses it.
+    pub fn is_idle(&self) -> bool {
+        self.0.is_idle()
     }
 }
 

@@ -1,12 +1,11 @@
 //! The records of `track_holds`, in a form that a model can use by itself.
 
 use std::panic::Location;
-use std::thread::ThreadId;
 
 use crate::diagnostics::deadlock::Hold;
-use crate::diagnostics::holds::Holder;
+use crate::diagnostics::holds::holder::Holder;
 use crate::diagnostics::holds::sheet::SheetLink;
-use crate::sys::ThreadKey;
+use crate::sys::OsThread;
 
 /// The records of one lock's reads, with no lock around them.
 #[allow(missing_debug_implementations, reason = "only models see it")]
@@ -20,21 +19,21 @@ impl BareSheet {
 
     /// Records a read at the caller's line, and returns what `reads` will say of it.
     #[track_caller]
-    pub fn record(&self) -> (ThreadId, u32) {
-        let (thread, hold, site) = (ThreadKey::current(), Hold::Shared, Location::caller());
-        let sheet = self.0.get_or_lease(|| true).expect("it may allocate");
-        sheet.record(Holder { thread, hold, site }, || true);
-        (thread.id(), site.line())
+    pub fn record(&self) -> (OsThread, u32) {
+        let (thread, hold, site) = (OsThread::current(), Hold::Shared, Location::caller());
+        let sheet = self.0.get_or_lease();
+        sheet.record(Holder { thread, hold, site });
+        (thread, site.line())
     }
 
     /// Erases the caller's read, and returns whether it was there.
     pub fn erase(&self) -> bool {
-        (self.0.get()).is_some_and(|sheet| sheet.erase_own_read(ThreadKey::current()))
+        (self.0.get()).is_some_and(|sheet| sheet.erase_own_read(OsThread::current()))
     }
 
     /// Each reader, and the line at which it read.
-    pub fn reads(&self) -> Vec<(ThreadId, u32)> {
+    pub fn reads(&self) -> Vec<(OsThread, u32)> {
         let holders = self.0.get().into_iter().flat_map(|sheet| sheet.holders());
-        holders.map(|it| (it.thread.id(), it.site.line())).collect()
+        holders.map(|it| (it.thread, it.site.line())).collect()
     }
 }

@@ -3,7 +3,7 @@
 use std::panic::Location;
 
 use crate::Policy;
-use crate::diagnostics::deadlock::{Access, Goal, Kind, TypeName};
+use crate::diagnostics::deadlock::{Access, Goal, Kind, LockType};
 use crate::diagnostics::profile::{Call, Stopwatch};
 use crate::locks::MutexCore;
 
@@ -16,7 +16,7 @@ impl BareWait {
     #[track_caller]
     pub fn begin() -> Self {
         let goal = Goal {
-            type_name: TypeName::of::<()>(),
+            lock_type: LockType::of::<()>(),
             kind: Kind::Mutex,
             access: Access::Write,
             is_after_condition: false,

@@ -13,6 +13,6 @@ pub use aqs::*;
 pub use bare_queue::{BarePlace, BareQueue};
 pub use bare_sheet::BareSheet;
 pub use bare_wait::BareWait;
-pub use bare_words::{BareParker, BarePrompt, BareSlot};
+pub use bare_words::{BareMutex, BareParker};
 pub use list::{BareList, Member};
 pub use sys::shim::harness;

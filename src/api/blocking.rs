@@ -1,9 +1,9 @@
 //! The slow halves of the calls that have no error to return, and their panics.
 //!
-//! None of this is generic, so a call site has only its fast path and one call.
+//! None of this is generic over the data, so a call site has only its fast path and one call.
 
-use crate::diagnostics::deadlock::{TypeName, panic_if_victim};
-use crate::locks::{MAX_HOLDS, MutexCore, Nesting, Poisoned, Receipt, RwCore};
+use crate::diagnostics::deadlock::{LockType, panic_if_victim};
+use crate::locks::{Holder, MAX_HOLDS, MutexCore, Nesting, Receipt, RwCore};
 use crate::queue::Mode;
 use crate::synchronizer::{AcquireError, Wait};
 
@@ -25,18 +25,18 @@ pub(super) use until_granted;
 #[cold]
 #[inline(never)]
 #[track_caller]
-pub(super) fn lock(core: &MutexCore, wait: &Wait<'_>, name: TypeName) {
-    until_granted!(None, core.lock_slow(Nesting::Never, wait, name));
+pub(super) fn lock(core: &MutexCore, wait: &Wait<'_>, name: LockType) {
+    until_granted!(None, core.lock_slow(None, wait, name));
 }
 
 /// Reads `core`, after its fast path has failed.
 #[cold]
 #[inline(never)]
 #[track_caller]
-pub(super) fn read(core: &RwCore, nesting: Nesting, name: TypeName) -> Receipt {
+pub(super) fn read<H: Holder>(core: &RwCore<H>, name: LockType) -> Receipt<'_> {
     until_granted!(
         Some(Mode::Shared),
-        core.read_slow(nesting, Wait::FOREVER, name)
+        core.read_slow(core, Nesting::Enters, Wait::FOREVER, name)
     )
 }
 
@@ -44,9 +44,8 @@ pub(super) fn read(core: &RwCore, nesting: Nesting, name: TypeName) -> Receipt {
 #[cold]
 #[inline(never)]
 #[track_caller]
-pub(super) fn write(core: &RwCore, nesting: Nesting, wait: &Wait<'_>, name: TypeName) -> Poisoned {
-    until_granted!(Some(Mode::Exclusive), core.write_slow(nesting, wait, name));
-    core.poisoned()
+pub(super) fn write<H: Holder>(core: &RwCore<H>, wait: &Wait<'_>, name: LockType) {
+    until_granted!(Some(Mode::Exclusive), core.write_slow(wait, name));
 }
 
 /// Follows the `error` of a wait that had no limit, and panics at the caller's line for too many holds

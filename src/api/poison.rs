@@ -6,7 +6,7 @@ use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 use std::{ptr, thread};
 
 use super::guard::ThreadBound;
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::deadlock::LockType;
 use crate::locks::{MutexCore, Poisoned, RwCore};
 use crate::synchronizer::{AcquireError, Suspension, WaitOutcome};
 use crate::sys::cold_path;
@@ -36,7 +36,7 @@ pub(super) trait Poisonable {
 
     /// Gives that hold up, waits as `suspension` says and takes it back.
     #[track_caller]
-    fn wait_on(&self, suspension: &Suspension<'_>, name: TypeName) -> WaitOutcome;
+    fn wait_on(&self, suspension: &Suspension<'_>, name: LockType) -> WaitOutcome;
 
     #[inline]
     fn report_try<G>(&self, guard: Result<G, AcquireError>) -> TryLockResult<G> {
@@ -48,10 +48,7 @@ pub(super) trait Poisonable {
 impl Poisonable for MutexCore {
     #[inline(always)]
     fn poison(&self) -> Poisoned {
-        match self.is_poisoned() {
-            true => Poisoned::Yes,
-            false => Poisoned::No,
-        }
+        self.poisoned()
     }
 
     fn set_poison(&self, is_poisoned: bool) {
@@ -63,8 +60,8 @@ impl Poisonable for MutexCore {
         self.unlock();
     }
 
-    fn wait_on(&self, suspension: &Suspension<'_>, name: TypeName) -> WaitOutcome {
-        self.suspend(self.prepare_wait(name), suspension, 0)
+    fn wait_on(&self, suspension: &Suspension<'_>, name: LockType) -> WaitOutcome {
+        self.suspend(self.prepare_wait(name), suspension, None, 0)
     }
 }
 
@@ -83,7 +80,7 @@ impl Poisonable for RwCore {
         self.release_sole_write();
     }
 
-    fn wait_on(&self, suspension: &Suspension<'_>, name: TypeName) -> WaitOutcome {
+    fn wait_on(&self, suspension: &Suspension<'_>, name: LockType) -> WaitOutcome {
         (self.suspend(self.prepare_wait(name), suspension)).expect("the caller has a write hold")
     }
 }
@@ -156,7 +153,7 @@ impl<'a, C: Poisonable> ExclusiveHold<'a, C> {
     pub(super) unsafe fn suspend(
         &self,
         suspension: &Suspension<'_>,
-        name: TypeName,
+        name: LockType,
     ) -> LockResult<WaitOutcome> {
         let outcome = self.core().wait_on(suspension, name);
         self.core().poison().report(outcome)
@@ -218,7 +215,7 @@ macro_rules! poisoning_guard {
                     hold: &mut Self,
                     suspension: &Suspension<'_>,
                 ) -> LockResult<WaitOutcome> {
-                    let name = $crate::diagnostics::deadlock::TypeName::of::<$lock>();
+                    let name = $crate::diagnostics::deadlock::LockType::of::<$lock>();
                     // SAFETY: The lock's only guard is borrowed exclusively.
                     unsafe { hold.0.hold().suspend(suspension, name) }
                 }

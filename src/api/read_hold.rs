@@ -24,7 +24,7 @@ pub(super) trait Release<R>: Copy {
     fn release(self, raw: &R);
 }
 
-impl Release<RwCore> for Receipt {
+impl Release<RwCore> for Receipt<'_> {
     #[inline(always)]
     fn release(self, core: &RwCore) {
         core.release_read(self);
@@ -65,7 +65,7 @@ impl<'a, R, H: Release<R>, T: ?Sized> Reading<'a, R, H, T> {
     }
 }
 
-impl<'a, T: ?Sized> Reading<'a, RwCore, Receipt, T> {
+impl<'a, T: ?Sized> Reading<'a, RwCore, Receipt<'a>, T> {
     /// Narrows the access to the part that `f` picks, if it picks one.
     pub(super) fn filter_map<U: ?Sized>(
         self,
@@ -110,7 +110,7 @@ impl<R, H: Release<R>, T: ?Sized> Drop for Reading<'_, R, H, T> {
 /// The hold of a mapped read guard, released on drop.
 pub(super) struct ReadHold<'a> {
     core: &'a RwCore,
-    receipt: Receipt,
+    receipt: Receipt<'a>,
     _thread: ThreadBound,
 }
 

@@ -10,5 +10,6 @@ mod tenure;
 mod watch;
 
 pub(crate) use prelude::{PreparedWait, before_call, before_condition};
-pub use tenure::Tenure;
+pub(crate) use tenure::Tenure;
+pub use tenure::{TenureMarker, ThreadTenure, TransferableTenure};
 pub(crate) use watch::Watch;

@@ -7,21 +7,20 @@
 //! | When | What runs | Why no check is stale |
 //! |---|---|---|
 //! | In the prelude | the order handler, the order check's panic, and the allocator for a report or a setting | The call looks at the lock and at its own holds only afterwards. |
-//! | At a thread's first use of a lock | the panic hook, if std cannot name the thread | The thread has yet to make its first attempt, and has no hold to lose. |
-//! | Between two attempts | the deadlock handler, and the allocator for a report, a stack, a setting or `check_deadlock`'s list | Each attempt makes all the checks that its grant rests on. |
+//! | Between two attempts | the deadlock handler, the panic hook if std cannot name the thread, and the allocator for a report, a stack, a setting or `check_deadlock`'s list | Each attempt makes all the checks that its grant rests on. |
 //! | Just after the grant | the allocator, to free a stack that the thread gave | The state has the hold, and whatever rests on other holds is checked later. |
 //! | After the call has left the queue | the panic of a victim or of an overflow | The caller's holds are as they were. |
 //!
 //! A condition's waiter on a reentrant lock may have further guards, which have no hold while it waits.
 //! None of the user's code may run then. So every condition's waiter reads the settings in its prelude
-//! and is never a victim, and one that has further guards captures no stack.
+//! and is never a victim, and one that has further guards asks std for neither its name nor its stack.
 //!
 //! A predicate runs between two whole waits, each with checks of its own. A user's
 //! [`Rules`](crate::rules::Rules) run inside an attempt, but no `unsafe` code trusts them.
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::deadlock::{self, Access, TypeName};
+use super::deadlock::{self, Access, LockType};
 use super::holds::{self, Holds, Take};
 use super::{profile, settings};
 use crate::synchronizer::Wait;
@@ -40,7 +39,7 @@ static HAS_READ_VARIABLES: AtomicU64 = shim::setting(0);
 pub(crate) fn before_call<'a>(
     holds: &'a Holds,
     access: Access,
-    name: TypeName,
+    name: LockType,
     wait: &Wait<'_>,
 ) -> Take<'a> {
     read_variables_once(wait);
@@ -49,18 +48,17 @@ pub(crate) fn before_call<'a>(
 
 /// Shows that a condition's wait has had its prelude.
 #[must_use]
-pub(crate) struct PreparedWait(TypeName);
+pub(crate) struct PreparedWait(LockType);
 
 impl PreparedWait {
-    /// The type of the lock.
-    pub(crate) fn name(self) -> TypeName {
+    pub(crate) fn lock_type(self) -> LockType {
         self.0
     }
 }
 
 /// The prelude of a condition's wait. It panics as [`before_call`] does.
 #[track_caller]
-pub(crate) fn before_condition(holds: &Holds, name: TypeName) -> PreparedWait {
+pub(crate) fn before_condition(holds: &Holds, name: LockType) -> PreparedWait {
     read_variables_once(Wait::FOREVER);
     deadlock::read_variables();
     holds.check_order_of_wait(name);

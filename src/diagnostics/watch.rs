@@ -4,16 +4,15 @@
 use std::panic::Location;
 
 use super::Tenure;
-use super::deadlock::{Access, Checker, Goal, Lock, Purpose, Subject, TypeName};
+use super::deadlock::{Access, Checker, Goal, Lock, LockType, Purpose, Subject};
 use super::profile::{Call, Stopwatch};
 use crate::queue::Place;
 use crate::synchronizer::{AcquireError, Advice, Observer, Wait};
 use crate::sys::shim::Instant;
 
-/// It must be dropped before the thread releases anything.
 pub(crate) struct Watch<'a> {
     subject: Subject<'a>,
-    checker: Option<Checker>,
+    checker: Option<Checker<'a>>,
     stopwatch: Stopwatch,
 }
 
@@ -23,7 +22,7 @@ impl<'a> Watch<'a> {
     #[track_caller]
     pub(crate) fn new(
         lock: &'a dyn Lock,
-        name: TypeName,
+        name: LockType,
         access: Access,
         wait: &'a Wait<'a>,
     ) -> Self {
@@ -33,14 +32,14 @@ impl<'a> Watch<'a> {
     /// For a call that waits on a condition, and then takes so many `holds` on `lock` back.
     #[inline]
     #[track_caller]
-    pub(crate) fn after_condition(lock: &'a dyn Lock, name: TypeName, holds: u32) -> Self {
+    pub(crate) fn after_condition(lock: &'a dyn Lock, name: LockType, holds: u32) -> Self {
         Self::of(lock, name, Access::Write, Purpose::Reacquire { holds })
     }
 
     /// Notes that a hold which the calling thread took is in the call's way. If only that thread can
     /// release the hold, this is a deadlock: the call fails here if it can, and else reports it at once.
     pub(crate) fn note_own_hold(&mut self) -> Result<(), AcquireError> {
-        if self.subject.lock.tenure() == Tenure::Thread {
+        if self.subject.goal.lock_type.tenure() == Tenure::Thread {
             self.subject.wait().map_or(Ok(()), Wait::refuse_deadlock)?;
             self.subject.is_self_deadlock = true;
         }
@@ -49,9 +48,9 @@ impl<'a> Watch<'a> {
 
     #[inline]
     #[track_caller]
-    fn of(lock: &'a dyn Lock, name: TypeName, access: Access, purpose: Purpose<'a>) -> Self {
+    fn of(lock: &'a dyn Lock, name: LockType, access: Access, purpose: Purpose<'a>) -> Self {
         let goal = Goal {
-            type_name: name,
+            lock_type: name,
             kind: lock.kind(),
             access,
             is_after_condition: matches!(purpose, Purpose::Reacquire { .. }),
@@ -97,6 +96,12 @@ impl Observer for Watch<'_> {
                 Advice::Sleep(check.into_iter().chain(look).min())
             }
             advice => advice,
+        }
+    }
+
+    fn after_sleep(&mut self) {
+        if let Some(checker) = &mut self.checker {
+            checker.after_sleep();
         }
     }
 }

@@ -5,14 +5,13 @@ use crate::synchronizer::State;
 /// The most read holds, and the most write holds, that one lock counts.
 pub const MAX_HOLDS: u32 = 65_535;
 
-/// The most read holds that one lock can have outside its state.
-pub(super) const MAX_SHARDED: u32 = 128;
-
-const NEAR_LIMIT: u32 = MAX_HOLDS - MAX_SHARDED;
+/// With so many reads in the state, no more go to shards. A reader then adds the shards to the count.
+const NEAR_LIMIT: u32 = 1 << 15;
 
 /// Read holds in the high 16 bits and write holds in the low 16. There are no flags.
 ///
-/// While there are write holds, all holds of both kinds belong to one thread.
+/// While there are write holds, all holds of both kinds belong to one thread, apart from the reserve
+/// of a sharded lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Counts(pub(super) u32);
 
@@ -47,7 +46,7 @@ impl Counts {
         self.reads() < MAX_HOLDS
     }
 
-    /// Whether holds in slots could be filling what room is left.
+    /// Whether holds in shards could be filling what room is left.
     #[inline(always)]
     pub(super) fn is_near_read_limit(self) -> bool {
         self.reads() >= NEAR_LIMIT
@@ -61,12 +60,17 @@ impl Counts {
         state.compare_and_set(self.0, self.0.wrapping_add(more.0))
     }
 
-    /// Adds a read hold to `state` if it still holds these counts, and they have no writer and are
-    /// not near the limit. The rotation tests for both at once.
+    /// Whether there is no writer, and the reads are not near the limit.
+    #[inline(always)]
+    pub(super) fn admits_reader(self) -> bool {
+        self.0 & (NEAR_LIMIT << 16 | MAX_HOLDS) == 0
+    }
+
+    /// Adds a read hold to `state` if it still holds these counts, and they admit a reader.
     #[inline(always)]
     #[must_use]
     pub(super) fn try_add_reader(self, state: &State) -> bool {
-        self.0.rotate_left(16) < NEAR_LIMIT && self.try_add(Self::READ, state)
+        self.admits_reader() && self.try_add(Self::READ, state)
     }
 
     /// Takes these counts off `state`.

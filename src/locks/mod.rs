@@ -2,14 +2,15 @@
 //! synchronizer, with a fast path in front and a record of who holds it.
 
 mod counts;
+mod flags;
 mod mutex;
 mod policy;
 mod rw;
 mod status;
-mod terms;
 
 pub use counts::MAX_HOLDS;
+pub(crate) use flags::Poisoned;
 pub(crate) use mutex::MutexCore;
 pub use policy::Policy;
-pub(crate) use rw::{Nesting, Poisoned, Receipt, RwCore};
+pub(crate) use rw::{Holder, Nesting, Receipt, Reentrant, RwCore};
 pub use status::Status;

@@ -30,7 +30,8 @@ pub enum Policy {
     /// A reader waits only while a writer holds, and at that release all waiting readers go
     /// first. Writers can starve.
     ReaderPreferred,
-    /// As `NonFair`, but it shards reads whenever writes are rare, even if readers never meet.
+    /// As `NonFair`, but it shards reads whenever writes are rare, even if readers never meet. The
+    /// reentrant locks never shard, so to them the two are the same.
     ShardedReads,
 }
 
@@ -56,6 +57,7 @@ impl Policy {
 
     /// Whether an arrival may surely try for `mode`. This is the quick half of
     /// [`holds_back`](Self::holds_back), and an arrival may be let in even if it says no.
+    #[inline(never)]
     pub(super) fn is_open_to(self, mode: Mode, queue: &Queue) -> bool {
         match (mode, self.is_non_fair()) {
             (Mode::Shared, true) => !queue.summary().holds_back_shared(),

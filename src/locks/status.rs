@@ -1,32 +1,31 @@
 //! A snapshot of a lock, for monitoring.
 
 use std::fmt;
-use std::thread::ThreadId;
 
 use super::counts::Counts;
 use super::policy::Policy;
 use crate::queue::{Mode, Waiter};
+use crate::sys::OsThread;
 
 /// Who held a lock and who waited for it, at about one moment.
 ///
 /// The parts are read one after another, so on a busy lock they can disagree. The calling thread's
-/// own counts are always exact. Threads are named by the [`ThreadId`] that
-/// [`Thread::id`](std::thread::Thread::id) gives.
+/// own counts are always exact.
 ///
 /// ```
 /// let lock = aqs::RwLock::new(0);
 /// let _guard = lock.write().unwrap();
 ///
 /// let status = lock.status();
-/// assert_eq!(status.owner(), Some(std::thread::current().id()));
-/// println!("{status}"); // NonFair: 1 write hold and 0 read holds by ThreadId(1); nobody queued
+/// assert_eq!(status.owner(), Some(aqs::OsThread::current()));
+/// println!("{status}"); // NonFair: 1 write hold and 0 read holds by 'main' (tid 4711); nobody queued
 /// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct Status {
     pub(super) policy: Policy,
     pub(super) all: Counts,
     pub(super) own: Counts,
-    pub(super) holder: Option<ThreadId>,
+    pub(super) holder: Option<OsThread>,
     pub(super) waiters: Vec<Waiter>,
 }
 
@@ -35,7 +34,7 @@ impl Status {
     pub(crate) fn of_mutex(
         policy: Policy,
         [holds, own]: [u32; 2],
-        holder: Option<ThreadId>,
+        holder: Option<OsThread>,
         waiters: Vec<Waiter>,
     ) -> Self {
         Self {
@@ -81,16 +80,15 @@ impl Status {
     }
 
     /// Returns the thread that holds the write lock.
-    pub fn owner(&self) -> Option<ThreadId> {
+    pub fn owner(&self) -> Option<OsThread> {
         self.holder.filter(|_| self.write_holds() > 0)
     }
 
-    /// Returns the reader that found the lock free, or downgraded it, if it still reads. The lock
-    /// counts other readers but does not know who they are.
+    /// Returns the reader that found the lock free, or downgraded it, if it still reads.
     ///
     /// While reads are sharded, none comes first. The default policy then names a reader that is
     /// alone, and [`Policy::ShardedReads`] names none.
-    pub fn first_reader(&self) -> Option<ThreadId> {
+    pub fn first_reader(&self) -> Option<OsThread> {
         self.holder
             .filter(|_| self.read_holds() > 0 && self.write_holds() == 0)
     }
@@ -111,7 +109,7 @@ impl Status {
     }
 
     /// Returns whether `thread` is queued.
-    pub fn is_queued(&self, thread: ThreadId) -> bool {
+    pub fn is_queued(&self, thread: OsThread) -> bool {
         self.waiters.iter().any(|waiter| waiter.thread() == thread)
     }
 
@@ -129,8 +127,8 @@ impl fmt::Display for Status {
         write!(f, "{:?}: {writes} write {}", self.policy, holds(writes))?;
         write!(f, " and {reads} read {}", holds(reads))?;
         match (self.owner(), self.first_reader()) {
-            (Some(owner), _) => write!(f, " by {owner:?}")?,
-            (None, Some(reader)) => write!(f, ", the first by {reader:?}")?,
+            (Some(owner), _) => write!(f, " by {owner}")?,
+            (None, Some(reader)) => write!(f, ", the first by {reader}")?,
             (None, None) => {}
         }
         if self.waiters.is_empty() {
@@ -143,7 +141,7 @@ impl fmt::Display for Status {
                 Mode::Shared => "read",
                 Mode::Exclusive => "write",
             };
-            write!(f, "{separator} {:?} to {verb}", waiter.thread())?;
+            write!(f, "{separator} {} to {verb}", waiter.thread())?;
         }
         Ok(())
     }

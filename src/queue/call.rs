@@ -16,12 +16,11 @@
 
 use std::time::Duration;
 
-use super::anchor::summary_of;
-use super::header::{Header, Timestamp};
+use super::monitor::{Monitor, Timestamp};
 use super::node::Node;
 use super::parker::Activity;
 use super::request::{Class, Mode, Room};
-use super::summary::{Summary, SummaryWord};
+use super::summary::Summary;
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};
 
@@ -49,15 +48,7 @@ const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 /// The bound keeps the cost of a large group linear.
 const HELPED: u32 = 64;
 
-/// The flags that describe a call, and those that describe how long the front has waited.
-const CALL: Summary = Summary::CALLED.with(Summary::EXPIRED);
-const SENIORITY: Summary = Summary::OVERDUE.with(Summary::HAND_OFF);
-
-impl Ref<Header> {
-    pub(super) fn summary(&self) -> SummaryWord {
-        summary_of(self)
-    }
-
+impl Monitor {
     /// Calls the front. `CALLED` is set first, so that the answer cannot come before it.
     pub(super) fn call_front(&self, now: Instant) {
         let flags = match self.check_patience(now) {
@@ -65,7 +56,8 @@ impl Ref<Header> {
             false => Summary::CALLED,
         };
         self.set_time(&self.last_call, now);
-        (self.summary()).modify(|summary| summary.without(Summary::EXPIRED).with(flags));
+        self.summary
+            .modify(|summary| summary.without(Summary::EXPIRED).with(flags));
         if !self.wake_front(now) {
             self.expire_call();
         }
@@ -105,13 +97,14 @@ impl Ref<Header> {
             let is_standing = summary.is_called() && !summary.is_expired();
             is_standing.then(|| summary.with(Summary::EXPIRED).without(Summary::HAND_OFF))
         };
-        self.summary().update(expire).is_ok()
+        self.summary.update(expire).is_ok()
     }
 
     /// Answers the call for the whole front, so that the next release calls again.
     pub(super) fn ask_for_call(&self) {
-        if self.summary().load().is_called() {
-            self.summary().modify(|summary| summary.without(CALL));
+        if self.summary.load().is_called() {
+            self.summary
+                .modify(|summary| summary.without(Summary::CALL));
         }
     }
 
@@ -128,7 +121,7 @@ impl Ref<Header> {
     pub(super) fn hand_off(&self, now: Instant) {
         let is_live = |node: &Ref<Node>| node.parker.is_live(now);
         if (Class::ALL.iter()).any(|&class| self.find(class, is_live).is_some()) {
-            self.reserve(SENIORITY, now);
+            self.reserve(Summary::SENIORITY, now);
         }
     }
 
@@ -136,7 +129,9 @@ impl Ref<Header> {
     fn reserve(&self, flags: Summary, now: Instant) {
         self.set_time(&self.last_call, now);
         let reserve = |summary: Summary| summary.without(Summary::EXPIRED).with(flags);
-        _ = (self.summary()).update(|summary| summary.has_waiters().then(|| reserve(summary)));
+        _ = self
+            .summary
+            .update(|summary| summary.has_waiters().then(|| reserve(summary)));
     }
 
     /// Makes sure that the front has been called, for a thread that it holds up. Returns when that
@@ -144,7 +139,7 @@ impl Ref<Header> {
     ///
     /// This calls at most once in [`ARRIVALS_WAIT`], however many threads ask.
     pub(super) fn ensure_called(&self, now: Instant) -> Option<Instant> {
-        let summary = self.summary().load();
+        let summary = self.summary.load();
         let length = match summary.has(Summary::HAND_OFF) {
             true => HAND_OFF_WAIT,
             false => ARRIVALS_WAIT,
@@ -197,7 +192,7 @@ impl Ref<Header> {
     /// The more waiters there are, the more timers end and the more threads a call may wake. Without
     /// a pause that grows with the queue, a crowd would keep the machine busy waking itself.
     fn has_just_answered(&self, now: Instant) -> bool {
-        let summary = self.summary().load();
+        let summary = self.summary.load();
         let pause = PAUSE_FOR_EACH_WAITER * summary.waiters() as u32;
         !summary.is_called() && self.is_within(pause, &self.last_call, now)
     }
@@ -236,18 +231,10 @@ impl Ref<Header> {
     /// Forgets how long the front has waited, because it has changed.
     pub(super) fn restart_patience(&self) {
         self.patience_start.clear();
-        if self.summary().load().has(SENIORITY) {
-            self.summary().modify(|summary| summary.without(SENIORITY));
+        if self.summary.load().has(Summary::SENIORITY) {
+            self.summary
+                .modify(|summary| summary.without(Summary::SENIORITY));
         }
-    }
-
-    /// Takes a waiter's `counts` off the summary, and returns the rest. The flags go with the last.
-    pub(super) fn uncount(&self, counts: Summary) -> Summary {
-        self.summary()
-            .modify(|summary| match summary.minus(counts) {
-                rest if rest.has_waiters() => rest,
-                rest => rest.without(CALL).without(SENIORITY),
-            })
     }
 
     /// Whether a waiter at the front could acquire, given the `room` that a holder leaves.

@@ -53,11 +53,10 @@ impl<N: Linked> Links<N> {
     }
 }
 
-/// Numbers the nodes of one or more lists, from zero, in the order of their arrival.
+/// Numbers the nodes of one or more lists, from one, in the order of their arrival.
 pub(crate) struct Tickets(PlainU64);
 
 impl Tickets {
-    /// Ticket zero is kept for the node that a list [starts with](List::starting_with).
     pub(crate) const fn new() -> Self {
         Self(PlainU64::new(0))
     }
@@ -65,7 +64,7 @@ impl Tickets {
 
 pub(crate) struct List<N: Linked> {
     head: Link<N>,
-    /// Null until the first push. Until then the head, if there is one, is the last node.
+    /// Null until the first push.
     tail: Link<N>,
     /// How many nodes have left, as far as was noted, since the last sweep.
     departures: PlainU64,
@@ -80,27 +79,16 @@ impl<N: Linked> List<N> {
         }
     }
 
-    pub(crate) fn starting_with(node: Ref<N>) -> Self {
-        Self {
-            head: Link::to(node),
-            tail: Link::null(),
-            departures: PlainU64::new(0),
-        }
-    }
-
     /// Appends `node`.
     pub(crate) fn push(&self, node: &Ref<N>, tickets: &Tickets) {
         let mut prev = None;
         loop {
-            let tail = self.tail.load().inspect(|tail| self.link_forward(tail));
-            let has_tail = tail.is_some();
-            let last = tail.or_else(|| self.head.load());
+            let last = self.tail.load().inspect(|tail| self.link_forward(tail));
             (node.links().ticket).store(tickets.0.fetch_add(1, Relaxed) + 1, Relaxed);
             if prev != last {
                 node.links().prev.replace(prev.as_ref(), last.clone());
             }
-            let tail = last.as_ref().filter(|_| has_tail);
-            if self.tail.replace(tail, Some(node.clone())) {
+            if self.tail.replace(last.as_ref(), Some(node.clone())) {
                 return self.link(last.as_ref(), node);
             }
             prev = last;

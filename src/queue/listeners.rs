@@ -1,23 +1,22 @@
 //! The waiters of a condition or of a cancel token.
 //!
 //! A thread *listens* through a second node, which refers to its node in a queue and to that queue's
-//! header. Notifiers and cancellers so reach the thread and the queue, but never the queue's owner,
+//! monitor. Notifiers and cancellers so reach the thread and the queue, but never the queue's owner,
 //! which may be gone by the time a stalled one goes on.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::anchor::{Anchor, Entered, summary_of};
+use super::anchor::{Anchor, Anchored};
 use super::call::WAITERS_WAIT;
-use super::header::Header;
 use super::list::{Linked, Links, List, Tickets};
+use super::monitor::Monitor;
 use super::node::Node;
 use super::parker::Parker;
 use super::place::Place;
 use super::request::{Request, Waiter};
-use super::summary::Summary;
+use super::summary::{Summary, SummaryWord};
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::host::ForkEpoch;
 use crate::sys::shim::{self, AtomicU8, Instant};
 
 /// A notification has chosen the listener.
@@ -34,7 +33,7 @@ struct Subscription {
     /// The node that the thread sleeps on.
     waiter: Ref<Node>,
     /// The queue that the thread waits in, or is to be moved to.
-    queue: Ref<Header>,
+    queue: Ref<Monitor>,
 }
 
 impl Subscription {
@@ -76,12 +75,12 @@ impl Subscription {
                 summary.plus(counts).with(Summary::CALLED)
             }
         };
-        self.queue.summary().modify(count);
+        self.queue.summary.modify(count);
         if self.set(COUNTED).is_some() {
             self.queue.push(&self.waiter);
             self.waiter.parker.call(now, WAITERS_WAIT);
         } else {
-            self.queue.uncount(counts);
+            self.queue.summary.uncount(counts);
         }
     }
 }
@@ -105,10 +104,26 @@ impl Pooled for Subscription {
     }
 }
 
-/// The header of [`Listeners`].
+/// The monitor of [`Listeners`].
 struct Subscriptions {
     list: List<Subscription>,
     tickets: Tickets,
+    /// It counts only users.
+    summary: SummaryWord,
+}
+
+impl Anchored for Subscriptions {
+    fn new() -> Self {
+        Self {
+            list: List::new(),
+            tickets: Tickets::new(),
+            summary: SummaryWord::new(),
+        }
+    }
+
+    fn summary(&self) -> &SummaryWord {
+        &self.summary
+    }
 }
 
 impl Pooled for Subscriptions {
@@ -124,40 +139,34 @@ pub(crate) struct Listeners(Anchor<Subscriptions>);
 
 impl Listeners {
     pub(crate) const fn new() -> Self {
-        Self(Anchor::new())
+        Self(Anchor::new(0))
     }
 
     /// Has [`interrupt_all`](Self::interrupt_all) wake the waiter at `place`.
     pub(crate) fn listen_from(&self, place: &Place<'_>) -> Listener<'_> {
-        self.listen(place.node.clone(), place.header().clone())
+        self.listen(place.node.clone(), place.share_monitor())
     }
 
-    fn listen(&self, waiter: Ref<Node>, queue: Ref<Header>) -> Listener<'_> {
-        let (node, spare) = Ref::new_pair(Subscription {
+    fn listen(&self, waiter: Ref<Node>, queue: Ref<Monitor>) -> Listener<'_> {
+        let node = Ref::new(Subscription {
             links: Links::new(),
             flags: AtomicU8::new(0),
             waiter,
             queue,
         });
-        let mut spare = Some(spare);
-        let (header, entered) = self.0.enter(Summary::EMPTY, || Subscriptions {
-            list: List::starting_with(spare.take().unwrap_or_else(|| node.clone())),
-            tickets: Tickets::new(),
-        });
-        if let Entered::Later = entered {
-            header.list.push(&node, &header.tickets);
-        }
+        let monitor = self.0.enter(Summary::EMPTY);
+        monitor.list.push(&node, &monitor.tickets);
         Listener {
             anchor: &self.0,
-            header: Some(header),
+            monitor: Some(monitor),
             node,
         }
     }
 
     /// Shows `accept` the listeners, oldest first, until it accepts one.
     fn find(&self, accept: impl FnMut(&Ref<Subscription>) -> bool) -> Option<Ref<Subscription>> {
-        let header = self.0.header()?;
-        header.list.find(None, &header.tickets, accept)
+        let monitor = self.0.in_use()?;
+        monitor.list.find(None, &monitor.tickets, accept)
     }
 
     /// Whether any listener has yet to be notified.
@@ -208,19 +217,18 @@ impl Listeners {
 pub(crate) struct Listener<'a> {
     anchor: &'a Anchor<Subscriptions>,
     /// `None` once it has left.
-    header: Option<Ref<Subscriptions>>,
+    monitor: Option<&'a Subscriptions>,
     node: Ref<Subscription>,
 }
 
 impl Listener<'_> {
     /// Leaves, and returns the node's flags. No notifier changes them afterwards.
     fn leave(&mut self) -> Option<u8> {
-        let header = self.header.take()?;
+        let monitor = self.monitor.take()?;
         // Acquire: pairs with the swap in `Subscription::set`.
         let flags = self.node.flags.fetch_or(GONE, Acquire);
-        let others = summary_of(&header).load().users();
-        header.list.note_departure(others, &header.tickets);
-        self.anchor.exit(header);
+        let others = self.anchor.exit(monitor, Summary::EMPTY).users();
+        monitor.list.note_departure(others, &monitor.tickets);
         Some(flags)
     }
 }
@@ -231,9 +239,9 @@ impl Drop for Listener<'_> {
     }
 }
 
-/// A thread that waits for a notification, and keeps its queue's header attached for the notifier.
+/// A thread that waits for a notification, and counts as a user of its queue meanwhile.
 pub(crate) struct ConditionWaiter<'a> {
-    queue: &'a Anchor<Header>,
+    queue: &'a Anchor<Monitor>,
     listener: Listener<'a>,
 }
 
@@ -249,14 +257,14 @@ pub(crate) enum Wakeup<'a> {
 impl<'a> ConditionWaiter<'a> {
     pub(super) fn new(
         listeners: &'a Listeners,
-        queue: &'a Anchor<Header>,
+        queue: &'a Anchor<Monitor>,
         request: Request,
         now: Instant,
     ) -> Self {
-        ForkEpoch::watch();
-        let (node, _) = Node::new(request, Parker::uncalled(now));
-        let (header, _) = queue.enter(Summary::EMPTY, || Header::new(None, now));
-        let listener = listeners.listen(node, header);
+        let node = Node::new(request, Parker::uncalled(now));
+        queue.enter(Summary::EMPTY);
+        let monitor = queue.share().expect("entering has inflated the lock");
+        let listener = listeners.listen(node, monitor);
         Self { queue, listener }
     }
 
@@ -275,16 +283,16 @@ impl<'a> ConditionWaiter<'a> {
         let Some(flags) = self.listener.leave() else {
             return Wakeup::NotNotified;
         };
-        let Subscription { waiter, queue, .. } = &*self.listener.node;
+        let (waiter, queue) = (&self.listener.node.waiter, self.queue.inflate());
         if flags & COUNTED != 0 {
-            let place = Place::adopt(self.queue, queue.clone(), waiter.clone());
+            let place = Place::adopt(self.queue, queue, waiter.clone());
             // Only a node that is in the queue gets a call. Otherwise the place is given up.
             if waiter.parker.is_called() {
-                queue.summary().touch();
+                queue.summary.touch();
                 return Wakeup::Transferred(place);
             }
         } else {
-            self.queue.exit(queue.clone());
+            self.queue.exit(queue, Summary::EMPTY);
         }
         match flags & NOTIFIED {
             0 => Wakeup::NotNotified,
@@ -307,8 +315,8 @@ mod tests {
     use super::*;
 
     /// Notifies a lone waiter, and has `step` act on its queue one second later and then two.
-    fn is_overdue_after_each(step: fn(&Ref<Header>, Instant)) -> [bool; 2] {
-        let (queue, condition, start) = (Queue::new(), Listeners::new(), shim::now());
+    fn is_overdue_after_each(step: fn(&Monitor, Instant)) -> [bool; 2] {
+        let (queue, condition, start) = (Queue::new(0), Listeners::new(), shim::now());
         let request = Request {
             mode: Mode::Exclusive,
             class: Class::Serial,
@@ -320,7 +328,7 @@ mod tests {
             panic!("the waiter was not transferred");
         };
         [1, 2].map(|seconds| {
-            step(place.header(), start + Duration::from_secs(seconds));
+            step(place.monitor(), start + Duration::from_secs(seconds));
             queue.summary().has(Summary::OVERDUE)
         })
     }
@@ -328,11 +336,11 @@ mod tests {
     /// Otherwise a thread that notifies early in a long section could not lock again after it.
     #[test]
     fn patience_starts_at_the_release_and_not_at_the_notification() {
-        assert_eq!(is_overdue_after_each(Ref::call_front), [false, true]);
+        assert_eq!(is_overdue_after_each(Monitor::call_front), [false, true]);
     }
 
     #[test]
     fn patience_starts_when_a_notified_waiter_is_passed_before_it_answers() {
-        assert_eq!(is_overdue_after_each(Ref::note_passing), [false, true]);
+        assert_eq!(is_overdue_after_each(Monitor::note_passing), [false, true]);
     }
 }

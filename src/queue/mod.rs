@@ -1,12 +1,12 @@
 //! The wait queue. It orders threads and wakes them, and knows nothing of what they wait for.
 //!
-//! A queue is one word, the *anchor*. While anyone waits, that points at a *header*, which has a
+//! A queue is one word, the *anchor*. Once threads have met, that points at a *monitor*, which has a
 //! CLH-style list for each class of waiter and a one-word *summary* of them all.
 //!
 //! ```text
-//!   anchor ──▶ header ─┬─ Group:   a ──▶ b ──▶ e        tickets give the order:
-//!              summary ├─ Serial:  C ──▶ D              a b C D e
-//!                      └─ two more, for upgrades        └┬┘ the front
+//!   anchor ──▶ monitor ─┬─ Group:   a ──▶ b ──▶ e        tickets give the order:
+//!              summary  ├─ Serial:  C ──▶ D              a b C D e
+//!                       └─ two more, for upgrades        └┬┘ the front
 //! ```
 //!
 //! The *front* is the waiters that have nobody to wait for, apart from any who have stalled. A
@@ -21,15 +21,16 @@
 //! | `request`, `node` | what a waiter asks for, and whom it follows |
 //! | `parker` | one waiter's sleep, and the deadline of its call |
 //! | `list` | the lock-free list |
-//! | `anchor`, `summary`, `header` | the word, the counts and flags, and the lists |
+//! | `anchor`, `summary`, `monitor` | the word, the counts and flags, and the lists |
 //! | `call` | calling the front, and when a call expires |
 //! | `place` | joining and leaving |
 //! | `listeners` | the waiters of conditions and tokens |
 //!
 //! # Invariants
 //!
-//! 1. The anchor points at a header for as long as that has users, who all borrow the queue. Nobody
-//!    reaches the anchor through a node, so it may move or be freed whenever it is not borrowed.
+//! 1. The anchor is marked as in use for as long as the monitor has users, who all borrow the queue.
+//!    Nobody reaches the anchor through a monitor or a node, so it may move or be freed whenever it is
+//!    not borrowed. A thread that goes on after that has counted a reference to the monitor.
 //! 2. A thread that joins or leaves changes its list and then the summary, and only then looks at
 //!    the other waiters. So of a joiner and a leaver, at least one sees the other.
 //! 3. While the summary says `CALLED`, a waiter at the front is awake, or a call is on its way to
@@ -41,9 +42,9 @@
 
 mod anchor;
 mod call;
-mod header;
 pub(crate) mod list;
 mod listeners;
+mod monitor;
 mod node;
 mod parker;
 mod place;
@@ -51,26 +52,29 @@ mod request;
 mod summary;
 
 use std::cell::Cell;
+use std::sync::atomic::Ordering;
 
+pub(crate) use anchor::{FLAG_BITS, IN_USE, OWNERS_TALLY};
 pub(crate) use call::{ARRIVALS_WAIT, WAITERS_WAIT};
 pub(crate) use listeners::{ConditionWaiter, Listener, Listeners, Wakeup};
 pub(crate) use parker::Round;
-pub(crate) use place::{Alarm, Debt, Place};
+pub(crate) use place::{Debt, Place, WaiterHandle};
 pub(crate) use request::{Class, Priority, Request, Room};
 pub use request::{Mode, Waiter};
 pub(crate) use summary::Summary;
 
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};
-use anchor::Anchor;
-use header::Header;
+use anchor::{Anchor, Word};
+use monitor::Monitor;
 use node::Rank;
 
-pub(crate) struct Queue(Anchor<Header>);
+pub(crate) struct Queue(Anchor<Monitor>);
 
 impl Queue {
-    pub(crate) const fn new() -> Self {
-        Self(Anchor::new())
+    /// Creates a queue that keeps `flags` for its owner.
+    pub(crate) const fn new(flags: u32) -> Self {
+        Self(Anchor::new(flags))
     }
 
     /// Whether nobody is queued, or waits on a condition to come back here.
@@ -81,18 +85,35 @@ impl Queue {
 
     #[inline]
     pub(crate) fn summary(&self) -> Summary {
-        self.0.summary()
+        (self.0.in_use()).map_or(Summary::EMPTY, |monitor| monitor.summary.load())
     }
 
-    /// A multiple of four that the queue keeps for its owner, at no cost in space. It starts as zero.
+    /// The owner's bits, [`IN_USE`] and the monitor, in one load.
     #[inline(always)]
-    pub(crate) fn label(&self) -> u64 {
-        self.0.label()
+    pub(crate) fn word(&self) -> Word<'_, Monitor> {
+        self.0.load()
     }
 
-    /// Replaces the label if it is `current`, and returns whether it was.
-    pub(crate) fn relabel(&self, current: u64, new: u64) -> bool {
-        self.0.relabel(current, new)
+    /// The owner's bits and [`IN_USE`].
+    #[inline(always)]
+    pub(crate) fn bits(&self, order: Ordering) -> u32 {
+        self.0.bits(order)
+    }
+
+    /// Changes the owner's bits. Returns those before, as an error if `change` has declined.
+    #[inline]
+    pub(crate) fn update_bits(
+        &self,
+        order: Ordering,
+        change: impl Fn(u32) -> Option<u32>,
+    ) -> Result<u32, u32> {
+        self.0.update_bits(order, change)
+    }
+
+    /// The monitor, which this makes if there is none. A signal handler may ask.
+    #[inline]
+    pub(crate) fn inflate(&self) -> &Monitor {
+        self.0.inflate()
     }
 
     /// Joins the queue.
@@ -112,14 +133,12 @@ impl Queue {
 
     /// Follows a release, and calls the front unless it has been called already.
     pub(crate) fn call_front(&self) {
-        if self.summary().needs_call() {
-            self.waiters_handle().call_front();
-        }
+        self.with_monitor(call_front_if_needed);
     }
 
     /// A way to call the present waiters that stays valid when the queue is gone.
-    pub(crate) fn waiters_handle(&self) -> WaitersHandle {
-        WaitersHandle(self.0.header())
+    pub(crate) fn handle(&self) -> MonitorHandle {
+        MonitorHandle(self.0.share())
     }
 
     /// Whether the front is overdue, for an arrival that would otherwise pass it.
@@ -130,31 +149,29 @@ impl Queue {
         let mut summary = self.summary();
         let is_decided = summary.has(Summary::OVERDUE.with(Summary::EXPIRED));
         if summary.is_called() && !is_decided && is_time_to_check() {
-            self.with_header(|header| header.note_passing(shim::now()));
+            self.with_monitor(|monitor| monitor.note_passing(shim::now()));
             summary = self.summary();
         }
         summary.has(Summary::OVERDUE) && !summary.is_expired()
     }
 
-    /// See [`ensure_called`](Ref::ensure_called).
+    /// See [`ensure_called`](Monitor::ensure_called).
     pub(crate) fn ensure_called(&self, now: Instant) -> Option<Instant> {
-        self.with_header(|header| header.ensure_called(now))?
+        self.with_monitor(|monitor| monitor.ensure_called(now))?
     }
 
     /// Has the front go next. The caller is about to release.
     #[inline]
     pub(crate) fn hand_off(&self) {
-        if !self.is_idle() {
-            self.with_header(|header| header.hand_off(shim::now()));
-        }
+        self.with_monitor(|monitor| monitor.hand_off(shim::now()));
     }
 
     /// Wakes the waiters of `class` to look around. They see what the caller did before, or joined
     /// late enough to see it by themselves.
     pub(crate) fn interrupt(&self, class: Class) {
-        self.with_header(|header| {
-            header.summary().touch();
-            header.find(class, |node| {
+        self.with_monitor(|monitor| {
+            monitor.summary.touch();
+            monitor.find(class, |node| {
                 node.parker.interrupt();
                 false
             })
@@ -168,51 +185,57 @@ impl Queue {
                 true => summary.with(Summary::BRIEF_HOLDS),
                 false => summary.without(Summary::BRIEF_HOLDS),
             };
-            self.with_header(|header| header.summary().modify(set));
+            self.with_monitor(|monitor| monitor.summary.modify(set));
         }
     }
 
     /// The mode of the first waiter of `class`, if that has nobody at all to wait for.
     pub(crate) fn leader_of(&self, class: Class) -> Option<Mode> {
-        let header = self.0.header()?;
-        let first = header.first(class)?;
-        (!header.any_predecessor(&first, |_| true, &mut |_| true)).then_some(first.request.mode)
+        let monitor = self.0.in_use()?;
+        let first = monitor.first(class)?;
+        (!monitor.any_predecessor(&first, |_| true, &mut |_| true)).then_some(first.request.mode)
     }
 
     /// Lists the waiters that `is_listed` accepts, in the order they will be served.
     pub(crate) fn waiters(&self, is_listed: impl Fn(Request) -> bool) -> Vec<Waiter> {
         let mut listed = Vec::new();
         for class in Class::ALL {
-            let list = |header: &Ref<Header>| {
-                header.find(class, |node| {
+            let list = |monitor: &Monitor| {
+                monitor.find(class, |node| {
                     let is_first = class == Class::Urgent && node.request.mode == Mode::Shared;
                     let rank = if is_first { Rank::FIRST } else { node.rank() };
                     listed.extend(is_listed(node.request).then(|| (rank, node.waiter())));
                     false
                 })
             };
-            self.with_header(list);
+            self.with_monitor(list);
         }
         // The sort is stable, so an `Urgent` waiter stays before the one whose rank it took.
         listed.sort_by_key(|&(rank, _)| rank);
         listed.into_iter().map(|(_, waiter)| waiter).collect()
     }
 
-    fn with_header<T>(&self, f: impl FnOnce(&Ref<Header>) -> T) -> Option<T> {
-        self.0.header().as_ref().map(f)
+    /// Lends the monitor to `f`, if the queue is in use.
+    #[inline]
+    fn with_monitor<T>(&self, f: impl FnOnce(&Monitor) -> T) -> Option<T> {
+        self.0.in_use().map(f)
     }
 }
 
-/// A reference to a queue's header, if it had one.
-pub(crate) struct WaitersHandle(Option<Ref<Header>>);
+/// A reference to a queue's monitor, if it had one.
+pub(crate) struct MonitorHandle(Option<Ref<Monitor>>);
 
-impl WaitersHandle {
+impl MonitorHandle {
     /// As [`Queue::call_front`].
     pub(crate) fn call_front(self) {
-        if let Some(header) = self.0.filter(|it| it.summary().load().needs_call()) {
-            PASSES.with(|passes| passes.set(0));
-            header.call_front(shim::now());
-        }
+        self.0.as_deref().map(call_front_if_needed);
+    }
+}
+
+fn call_front_if_needed(monitor: &Monitor) {
+    if monitor.summary.load().needs_call() {
+        PASSES.with(|passes| passes.set(0));
+        monitor.call_front(shim::now());
     }
 }
 

@@ -8,7 +8,7 @@ use super::request::{Class, Mode, Priority, Request, Waiter};
 use crate::sys::pool::{Pool, Pooled, Ref};
 use crate::sys::shim::PlainU64;
 use crate::sys::shim::host::ForkEpoch;
-use crate::sys::{Layer, ThreadKey};
+use crate::sys::{Layer, OsThread};
 
 /// Orders the waiters of a queue: by priority, and then by arrival.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,20 +28,20 @@ pub(super) struct Node {
     links: Links<Node>,
     pub(super) parker: Parker,
     pub(super) request: Request,
-    pub(super) thread: ThreadKey,
+    pub(super) thread: OsThread,
     /// The node ranks here at the latest.
     rank_limit: PlainU64,
     process: ForkEpoch,
 }
 
 impl Node {
-    /// Creates a node for the calling thread, and returns two references to it.
-    pub(super) fn new(request: Request, parker: Parker) -> (Ref<Self>, Ref<Self>) {
-        Ref::new_pair(Self {
+    /// Creates a node for the calling thread.
+    pub(super) fn new(request: Request, parker: Parker) -> Ref<Self> {
+        Ref::new(Self {
             links: Links::new(),
             parker,
             request,
-            thread: ThreadKey::current(),
+            thread: OsThread::current(),
             rank_limit: PlainU64::new(Rank::LAST.0),
             process: ForkEpoch::current(),
         })
@@ -80,7 +80,7 @@ impl Node {
 
     pub(super) fn waiter(&self) -> Waiter {
         Waiter {
-            thread: self.thread.id(),
+            thread: self.thread,
             mode: self.request.mode,
         }
     }

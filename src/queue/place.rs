@@ -2,23 +2,34 @@
 
 use std::panic::RefUnwindSafe;
 
-use super::anchor::{Anchor, Entered};
+use super::anchor::Anchor;
 use super::call::WAITERS_WAIT;
-use super::header::Header;
+use super::monitor::Monitor;
 use super::node::{Node, Rank};
 use super::parker::{Parker, Round};
 use super::request::{Class, Mode, Request, Room};
 use super::summary::Summary;
-use crate::sys::ThreadKey;
+use crate::sys::OsThread;
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};
 
-/// Lets any thread wake a waiter, at any time. Once that has left, it does nothing.
-pub(crate) struct Alarm(Ref<Node>);
+/// Lets any thread wake a waiter or ask whom it follows, at any time.
+pub(crate) struct WaiterHandle {
+    monitor: Ref<Monitor>,
+    node: Ref<Node>,
+}
 
-impl Alarm {
-    pub(crate) fn ring(&self) {
-        self.0.parker.interrupt();
+impl WaiterHandle {
+    /// Wakes the waiter to look around, unless it has left.
+    pub(crate) fn interrupt(&self) {
+        self.node.parker.interrupt();
+    }
+
+    /// Shows `accept` the threads of the exclusive waiters that go first, until it accepts one.
+    pub(crate) fn find_exclusive_predecessor(&self, mut accept: impl FnMut(OsThread) -> bool) {
+        let classes = |class| matches!(class, Class::Urgent | Class::Serial);
+        let mut accept = |it: &Node| it.request.mode == Mode::Exclusive && accept(it.thread);
+        (self.monitor).any_predecessor(&self.node, classes, &mut accept);
     }
 }
 
@@ -33,9 +44,9 @@ pub(crate) enum Debt {
 
 /// Dropping a place leaves the queue, so an error or a panic passes any call on.
 pub(crate) struct Place<'a> {
-    anchor: &'a Anchor<Header>,
+    anchor: &'a Anchor<Monitor>,
     /// `None` once the waiter has left.
-    header: Option<Ref<Header>>,
+    monitor: Option<&'a Monitor>,
     pub(super) node: Ref<Node>,
     /// Whether the waiter was at the front when it last looked.
     is_at_front: bool,
@@ -46,42 +57,48 @@ impl RefUnwindSafe for Place<'_> {}
 
 impl<'a> Place<'a> {
     /// Joins the queue of `anchor`.
-    pub(super) fn join(anchor: &'a Anchor<Header>, request: Request, now: Instant) -> Self {
-        let (node, spare) = Node::new(request, Parker::called(now, WAITERS_WAIT));
-        let mut spare = Some(spare);
-        let (header, entered) = anchor.enter(Summary::waiter(request.mode), || {
-            Header::new(spare.take().or_else(|| Some(node.clone())), now)
-        });
-        if let Entered::Later = entered {
-            header.push(&node);
-            header.summary().touch();
-            if request.jumps_the_line() {
-                header.move_up(&node);
-            }
+    pub(super) fn join(anchor: &'a Anchor<Monitor>, request: Request, now: Instant) -> Self {
+        let node = Node::new(request, Parker::called(now, WAITERS_WAIT));
+        let monitor = anchor.enter(Summary::waiter(request.mode));
+        monitor.push(&node);
+        monitor.summary.touch();
+        if request.jumps_the_line() {
+            monitor.move_up(&node);
         }
-        Self::adopt(anchor, header, node)
+        Self::adopt(anchor, monitor, node)
     }
 
-    /// Takes over a node that has been counted, and the use of `header` that goes with it.
-    pub(super) fn adopt(anchor: &'a Anchor<Header>, header: Ref<Header>, node: Ref<Node>) -> Self {
+    /// Takes over a node that has been counted, and the use of `monitor` that goes with it.
+    pub(super) fn adopt(
+        anchor: &'a Anchor<Monitor>,
+        monitor: &'a Monitor,
+        node: Ref<Node>,
+    ) -> Self {
         Self {
             anchor,
-            header: Some(header),
+            monitor: Some(monitor),
             node,
             is_at_front: false,
         }
     }
 
-    pub(super) fn header(&self) -> &Ref<Header> {
-        self.header.as_ref().expect("the waiter has yet to leave")
+    pub(super) fn monitor(&self) -> &'a Monitor {
+        self.monitor.expect("the waiter has yet to leave")
     }
 
     pub(crate) fn parker(&self) -> &Parker {
         &self.node.parker
     }
 
-    pub(crate) fn alarm(&self) -> Alarm {
-        Alarm(self.node.clone())
+    pub(crate) fn handle(&self) -> WaiterHandle {
+        WaiterHandle {
+            monitor: self.share_monitor(),
+            node: self.node.clone(),
+        }
+    }
+
+    pub(super) fn share_monitor(&self) -> Ref<Monitor> {
+        self.anchor.share().expect("a waiter has inflated its lock")
     }
 
     /// Equal for two places if they are in the same queue.
@@ -91,43 +108,36 @@ impl<'a> Place<'a> {
 
     /// Whether the waiter is at the front. After a fair unlock it does not pass even stalled waiters.
     pub(crate) fn has_turn(&mut self, now: Instant) -> bool {
-        let header = self.header();
-        let is_handed_off = || header.summary().load().has(Summary::HAND_OFF);
+        let monitor = self.monitor();
+        let is_handed_off = || monitor.summary.load().has(Summary::HAND_OFF);
         let mut goes_first = |other: &Node| other.parker.is_live(now) || is_handed_off();
-        self.is_at_front = !header.any_predecessor(&self.node, |_| true, &mut goes_first);
+        self.is_at_front = !monitor.any_predecessor(&self.node, |_| true, &mut goes_first);
         self.is_at_front
     }
 
     /// Whether it follows a waiter, stalled or not, whose mode `accept` accepts.
     pub(crate) fn has_predecessor(&self, accept: impl Fn(Mode) -> bool) -> bool {
         let mut accept = |other: &Node| accept(other.request.mode);
-        (self.header()).any_predecessor(&self.node, |_| true, &mut accept)
+        (self.monitor()).any_predecessor(&self.node, |_| true, &mut accept)
     }
 
     /// Has the next release call the front. The waiter is there, and must try once more.
     pub(crate) fn ask_for_call(&self) {
-        self.header().ask_for_call();
+        self.monitor().ask_for_call();
     }
 
     /// Returns whether a signal has woken the thread, and not its timer. If so, the queue notes it.
     pub(crate) fn note_wake_up(&self, now: Instant) -> bool {
         let is_signalled = self.parker().is_signalled(Round::UNCALLED);
         if is_signalled {
-            self.header().set_time(&self.header().last_activity, now);
+            self.monitor().set_time(&self.monitor().last_activity, now);
         }
         is_signalled
     }
 
-    /// See [`check_predecessors`](Ref::check_predecessors).
+    /// See [`check_predecessors`](Monitor::check_predecessors).
     pub(crate) fn check_predecessors(&self, now: Instant) -> Option<Instant> {
-        self.header().check_predecessors(&self.node, now)
-    }
-
-    /// Shows `accept` the threads of the exclusive waiters that go first, until it accepts one.
-    pub(crate) fn find_exclusive_predecessor(&self, mut accept: impl FnMut(ThreadKey) -> bool) {
-        let classes = |class| matches!(class, Class::Urgent | Class::Serial);
-        let mut accept = |it: &Node| it.request.mode == Mode::Exclusive && accept(it.thread);
-        (self.header()).any_predecessor(&self.node, classes, &mut accept);
+        self.monitor().check_predecessors(&self.node, now)
     }
 
     /// Whether it and another waiter are `Urgent`, and at least one of the two is exclusive.
@@ -136,12 +146,12 @@ impl<'a> Place<'a> {
             other.thread != self.node.thread
                 && (other.request.jumps_the_line() || self.node.request.jumps_the_line())
         };
-        self.node.class() == Class::Urgent && self.header().find(Class::Urgent, is_rival).is_some()
+        self.node.class() == Class::Urgent && self.monitor().find(Class::Urgent, is_rival).is_some()
     }
 
     /// Wakes the other `Urgent` waiters to look around.
     pub(crate) fn interrupt_urgent_rivals(&self) {
-        self.header().find(Class::Urgent, |other| {
+        self.monitor().find(Class::Urgent, |other| {
             if other.thread != self.node.thread {
                 other.parker.interrupt();
             }
@@ -151,34 +161,30 @@ impl<'a> Place<'a> {
 
     /// Leaves the queue, with `room` for others to acquire beside this thread.
     pub(crate) fn leave(&mut self, room: Room) -> Debt {
-        let Some(header) = self.header.take() else {
+        let Some(monitor) = self.monitor.take() else {
             return Debt::Nothing;
         };
         self.node.parker.mark_gone();
-        let rest = header.uncount(Summary::waiter(self.node.request.mode).plus(Summary::USER));
-        if rest.users() == 0 {
-            self.anchor.detach(header);
-            return Debt::Nothing;
-        }
+        let rest = (self.anchor).exit(monitor, Summary::waiter(self.node.request.mode));
         if self.is_at_front || !rest.has_waiters() {
-            header.restart_patience();
+            monitor.restart_patience();
         }
-        header.note_departure(self.node.class(), rest.waiters());
+        monitor.note_departure(self.node.class(), rest.waiters());
         match rest.has_waiters() {
-            true => self.pass_call_on(&header, room, shim::now()),
+            true => self.pass_call_on(monitor, room, shim::now()),
             false => Debt::Nothing,
         }
     }
 
     /// Sees to the waiters that remain, if our leaving has brought any to the front (invariant 3).
-    fn pass_call_on(&self, header: &Ref<Header>, room: Room, now: Instant) -> Debt {
+    fn pass_call_on(&self, monitor: &Monitor, room: Room, now: Instant) -> Debt {
         let (node, class) = (&self.node, self.node.class());
         if class == Class::Group {
-            if header.summary().load().is_called() {
-                header.help_wake_group(node, now);
+            if monitor.summary.load().is_called() {
+                monitor.help_wake_group(node, now);
             }
-            let first = header.first(class);
-            if first.is_some_and(|first| header.is_front(&first, now)) {
+            let first = monitor.first(class);
+            if first.is_some_and(|first| monitor.is_front(&first, now)) {
                 return Debt::Nothing;
             }
         }
@@ -188,31 +194,31 @@ impl<'a> Place<'a> {
             Class::Serial => other == Class::Serial,
             Class::Group | Class::Limited => other == Class::Serial || other == class,
         };
-        if !header.is_front_among(node, shields, now) {
+        if !monitor.is_front_among(node, shields, now) {
             Debt::Nothing
-        } else if header.front_fits(room, now) {
-            header.call_front(now);
+        } else if monitor.front_fits(room, now) {
+            monitor.call_front(now);
             Debt::Nothing
         } else {
-            header.ask_for_call();
+            monitor.ask_for_call();
             Debt::Call
         }
     }
 }
 
-impl Ref<Header> {
+impl Monitor {
     /// Gives `node`, which has just joined, the rank of the first `Serial` waiter.
     ///
     /// That waiter follows `node`. If `node` followed a reader who follows that waiter, none of the
     /// three would ever be at the front. Looking before joining would miss one who came meanwhile.
     fn move_up(&self, node: &Node) {
         // One who is counted but not yet linked may have any ticket.
-        let has_rival = self.summary().load().exclusive_waiters() > 1;
+        let has_rival = self.summary.load().exclusive_waiters() > 1;
         let unlinked = has_rival.then(|| Rank::first_with(node.request.priority));
         let linked = self.first(Class::Serial).map(|rival| rival.rank());
         if let Some(rank) = linked.or(unlinked) {
             node.limit_rank(rank);
-            self.summary().touch();
+            self.summary.touch();
         }
     }
 }

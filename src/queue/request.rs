@@ -1,6 +1,6 @@
 //! What a waiter asks of the queue, and the order that follows from it.
 
-use std::thread::ThreadId;
+use crate::sys::OsThread;
 
 /// The two ways to hold a synchronizer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,13 +14,13 @@ pub enum Mode {
 /// A thread that was waiting when the list was taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Waiter {
-    pub(super) thread: ThreadId,
+    pub(super) thread: OsThread,
     pub(super) mode: Mode,
 }
 
 impl Waiter {
     /// Returns the waiting thread.
-    pub fn thread(&self) -> ThreadId {
+    pub fn thread(&self) -> OsThread {
         self.thread
     }
 

@@ -7,7 +7,7 @@
 //! └───────────┴────────────┴────────────┴───────┘
 //! ```
 //!
-//! The *users* are the threads that keep the header attached: the waiters, and those on a condition
+//! The *users* are the waiters, and the threads on a condition
 //! who will come back here. A waiter is counted just before it joins and until just after it has
 //! left, so the counts can be too high for a moment, but never too low.
 //!
@@ -36,6 +36,10 @@ impl Summary {
     pub(super) const HAND_OFF: Self = Self(1 << 3);
     /// A hint for arrivals that could spin: the last hold that was timed was brief.
     pub(super) const BRIEF_HOLDS: Self = Self(1 << 4);
+
+    /// The flags that describe a call, and those that describe how long the front has waited.
+    pub(super) const CALL: Self = Self::CALLED.with(Self::EXPIRED);
+    pub(super) const SENIORITY: Self = Self::OVERDUE.with(Self::HAND_OFF);
 
     pub(super) const USER: Self = Self(1 << 5);
     const WAITER: u64 = 1 << 25;
@@ -129,24 +133,21 @@ impl Summary {
     }
 }
 
-/// The word. It is the tag of its header's block, so it can be read without a reference.
-#[derive(Clone, Copy)]
-pub(super) struct SummaryWord(pub(super) &'static AtomicU64);
+pub(crate) struct SummaryWord(AtomicU64);
 
 impl SummaryWord {
-    /// Sets the word of a header that no other thread has seen yet.
-    pub(super) fn initialise(self, summary: Summary) {
-        self.0.store(summary.0, Relaxed);
+    pub(super) const fn new() -> Self {
+        Self(AtomicU64::new(Summary::EMPTY.0))
     }
 
     #[inline]
-    pub(super) fn load(self) -> Summary {
+    pub(super) fn load(&self) -> Summary {
         Summary(self.0.load(Relaxed))
     }
 
     /// Applies `change`, and returns the new value. If it declines, this returns the value found.
     pub(super) fn update(
-        self,
+        &self,
         change: impl Fn(Summary) -> Option<Summary>,
     ) -> Result<Summary, Summary> {
         let mut new = Summary::EMPTY;
@@ -160,13 +161,21 @@ impl SummaryWord {
     }
 
     /// Applies `change`, and returns the new value.
-    pub(super) fn modify(self, change: impl Fn(Summary) -> Summary) -> Summary {
+    pub(super) fn modify(&self, change: impl Fn(Summary) -> Summary) -> Summary {
         let (Ok(new) | Err(new)) = self.update(|old| Some(change(old)));
         new
     }
 
+    /// Takes `counts` off, and returns the rest. The flags of a call go with the last waiter.
+    pub(super) fn uncount(&self, counts: Summary) -> Summary {
+        self.modify(|summary| match summary.minus(counts) {
+            rest if rest.has_waiters() => rest,
+            rest => rest.without(Summary::CALL).without(Summary::SENIORITY),
+        })
+    }
+
     /// Publishes the caller's changes to the lists, and sees those of all who came before.
-    pub(super) fn touch(self) {
+    pub(super) fn touch(&self) {
         self.modify(|summary| summary);
     }
 }

@@ -28,6 +28,6 @@ pub(crate) use arrival::{Approach, Obstacle, linger, may_linger};
 pub(crate) use holds::{begin_hold, end_hold};
 pub(crate) use pause::{BEFORE_PARKING, Budget, SPIN, nanos, until};
 pub(crate) use poll::poll_or;
-pub(crate) use traffic::{GRANT_BITS, Traffic, Uncounted};
+pub(crate) use traffic::{Traffic, Uncounted};
 pub(crate) use turns::give_way;
 pub(crate) use yields::Yields;

@@ -4,9 +4,6 @@ use std::time::Duration;
 
 use crate::sys::shim::{self, Instant};
 
-/// How many bits of its count of grants a lock must keep.
-pub(crate) const GRANT_BITS: u32 = 12;
-
 /// A lock's count of its grants. It may wrap around, and it may miss some.
 pub(crate) trait Traffic {
     fn grants(&self) -> u16;
@@ -37,7 +34,7 @@ impl Reading {
     }
 
     pub(super) fn grants_since(self, earlier: Self) -> u16 {
-        self.grants.wrapping_sub(earlier.grants) % (1 << GRANT_BITS)
+        self.grants.wrapping_sub(earlier.grants)
     }
 
     pub(super) fn time_since(self, earlier: Self) -> Duration {

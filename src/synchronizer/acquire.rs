@@ -173,6 +173,7 @@ impl Acquire<'_> {
                     spin::until(time, || parker.is_signalled(round).then_some(()));
                     let ends = [Some(timer.due()), check, self.wait.deadline()];
                     parker.park(round, earliest(&ends));
+                    self.observer.after_sleep();
                     now = shim::now();
                     // If only a timer has woken the thread, there is nothing to spin for.
                     spins = place.note_wake_up(now);

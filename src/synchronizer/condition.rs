@@ -3,12 +3,12 @@
 //! fair. `Engine::await_condition` has the waiter's side.
 
 use std::fmt;
-use std::thread::ThreadId;
 
 use super::engine::Comeback;
 use super::wait::{Wait, WaitOutcome};
 use super::waitable::{Suspension, Waitable};
 use crate::queue::{Listeners, Waiter};
+use crate::sys::OsThread;
 
 /// A condition variable for this crate's mutexes and write locks, and for any
 /// [`Synchronizer`](super::Synchronizer).
@@ -105,7 +105,7 @@ impl Condition {
     }
 
     /// Lists the threads that have yet to be notified, longest-waiting first.
-    pub fn waiters(&self) -> Vec<ThreadId> {
+    pub fn waiters(&self) -> Vec<OsThread> {
         let waiters = self.listeners.waiters();
         waiters.iter().map(Waiter::thread).collect()
     }

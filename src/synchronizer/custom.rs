@@ -57,8 +57,13 @@ pub struct Synchronizer<R> {
 impl<R> Synchronizer<R> {
     /// Creates a synchronizer with the given rules and initial state.
     pub const fn new(rules: R, state: u32) -> Self {
+        Self::with_flags(rules, state, 0)
+    }
+
+    /// The same, with `flags` in the queue's word.
+    pub(crate) const fn with_flags(rules: R, state: u32, flags: u32) -> Self {
         Self {
-            queue: Queue::new(),
+            queue: Queue::new(flags),
             state: State::new(state),
             rules,
         }

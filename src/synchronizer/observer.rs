@@ -10,6 +10,9 @@ pub(crate) trait Observer {
 
     /// Comes before each sleep in the queue.
     fn before_sleep(&mut self, place: &Place<'_>, now: Instant) -> Advice;
+
+    /// Comes after each sleep, before the next attempt.
+    fn after_sleep(&mut self) {}
 }
 
 /// What a waiter is to do next.

@@ -4,29 +4,30 @@
 //! replace. The algorithms above it therefore carry no `cfg`.
 
 mod buffer;
-mod cell;
 mod hook;
-mod key;
 mod layer;
+mod mutex;
 mod name;
 mod once;
 mod owner;
 pub(crate) mod panic_ban;
 pub(crate) mod pool;
+mod thread;
 
 #[cfg_attr(not(aqs_loom), path = "native/mod.rs")]
 #[cfg_attr(aqs_loom, path = "../../loom-tests/src/shim/mod.rs")]
 pub(crate) mod shim;
 
 pub(crate) use buffer::Buffer;
-pub(crate) use cell::SignalCell;
 pub(crate) use hook::Hook;
-pub(crate) use key::ThreadKey;
 #[allow(unreachable_pub, reason = "the models name it")]
 pub use layer::Layer;
+pub(crate) use mutex::PlainMutex;
 pub(crate) use name::ThreadName;
 pub(crate) use once::OnceLink;
 pub use owner::Owner;
+pub use thread::OsThread;
+pub(crate) use thread::{Identity, Label};
 
 /// Marks the calling branch as unlikely, as `std::hint::cold_path` does from Rust 1.95.
 #[cold]

@@ -1,29 +1,30 @@
 //! A thread's name, in a form that can be kept and copied without an allocator.
 
-/// The first 255 bytes of a thread's name, if it has one.
+/// The first `N` bytes of a thread's name, if it has one.
 #[derive(Clone, Copy)]
-pub(crate) struct ThreadName {
+pub(crate) struct ThreadName<const N: usize = 255> {
     len: Option<u8>,
-    bytes: [u8; u8::MAX as usize],
+    bytes: [u8; N],
 }
 
-impl ThreadName {
+impl<const N: usize> ThreadName<N> {
     pub(crate) const NONE: Self = Self {
         len: None,
-        bytes: [0; u8::MAX as usize],
+        bytes: [0; N],
     };
 
-    pub(crate) fn new(name: Option<&str>) -> Self {
+    pub(crate) fn new(name: Option<impl AsRef<[u8]>>) -> Self {
+        const { assert!(N <= u8::MAX as usize) };
         let mut copy = Self::NONE;
-        if let Some(name) = name {
-            let len = name.len().min(copy.bytes.len());
-            copy.bytes[..len].copy_from_slice(&name.as_bytes()[..len]);
+        if let Some(name) = name.as_ref().map(AsRef::as_ref) {
+            let len = name.len().min(N);
+            copy.bytes[..len].copy_from_slice(&name[..len]);
             copy.len = Some(len as u8);
         }
         copy
     }
 
-    /// The name, without a last character that did not fit.
+    /// The name, up to a character that did not fit or is not UTF-8.
     pub(crate) fn get(&self) -> Option<&str> {
         let mut chunks = self.bytes[..self.len?.into()].utf8_chunks();
         Some(chunks.next().map_or("", |chunk| chunk.valid()))

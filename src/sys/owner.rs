@@ -2,16 +2,15 @@
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
-use std::thread::ThreadId;
 
-use super::ThreadKey;
 use super::shim::AtomicU64;
+use super::{Identity, OsThread};
 
 /// Records which thread owns a synchronizer.
 ///
 /// Call [`set_current`](Self::set_current) after taking the state and [`clear`](Self::clear)
 /// before giving it back. [`is_current`](Self::is_current) is then exact, even though the record
-/// itself orders nothing.
+/// itself orders nothing. A new thread does not pass for one that has ended, whatever its id.
 pub struct Owner(AtomicU64);
 
 impl Owner {
@@ -25,7 +24,7 @@ impl Owner {
     /// Names the calling thread.
     #[inline]
     pub fn set_current(&self) {
-        self.0.store(ThreadKey::current().word(), Relaxed);
+        self.0.store(Identity::unique().word(), Relaxed);
     }
 
     /// Names no thread.
@@ -37,17 +36,12 @@ impl Owner {
     /// Returns whether the record names the calling thread.
     #[inline]
     pub fn is_current(&self) -> bool {
-        (self.key()).is_some_and(|owner| owner.is_caller(ThreadKey::current()))
+        Identity::cached_unique().is_some_and(|caller| self.0.load(Relaxed) == caller.word())
     }
 
     /// Returns the thread named at this moment, for monitoring.
-    pub fn get(&self) -> Option<ThreadId> {
-        self.key().map(ThreadKey::id)
-    }
-
-    #[inline]
-    pub(crate) fn key(&self) -> Option<ThreadKey> {
-        ThreadKey::from_word(self.0.load(Relaxed))
+    pub fn get(&self) -> Option<OsThread> {
+        Identity::from_word(self.0.load(Relaxed)).map(Identity::thread)
     }
 }
 

@@ -9,10 +9,10 @@
 
 use std::cell::Cell;
 
-use super::{ThreadKey, shim};
+use super::{OsThread, shim};
 
 shim::thread_local! {
-    /// The sum of the weights of the holds that no fast path of a lock takes. Keeping it beside the key
+    /// The sum of the weights of the holds that no fast path of a lock takes. Keeping it beside the id
     /// would cost the fast paths of the poisoning locks a register.
     static WEIGHTS: Cell<usize> = const { Cell::new(0) };
 }
@@ -20,7 +20,7 @@ shim::thread_local! {
 /// Follows the grant of a hold that bans a panic.
 #[inline(always)]
 pub(crate) fn impose() {
-    ThreadKey::with_counter(|bans| bans.set(bans.get().wrapping_add(1)));
+    OsThread::with_counter(|bans| bans.set(bans.get().wrapping_add(1)));
 }
 
 /// As [`impose`], if the hold `is_granted`. It returns that.
@@ -38,7 +38,7 @@ pub(crate) fn lift() {
 /// As [`lift`], if the caller `has_taken` the hold. It needs no branch.
 #[inline(always)]
 pub(crate) fn lift_if(has_taken: bool) {
-    ThreadKey::with_counter(|bans| bans.set(bans.get().wrapping_sub(has_taken.into())));
+    OsThread::with_counter(|bans| bans.set(bans.get().wrapping_sub(has_taken.into())));
 }
 
 /// As [`impose`], for a hold whose lock does not name its holder. Its `weight` tells it from the holds
@@ -57,5 +57,5 @@ pub(crate) fn lift_weighed(weight: usize) {
 }
 
 pub(crate) fn is_in_force() -> bool {
-    ThreadKey::with_counter(Cell::get) != 0 || WEIGHTS.with(Cell::get) != 0
+    OsThread::with_counter(Cell::get) != 0 || WEIGHTS.with(Cell::get) != 0
 }

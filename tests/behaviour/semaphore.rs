@@ -24,17 +24,13 @@ fn queue<'scope>(
     permits: u32,
     wait: Wait<'scope>,
 ) -> ScopedJoinHandle<'scope, Outcome> {
-    let taker = scope.spawn(move || {
+    let (id, take) = crate::support::identified(move || {
         semaphore
             .acquire_with(permits, wait)
             .map(SemaphorePermit::forget)
     });
-    eventually(|| {
-        semaphore
-            .waiters()
-            .iter()
-            .any(|w| w.thread() == taker.thread().id())
-    });
+    let taker = scope.spawn(take);
+    eventually(|| semaphore.waiters().iter().any(|w| w.thread() == id.get()));
     taker
 }
 

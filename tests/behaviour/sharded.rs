@@ -1,7 +1,7 @@
-//! Locks whose read holds sit in slots. The other modules run on a biased lock too.
+//! Locks whose read holds sit in shards. The other modules run on a sharded lock too.
 
 use std::fmt::Debug;
-use std::{mem, thread};
+use std::{iter, mem, thread};
 
 use aqs::AcquireError::{TimedOut, WouldDeadlock};
 use aqs::Policy::{NonFair, ShardedReads};
@@ -10,63 +10,84 @@ use aqs::{Condition, NotHeld, RwLock};
 use crate::harness::*;
 use crate::support::{Setup, each_policy, each_setup_of, watchdog};
 
-/// More than the slot table has rows, and more than it has columns.
+/// More threads than a lock has shards.
 const MANY: usize = 80;
 
-/// Reads once. A biased lock has no first reader, which is how a test can tell.
-fn reads_biased(lock: &RwLock<()>) -> bool {
+/// Reads once. A sharded lock has no first reader, which is how a test can tell.
+fn reads_sharded(lock: &RwLock<()>) -> bool {
     let _guard = lock.read().unwrap();
     lock.status().first_reader().is_none()
 }
 
 #[test]
-fn a_streak_of_reads_biases_the_lock_and_a_write_revokes_the_bias() {
+fn reads_shard_the_lock_and_a_rare_write_leaves_it_so() {
     watchdog(|| {
         let lock = Setup::cold(ShardedReads).rwlock(());
-        for _ in 0..3 {
-            assert!(!reads_biased(&lock));
+        assert!(!reads_sharded(&lock));
+        for _ in 0..50 {
             Setup::BIASED.warm_up(|| drop(lock.read()));
-            assert!(reads_biased(&lock));
             drop(lock.write());
+            assert!(reads_sharded(&lock));
         }
     });
 }
 
 #[test]
-fn one_read_restores_the_bias_after_a_lone_write() {
-    watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
-        drop(lock.write());
-        assert_eq!([(); 2].map(|()| reads_biased(&lock)), [false, true]);
-    });
-}
-
-#[test]
-fn two_writes_in_a_row_keep_the_bias_off_for_a_whole_streak() {
-    watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
-        drop(lock.write());
-        drop(lock.write());
-        assert_eq!((0..300).position(|_| reads_biased(&lock)), Some(128));
-    });
-}
-
-#[test]
-fn frequent_writes_end_the_bias_although_each_is_alone() {
+fn frequent_writes_end_the_sharding_until_they_stop() {
     watchdog(|| {
         let lock = Setup::BIASED.rwlock(());
         let round = || {
             drop(lock.write());
-            (0..4).filter(|_| reads_biased(&lock)).count()
+            (0..4).filter(|_| reads_sharded(&lock)).count()
         };
-        (0..16).for_each(|_| _ = round());
-        assert_eq!((0..100).map(|_| round()).sum::<usize>(), 0);
+        (0..2_000).for_each(|_| _ = round());
+        // It is tried again now and then.
+        assert!((0..4_000).map(|_| round()).sum::<usize>() < 4_000 * 4 / 20);
+        assert!((0..10_000).any(|_| reads_sharded(&lock)));
     });
 }
 
-/// With more threads than rows, each row passes from one to another, and some find it in use.
+/// Each would fail if it took the other for a holder.
 #[test]
-fn a_thread_never_takes_the_hold_of_the_next_in_its_slot_for_its_own() {
+fn a_try_that_fails_makes_no_other_try_fail() {
+    watchdog(|| {
+        let lock = Setup::BIASED.rwlock(());
+        let _guard = lock.read();
+        thread::scope(|scope| {
+            let writer = scope.spawn(|| (0..20_000).all(|_| lock.try_write().is_err()));
+            elsewhere(|| {
+                while !writer.is_finished() {
+                    assert!(lock.try_read().is_ok());
+                }
+            });
+            assert!(writer.join().unwrap());
+        });
+    });
+}
+
+/// The state has one count too few for them while it counts the shards as a hold.
+#[test]
+fn the_limit_is_exact_with_the_shards_empty_or_not() {
+    for keeps_shard in [false, true] {
+        watchdog(move || {
+            let lock = Setup::BIASED.rwlock(());
+            let read = || lock.read_with(NOW).ok();
+            let mut guards: Vec<_> = iter::from_fn(read).take(40_000).collect();
+            if !keeps_shard {
+                drop(guards.swap_remove(0));
+            }
+            guards.extend(iter::from_fn(read).take(40_000));
+            assert_eq!(guards.len() as u32, aqs::MAX_HOLDS);
+            assert_eq!(lock.status().read_holds(), aqs::MAX_HOLDS);
+            drop(guards);
+            assert!(lock.try_write().is_ok());
+        });
+    }
+}
+
+/// With more threads than shards, each passes from one to another, and some find it in use.
+#[test]
+fn a_thread_never_takes_the_hold_of_the_next_in_its_shard_for_its_own() {
     each_lock_of(&[ShardedReads], |lock| {
         let earlier: Vec<_> = (0..MANY).map(|_| Guest::new(lock)).collect();
         for guest in &earlier {
@@ -88,9 +109,9 @@ fn a_thread_never_takes_the_hold_of_the_next_in_its_slot_for_its_own() {
     });
 }
 
-/// Two reads are in slots, the third is in the table until the upgrade, and the last is in the lock.
+/// The writer's reads have no records until it stops writing, and the fourth then goes to a counter.
 #[test]
-fn holds_around_an_upgrade_from_a_slot_are_released_in_any_order() {
+fn holds_around_an_upgrade_are_released_in_any_order() {
     each_setup_of(&[ShardedReads], |setup| {
         for order in 0..120 {
             let lock = setup.reentrant(());
@@ -114,7 +135,7 @@ fn holds_around_an_upgrade_from_a_slot_are_released_in_any_order() {
 }
 
 #[test]
-fn a_wait_gives_up_the_holds_that_are_in_slots() {
+fn a_wait_gives_up_the_reads_of_an_upgrade() {
     each_setup_of(&[ShardedReads], |setup| {
         let (lock, condition) = (setup.raw(), Condition::new());
         (0..2).for_each(|_| lock.lock_read(NOW).unwrap());
@@ -135,7 +156,7 @@ fn a_wait_gives_up_the_holds_that_are_in_slots() {
 }
 
 #[test]
-fn a_writer_waits_for_more_readers_than_there_are_rows() {
+fn a_writer_waits_for_more_readers_than_there_are_shards() {
     each_lock_of(&[ShardedReads], |lock| {
         let readers: Vec<_> = (0..MANY).map(|_| lock.holder(Read)).collect();
         assert_eq!(lock.holds(), (MANY as u32, 0));
@@ -149,7 +170,7 @@ fn a_writer_waits_for_more_readers_than_there_are_rows() {
 }
 
 #[test]
-fn one_thread_reads_more_locks_than_there_are_columns() {
+fn one_thread_reads_many_sharded_locks() {
     watchdog(|| {
         let locks: Vec<_> = (0..MANY).map(|_| Setup::BIASED.rwlock(())).collect();
         let guards: Vec<_> = locks.iter().map(|lock| lock.read().unwrap()).collect();
@@ -167,7 +188,7 @@ fn one_thread_reads_more_locks_than_there_are_columns() {
 }
 
 #[test]
-fn a_hold_is_counted_once_however_often_the_bias_comes_and_goes() {
+fn a_hold_is_counted_once_in_a_shard_or_beside_it() {
     each_lock_of(&[ShardedReads], |lock| {
         let mut me = Visit::new(lock);
         for holds in 1..5 {
@@ -181,7 +202,7 @@ fn a_hold_is_counted_once_however_often_the_bias_comes_and_goes() {
 }
 
 #[test]
-fn a_guard_forgotten_in_a_slot_blocks_no_later_lock() {
+fn a_guard_forgotten_in_a_shard_blocks_no_later_lock() {
     each_setup_of(&[ShardedReads], |setup| {
         mem::forget(setup.rwlock(()).read());
         for _ in 0..MANY {
@@ -197,9 +218,9 @@ fn a_guard_forgotten_in_a_slot_blocks_no_later_lock() {
 mod by_default {
     use super::*;
 
-    /// Whether the caller's read would be in a slot. There a lock names a reader only while it is
+    /// Whether the caller's read would be in a shard. There a lock names a reader only while it is
     /// alone, whereas it names its first reader whoever joins.
-    fn is_biased(lock: &RwLock<()>) -> bool {
+    fn is_sharded(lock: &RwLock<()>) -> bool {
         let _first = lock.read().unwrap();
         elsewhere(|| {
             let _second = lock.read().unwrap();
@@ -213,104 +234,85 @@ mod by_default {
 
     fn collide(lock: &RwLock<()>) {
         let _first = lock.read().unwrap();
-        elsewhere(|| drop(lock.read()));
+        elsewhere(|| read_a_streak(lock));
     }
 
-    fn biased_lock() -> RwLock<()> {
+    fn sharded_lock() -> RwLock<()> {
         let lock = RwLock::new(());
         collide(&lock);
-        read_a_streak(&lock);
         lock
     }
 
     #[test]
-    fn readers_that_never_meet_leave_the_lock_unbiased() {
+    fn readers_that_never_meet_leave_the_lock_unsharded() {
         watchdog(|| {
             let lock = RwLock::new(());
             let outer = lock.read().unwrap();
             read_a_streak(&lock);
             drop(outer);
             elsewhere(|| read_a_streak(&lock));
-            assert!(!is_biased(&lock));
+            assert!(!is_sharded(&lock));
         });
     }
 
     #[test]
-    fn a_collision_and_a_streak_of_reads_bias_it_and_no_ordered_policy() {
+    fn readers_that_keep_meeting_shard_it_and_no_ordered_policy() {
         each_policy(|policy| {
             let lock = RwLock::with_policy((), policy);
             collide(&lock);
+            assert_eq!(is_sharded(&lock), [NonFair, ShardedReads].contains(&policy));
+        });
+    }
+
+    #[test]
+    fn after_many_writes_its_readers_have_to_meet_again() {
+        watchdog(|| {
+            let lock = sharded_lock();
+            (0..32).for_each(|_| drop(lock.write()));
             read_a_streak(&lock);
-            assert_eq!(is_biased(&lock), [NonFair, ShardedReads].contains(&policy));
+            assert!(!is_sharded(&lock));
         });
     }
 
     #[test]
-    fn it_stops_being_biased_once_its_readers_stop_meeting() {
+    fn status_names_a_sole_reader_in_a_shard() {
         watchdog(|| {
-            let lock = biased_lock();
-            for _ in 0..16 {
-                drop(lock.write());
-                read_a_streak(&lock);
-            }
-            assert!(!is_biased(&lock));
-        });
-    }
-
-    #[test]
-    fn status_names_a_sole_reader_in_a_slot() {
-        watchdog(|| {
-            let lock = biased_lock();
-            assert!(is_biased(&lock));
+            let lock = sharded_lock();
+            assert!(is_sharded(&lock));
             let _guards = [lock.read(), lock.read()];
             let status = elsewhere(|| lock.status());
-            assert_eq!(status.first_reader(), Some(thread::current().id()));
+            assert_eq!(status.first_reader(), Some(aqs::OsThread::current()));
             assert_eq!((status.read_holds(), status.own_read_holds()), (2, 0));
         });
     }
 
     #[test]
-    fn status_names_a_sole_reader_whose_holds_outnumber_its_slots() {
+    fn status_names_a_sole_reader_whose_holds_outnumber_its_shards() {
         watchdog(|| {
-            let lock = biased_lock();
+            let lock = sharded_lock();
             let first_reader = || elsewhere(|| lock.status().first_reader());
             let mut guards: Vec<_> = (0..5).map(|_| lock.read()).collect();
             while !guards.is_empty() {
-                assert_eq!(first_reader(), Some(thread::current().id()));
+                assert_eq!(first_reader(), Some(aqs::OsThread::current()));
                 drop(guards.remove(0));
             }
             elsewhere(|| {
                 let _guard = lock.read();
-                assert_eq!(first_reader(), Some(thread::current().id()));
+                assert_eq!(first_reader(), Some(aqs::OsThread::current()));
             });
         });
     }
 
-    /// Reads of other locks have taken the whole of the thread's row.
     #[test]
-    fn status_names_a_sole_reader_that_finds_no_slot() {
+    fn status_names_a_sole_reader_after_a_writer_gave_up_on_the_shards() {
         watchdog(|| {
-            let others: Vec<_> = (0..MANY).map(|_| Setup::BIASED.rwlock(())).collect();
-            let lock = biased_lock();
-            let _row: Vec<_> = others.iter().map(|it| [it.read(), it.read()]).collect();
-            let guard = lock.read();
-            let status = elsewhere(|| lock.status());
-            assert_eq!(status.first_reader(), Some(thread::current().id()));
-            drop(guard);
-            assert!(is_biased(&lock));
-        });
-    }
-
-    #[test]
-    fn status_names_a_sole_reader_after_a_writer_gave_up_on_the_slots() {
-        watchdog(|| {
-            let lock = biased_lock();
+            let lock = sharded_lock();
             let guard = lock.read().unwrap();
             assert!(elsewhere(|| lock.try_write().is_err()));
-            assert_eq!(lock.status().first_reader(), Some(thread::current().id()));
+            assert_eq!(lock.status().first_reader(), Some(aqs::OsThread::current()));
             drop(guard);
             let _guard = lock.read().unwrap();
-            assert_eq!(lock.status().first_reader(), Some(thread::current().id()));
+            assert_eq!(lock.status().first_reader(), Some(aqs::OsThread::current()));
         });
     }
 }

@@ -6,9 +6,9 @@
 #[cfg_attr(feature = "track_holds", ignore = "locks are then larger")]
 fn the_locks_are_thin() {
     assert_eq!(size_of::<aqs::Mutex<()>>(), 16);
-    assert_eq!(size_of::<aqs::RwLock<()>>(), 24);
-    assert!(size_of::<aqs::Condvar>() <= 16);
-    assert!(size_of::<aqs::Condition>() <= 16);
+    assert_eq!(size_of::<aqs::RwLock<()>>(), 16);
+    assert!(size_of::<aqs::Condvar>() <= 8);
+    assert!(size_of::<aqs::Condition>() <= 8);
 }
 
 #[test]
@@ -23,6 +23,6 @@ fn the_guards_are_two_words_at_most() {
 #[cfg_attr(feature = "track_holds", ignore = "locks are then larger")]
 fn the_locks_without_poisoning_are_thin() {
     assert_eq!(size_of::<aqs::nonpoison::Mutex<()>>(), 16);
-    assert!(size_of::<aqs::nonpoison::RwLock<()>>() <= 32);
+    assert!(size_of::<aqs::nonpoison::RwLock<()>>() <= 24);
     assert!(size_of::<aqs::nonpoison::Condvar>() <= 16);
 }

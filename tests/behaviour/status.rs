@@ -1,7 +1,5 @@
 //! What `status()` tells someone who is debugging a hang.
 
-use std::thread;
-
 use aqs::{Policy, Waiter};
 
 use crate::harness::*;
@@ -62,7 +60,7 @@ fn the_owner_and_the_waiters_are_real_threads_listed_in_serving_order() {
         );
         assert_eq!((status.queued_readers(), status.queued_writers()), (2, 1));
         assert_eq!(status.owner(), Some(owner.id()));
-        assert!(!status.is_queued(owner.id()) && !status.is_queued(thread::current().id()));
+        assert!(!status.is_queued(owner.id()) && !status.is_queued(aqs::OsThread::current()));
     });
 }
 
@@ -74,12 +72,9 @@ fn one_line_names_the_owner_and_each_waiter() {
         let line = lock.status().to_string();
         assert_eq!(line.lines().count(), 1);
         for part in [
-            format!(
-                "1 write hold and 0 read holds by {:?}; 2 queued",
-                owner.id()
-            ),
-            format!("{:?} to read", reader.id()),
-            format!("{:?} to write", writer.id()),
+            format!("1 write hold and 0 read holds by {}; 2 queued", owner.id()),
+            format!("{} to read", reader.id()),
+            format!("{} to write", writer.id()),
         ] {
             assert!(line.contains(&part), "{line}");
         }
@@ -92,7 +87,7 @@ fn the_first_reader_is_named_until_it_leaves() {
         let mut me = lock.hold(Write);
         me.downgrade();
         let _second = lock.holder(Read);
-        assert_eq!(lock.status().first_reader(), Some(thread::current().id()));
+        assert_eq!(lock.status().first_reader(), Some(aqs::OsThread::current()));
         me.unlock();
         assert_eq!(lock.status().first_reader(), None);
     });

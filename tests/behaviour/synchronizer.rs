@@ -83,9 +83,11 @@ fn waiters_are_listed_in_order_and_each_gets_the_rules_verdict() {
                         Read => Synchronizer::acquire_shared,
                         Write => Synchronizer::acquire_exclusive,
                     };
-                    let waiter =
-                        scope.spawn(move || assert_eq!(acquire(sync, 1, FOREVER), outcome));
-                    expected.push((waiter.thread().id(), mode));
+                    let (id, wait) = crate::support::identified(move || {
+                        assert_eq!(acquire(sync, 1, FOREVER), outcome)
+                    });
+                    scope.spawn(wait);
+                    expected.push((id.get(), mode));
                     eventually(|| sync.waiters().len() == expected.len());
                 }
                 let listed: Vec<_> = sync
@@ -252,7 +254,7 @@ fn an_owner_record_names_one_thread_or_none() {
     owner.set_current();
     assert_eq!(
         (owner.get(), owner.is_current()),
-        (Some(thread::current().id()), true)
+        (Some(aqs::OsThread::current()), true)
     );
     assert!(!elsewhere(|| owner.is_current()));
     owner.clear();

@@ -22,15 +22,12 @@ fn threads_of_one_name_and_locks_of_one_type_are_told_apart() {
     };
     assert_ne!(one.lock_address(), other.lock_address());
     for blocked in [one, other] {
-        let (line, id) = (blocked.to_string(), blocked.os_thread_id());
+        let (line, id) = (blocked.to_string(), blocked.thread().id());
         assert!(
             line.contains(&format!("{:#x}", blocked.lock_address())),
             "{line}"
         );
-        assert!(
-            id.is_none_or(|id| line.starts_with(&format!("'worker' (tid {id})"))),
-            "{line}"
-        );
+        assert!(line.starts_with(&format!("'worker' (tid {id})")), "{line}");
     }
 }
 
@@ -48,7 +45,7 @@ fn a_threads_id_is_the_kernels() {
         .into_iter()
         .find(|it| it.thread() == actor.id());
     drop(guard);
-    assert_eq!(listed.unwrap().os_thread_id(), Some(actor.join().1 as u64));
+    assert_eq!(listed.unwrap().thread().id(), actor.join().1 as u64);
 }
 
 /// The reader is in a second cycle, by way of the queue, which ends with the first one's victim.

@@ -1,7 +1,7 @@
 //! The handler runs once, may do anything, and decides.
 
 use std::cell::Cell;
-use std::{io, thread};
+use std::io;
 
 use aqs::deadlock::{self, Action};
 use aqs::{AcquireError, Mutex, Policy, ReentrantReadGuard, ReentrantRwLock, RwLock};
@@ -18,7 +18,7 @@ fn it_runs_on_the_victims_thread_and_may_lock_and_list() {
     static LOG: Mutex<Vec<(bool, usize)>> = Mutex::new(Vec::new());
     let scene = Scene::eager();
     deadlock::set_handler(|deadlock| {
-        let is_victim = deadlock.threads()[0].thread() == thread::current().id();
+        let is_victim = deadlock.threads()[0].thread() == aqs::OsThread::current();
         let listed = deadlock::blocked_threads().len();
         LOG.lock().unwrap().push((is_victim, listed));
         note(deadlock, Action::Break)

@@ -61,7 +61,7 @@ fn a_former_holder_is_not_blamed_and_a_new_one_is() {
         outer.lock_with(FOREVER).err()
     });
     let second = Actor::blocked("second", || drop((outer.lock(), inner.lock())));
-    let (ids, me) = ([heir.id(), second.id()], thread::current().id());
+    let (ids, me) = ([heir.id(), second.id()], aqs::OsThread::current());
     let starter = Actor::spawn("starter", move || {
         eventually(|| is_listed(me));
         thread::sleep(A_WHILE);

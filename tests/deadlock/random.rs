@@ -10,10 +10,9 @@ use std::collections::HashMap;
 use std::env;
 use std::rc::Rc;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::ThreadId;
 
 use aqs::deadlock::Deadlock;
-use aqs::{CancelToken, Policy, Wait};
+use aqs::{CancelToken, OsThread, Policy, Wait};
 use fastrand::Rng;
 
 use crate::harness::*;
@@ -325,7 +324,7 @@ impl Case<'_> {
         history: &[Model],
         failed: &mut Vec<(usize, Option<Refusal>)>,
     ) {
-        let ids: HashMap<ThreadId, usize> =
+        let ids: HashMap<OsThread, usize> =
             (self.threads.iter().map(|it| it.1.id())).zip(0..).collect();
         let threads: Vec<_> = (report.threads().iter())
             .map(|it| ids[&it.thread()])

@@ -1,7 +1,7 @@
 //! What a report and a list of blocked threads say.
 
+use std::collections::HashSet;
 use std::sync::Barrier;
-use std::thread;
 use std::time::Duration;
 
 use aqs::deadlock::{self, Blocked};
@@ -135,13 +135,19 @@ fn a_name_cannot_forge_a_line() {
 
 #[test]
 fn a_long_name_is_cut_between_characters() {
+    let (scene, name) = (Scene::eager(), "é".repeat(200));
+    let _ = cross([&name; 2]).map(Actor::join);
+    let report = scene.only_report();
+    assert_eq!(report.threads()[0].name(), Some(&*"é".repeat(127)));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn outside_a_deadlock_a_name_is_the_systems() {
     let (_scene, mutex) = (Scene::eager(), leak(Mutex::new(())));
     let guard = mutex.lock();
     let waiter = Actor::blocked(&"é".repeat(200), || drop(mutex.lock()));
-    assert_eq!(
-        deadlock::blocked_threads()[0].name(),
-        Some(&*"é".repeat(127))
-    );
+    assert_eq!(deadlock::blocked_threads()[0].name(), Some(&*"é".repeat(7)));
     drop(guard);
     waiter.join();
 }
@@ -181,7 +187,7 @@ fn threads_are_listed_from_the_delay_until_they_get_their_lock() {
     );
     for blocked in listed {
         assert!(blocked.waited() >= DELAY);
-        assert_eq!(blocked.blocked_by(), [thread::current().id()]);
+        assert_eq!(blocked.blocked_by(), [aqs::OsThread::current()]);
     }
     drop(guard);
     reader.join();
@@ -190,8 +196,7 @@ fn threads_are_listed_from_the_delay_until_they_get_their_lock() {
 }
 
 #[test]
-#[cfg_attr(feature = "track_holds", ignore = "reports then say more")]
-fn a_later_reader_is_named_only_while_it_waits_too() {
+fn a_later_reader_is_named_whether_it_runs_or_waits() {
     let _scene = Scene::eager();
     let (lock, mutex) = leak((Setup::cold(Policy::Fair).rwlock(()), Mutex::new(())));
     let (guards, turn) = ((lock.read(), mutex.lock()), leak(Barrier::new(2)));
@@ -204,12 +209,15 @@ fn a_later_reader_is_named_only_while_it_waits_too() {
     turn.wait();
     let writer = Actor::blocked("writer", || drop(lock.write()));
     let reader = Actor::blocked("reader", || drop(lock.read()));
-    let blocked_by = |index: usize| deadlock::blocked_threads()[index].blocked_by().to_vec();
-    assert_eq!(blocked_by(0), [thread::current().id()]);
-    assert_eq!(blocked_by(1), [writer.id()]);
+    let blocked_by =
+        |index: usize| HashSet::from_iter(deadlock::blocked_threads()[index].blocked_by().to_vec());
+    let readers = HashSet::from([aqs::OsThread::current(), later.id()]);
+    assert_eq!(blocked_by(0), readers);
+    assert_eq!(blocked_by(1), HashSet::from([writer.id()]));
 
     turn.wait();
-    eventually(|| blocked_by(0) == [later.id(), thread::current().id()]);
+    eventually(|| is_listed(later.id()));
+    assert_eq!(blocked_by(0), readers);
     drop(guards);
     [later, writer, reader].into_iter().for_each(Actor::join);
 }

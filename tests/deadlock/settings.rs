@@ -9,7 +9,7 @@ use std::time::Duration;
 use aqs::Mutex;
 use aqs::deadlock::{self, Action};
 
-use crate::harness::{is_listed, leak};
+use crate::harness::leak;
 use crate::support::{eventually, in_child};
 
 const SOON: (&str, &str) = ("AQS_DEADLOCK_DELAY", "10ms");
@@ -72,7 +72,7 @@ fn the_stacks_of_both_threads_follow_the_report() {
         let variables = [SOON, ("AQS_DEADLOCK", value), ("RUST_BACKTRACE", "1")];
         let child = in_child(&variables, || run_into_deadlock(Duration::from_secs(20)));
         let (_, rest) = child.stderr.split_once(REPORT).unwrap();
-        let stacks = rest.split("stack of ThreadId").skip(1);
+        let stacks = rest.split("stack of tid").skip(1);
         let shown = stacks.filter(|stack| stack.contains("settings::transfer"));
         assert_eq!(shown.count(), 2, "{}", child.stderr);
     }
@@ -90,10 +90,10 @@ fn the_report_reaches_stderr_though_the_panic_hook_needs_a_lock_of_the_cycle() {
                 IS_IN_HOOK.store(true, SeqCst);
                 drop(MUTEXES[log].lock());
             }));
-            let threads = cross(&MUTEXES).map(|thread| thread.thread().id());
+            cross(&MUTEXES);
             // The hook cannot panic, so it waits for ever.
             eventually(|| IS_IN_HOOK.load(SeqCst));
-            eventually(|| threads.into_iter().all(is_listed));
+            eventually(|| deadlock::blocked_threads().len() == 2);
         });
         let is_report = |text: &str| {
             text.lines()
@@ -124,4 +124,22 @@ fn a_long_wait_is_printed_once_and_a_short_one_never() {
         let line = format!("waits to lock Mutex<u8> at {}", file!());
         assert_eq!(child.stderr.matches(&line).count(), lines, "{child:?}");
     }
+}
+
+#[test]
+#[cfg(any(target_os = "linux", windows))]
+fn a_warning_gives_the_name_and_the_id_of_a_holder_that_is_running() {
+    let child = in_child(&[SOON, ("AQS_WARN_AFTER", "1ms")], || {
+        let mutex = leak(Mutex::new(()));
+        let holder = thread::Builder::new().name("flusher".into()).spawn(|| {
+            let _guard = mutex.lock();
+            eprintln!("id {}", aqs::OsThread::current().id());
+            thread::spawn(|| drop(mutex.lock()));
+            eventually(|| !deadlock::blocked_threads().is_empty());
+        });
+        holder.unwrap().join().unwrap();
+    });
+    let id = child.stderr.lines().find_map(|it| it.strip_prefix("id "));
+    let holder = format!("which 'flusher' (tid {}) holds", id.unwrap());
+    assert!(child.stderr.contains(&holder), "{child:?}");
 }

@@ -3,8 +3,6 @@
 #[path = "../support/mod.rs"]
 mod support;
 
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-mod memory;
 #[cfg(all(target_os = "linux", target_env = "gnu", feature = "lock_api"))]
 mod plugins;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]

@@ -98,7 +98,7 @@ fn a_later_reader_upgrades_in_a_destructor() {
     });
 }
 
-/// std cannot name a thread that it has cleaned up after, so the key must outlast that.
+/// std cannot name a thread that it has cleaned up after.
 #[cfg(target_os = "linux")]
 #[test]
 fn a_thread_that_has_locked_before_keeps_its_name_in_a_late_key_destructor() {
@@ -108,7 +108,7 @@ fn a_thread_that_has_locked_before_keeps_its_name_in_a_late_key_destructor() {
     struct Errand {
         key: libc::pthread_key_t,
         rounds: AtomicU32,
-        lock: aqs::RwLock<Option<thread::ThreadId>>,
+        lock: aqs::RwLock<Option<aqs::OsThread>>,
     }
 
     fn put_off(errand: &Errand) {
@@ -137,7 +137,7 @@ fn a_thread_that_has_locked_before_keeps_its_name_in_a_late_key_destructor() {
         let run = || {
             drop(errand.lock.read());
             put_off(&errand);
-            thread::current().id()
+            aqs::OsThread::current()
         };
         let id = thread::scope(|scope| scope.spawn(run).join().unwrap());
         assert_eq!(*errand.lock.read().unwrap(), Some(id));

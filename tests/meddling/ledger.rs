@@ -1,7 +1,8 @@
 //! Who has a reference to a lock's data, kept apart from the lock.
 
 use std::sync::{Mutex, PoisonError};
-use std::thread::{self, ThreadId};
+
+use aqs::OsThread;
 
 /// Writers replace the box, so a reference that outlives its hold is a use after free.
 pub type Data = Box<u64>;
@@ -18,13 +19,13 @@ pub enum Reference {
 }
 
 #[derive(Default)]
-pub struct Ledger(Mutex<Vec<(ThreadId, Reference)>>);
+pub struct Ledger(Mutex<Vec<(OsThread, Reference)>>);
 
 impl Ledger {
     pub fn lend(&'static self, data: &Data, reference: Reference) -> Loan {
-        let entry = (thread::current().id(), reference);
+        let entry = (OsThread::current(), reference);
         let mut entries = self.0.lock().unwrap();
-        let may_coexist = |other: &(ThreadId, Reference)| match reference {
+        let may_coexist = |other: &(OsThread, Reference)| match reference {
             Reference::Shared => other.1 == Reference::Shared,
             Reference::Local => *other == entry,
             Reference::Unique => false,
@@ -49,7 +50,7 @@ impl Ledger {
 /// Stands for a reference. It must be dropped before the guard that gave it.
 pub struct Loan {
     ledger: &'static Ledger,
-    entry: (ThreadId, Reference),
+    entry: (OsThread, Reference),
     value: *const u64,
 }
 

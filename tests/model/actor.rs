@@ -4,10 +4,10 @@ use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::{self, JoinHandle, ThreadId};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use aqs::{CancelToken, Condition, Mode, Wait};
+use aqs::{CancelToken, Condition, Mode, OsThread, Wait};
 
 use crate::locks::{Guards, Lock, Method};
 use crate::op::{Holds, Limit, Op, Outcome, Reply};
@@ -22,6 +22,7 @@ pub struct Scene<L> {
 
 /// A reply, or the panic that took its place.
 pub type Report = thread::Result<Reply>;
+use crate::support::{Id, identified};
 
 type Order = (Op, Arc<CancelToken>);
 
@@ -34,6 +35,7 @@ struct Visit<L> {
 }
 
 pub struct Actor<L> {
+    id: Id,
     thread: JoinHandle<()>,
     visits: Sender<Visit<L>>,
     visit: Option<(Sender<Order>, Receiver<()>)>,
@@ -44,12 +46,13 @@ pub struct Actor<L> {
 impl<L: Lock> Actor<L> {
     pub fn start(number: usize, reports: Sender<Report>) -> Self {
         let (visits, invitations) = channel::<Visit<L>>();
-        let work = move || {
+        let (id, work) = identified(move || {
             for visit in invitations {
                 serve(number, &visit, &reports);
             }
-        };
+        });
         Self {
+            id,
             thread: thread::spawn(work),
             visits,
             visit: None,
@@ -57,8 +60,8 @@ impl<L: Lock> Actor<L> {
         }
     }
 
-    pub fn id(&self) -> ThreadId {
-        self.thread.thread().id()
+    pub fn id(&self) -> OsThread {
+        self.id.get()
     }
 
     pub fn enter(&mut self, scene: &Arc<Scene<L>>) {

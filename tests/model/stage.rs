@@ -3,11 +3,11 @@
 use std::panic::resume_unwind;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::{self, ThreadId};
+use std::thread::{self};
 use std::time::{Duration, Instant};
 use std::{fmt, mem};
 
-use aqs::{Condition, Mode, Policy};
+use aqs::{Condition, Mode, OsThread, Policy};
 
 use crate::actor::{Actor, Report, Scene};
 use crate::locks::Lock;
@@ -24,7 +24,7 @@ pub struct Stage<L> {
     scene: Arc<Scene<L>>,
     /// `None` for a thread that has exited.
     actors: Vec<Option<Actor<L>>>,
-    ids: Vec<ThreadId>,
+    ids: Vec<OsThread>,
     reports: (Sender<Report>, Receiver<Report>),
     log: Log,
     /// Whether only a waiting writer kept readers out at some point in the last call.

@@ -87,11 +87,12 @@ fn a_long_wait_names_a_running_holder_and_where_it_took_its_hold() {
         });
         step.wait();
         drop(first);
-        let writer = scope.spawn(|| drop(index.write())).thread().id();
+        let (writer, write) = crate::support::identified(|| drop(index.write()));
+        scope.spawn(write);
         let find = || {
             deadlock::blocked_threads()
                 .into_iter()
-                .find(|it| it.thread() == writer)
+                .find(|it| it.thread() == writer.get())
         };
         eventually(|| find().is_some());
         let blocked = find().unwrap();
@@ -100,7 +101,8 @@ fn a_long_wait_names_a_running_holder_and_where_it_took_its_hold() {
             panic!("{blocked}");
         };
         assert_eq!(site.line(), reader.join().unwrap());
-        let ending = format!("which 'reader' reads from {site}");
+        let id = blocked.blocked_by()[0].id();
+        let ending = format!("which 'reader' (tid {id}) reads from {site}");
         assert!(blocked.to_string().ends_with(&ending), "{blocked}");
     });
 }

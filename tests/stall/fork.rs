@@ -146,3 +146,46 @@ fn a_notification_in_a_forked_child_goes_to_the_childs_own_waiter() {
     parents.outcome();
     assert_success(child);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_thread_that_survives_keeps_its_holds_and_shows_its_new_id() {
+    let _turn = alone();
+    let (lock, before) = (aqs::ReentrantLock::new(()), aqs::OsThread::current());
+    let _guard = lock.lock();
+    // SAFETY: The child uses only the lock and libc, and ends without returning.
+    let child = unsafe { libc::fork() };
+    assert!(child >= 0);
+    if child == 0 {
+        end_child_after(|| {
+            assert!(lock.try_lock().is_some() && aqs::OsThread::current() == before);
+            assert_eq!(before.id(), u64::from(std::process::id()));
+        });
+    }
+    assert_success(child);
+}
+
+/// A thread of the parent keeps the list of long waits busy, and another is on it.
+#[test]
+fn a_forked_child_has_a_list_of_long_waits_of_its_own() {
+    let _turn = alone();
+    let child = crate::support::in_child(&[("AQS_DEADLOCK_DELAY", "0s")], || {
+        let mutex = leak(Mutex::new(()));
+        let _guard = mutex.lock();
+        std::thread::spawn(|| drop(mutex.lock()));
+        eventually(|| aqs::deadlock::blocked_threads().len() == 1);
+        std::thread::spawn(|| {
+            loop {
+                black_box(aqs::deadlock::blocked_threads());
+            }
+        });
+        for _ in 0..200 {
+            // SAFETY: The child uses only the crate and libc, and ends without returning.
+            match unsafe { libc::fork() } {
+                0 => end_child_after(|| assert!(aqs::deadlock::blocked_threads().is_empty())),
+                child => assert_success(child),
+            }
+        }
+    });
+    assert!(child.status.success(), "{child:?}");
+}

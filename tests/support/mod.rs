@@ -7,9 +7,11 @@ mod deadlocks;
 mod panics;
 mod patience;
 mod setup;
+mod threads;
 
 pub use child::{in_child, this_test};
 pub use deadlocks::forbid_deadlocks;
 pub use panics::{Panic, panic_of, silently};
 pub use patience::{PATIENCE, eventually, watchdog, watchdog_for};
 pub use setup::{POLICIES, Setup, each_policy, each_setup, each_setup_of};
+pub use threads::{Id, identified};

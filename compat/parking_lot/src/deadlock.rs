@@ -65,9 +65,11 @@ fn unreported() -> MutexGuard<'static, Vec<Vec<DeadlockedThread>>> {
 }
 
 pub(crate) fn record(deadlock: &Deadlock) {
-    let threads = deadlock.threads().iter().map(|blocked| DeadlockedThread {
-        thread_id: blocked.thread(),
-        backtrace: Backtrace(blocked.clone()),
+    let threads = deadlock.threads().iter().filter_map(|blocked| {
+        Some(DeadlockedThread {
+            thread_id: aqs::__raw::std_thread_id(blocked)?,
+            backtrace: Backtrace(blocked.clone()),
+        })
     });
     let threads = threads.collect();
     unreported().push(threads);

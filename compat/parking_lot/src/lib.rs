@@ -64,7 +64,7 @@ pub use condvar::{Condvar, WaitTimeoutResult};
 pub use mutex::{RawFairMutex, RawMutex, RawThreadId};
 pub use once::Once;
 pub use rwlock::RawRwLock;
-use tenure::{GuardMarker, TENURE};
+use tenure::{GuardMarker, Tenure};
 
 /// Comes before every call that could wait for ever. It is no part of the API.
 #[doc(hidden)]

@@ -7,21 +7,21 @@ use aqs::{__raw as raw, Policy, Wait};
 use lock_api::{GetThreadId, RawMutexFair, RawMutexTimed};
 
 use crate::unwinding::abort_on_panic;
-use crate::{GuardMarker, TENURE, before_wait};
+use crate::{GuardMarker, Tenure, before_wait};
 
 /// The lock under [`Mutex`](crate::Mutex) and [`ReentrantMutex`](crate::ReentrantMutex).
 #[derive(Debug)]
-pub struct RawMutex(pub(crate) raw::Mutex);
+pub struct RawMutex(pub(crate) raw::Mutex<Tenure>);
 
 /// The lock under [`FairMutex`](crate::FairMutex).
 #[derive(Debug)]
-pub struct RawFairMutex(raw::Mutex);
+pub struct RawFairMutex(raw::Mutex<Tenure>);
 
 macro_rules! implement_lock_api {
     ($raw:ident, $policy:expr) => {
-        // SAFETY: `raw::Mutex` admits one thread, and `TENURE` lets any thread release it.
+        // SAFETY: `raw::Mutex` admits one thread, and its tenure lets any thread release it.
         unsafe impl lock_api::RawMutex for $raw {
-            const INIT: Self = Self(raw::Mutex::with_tenure($policy, TENURE));
+            const INIT: Self = Self(raw::Mutex::new($policy));
 
             type GuardMarker = GuardMarker;
 

@@ -11,11 +11,11 @@ use lock_api::{
 };
 
 use crate::unwinding::abort_on_panic;
-use crate::{GuardMarker, TENURE, before_wait};
+use crate::{GuardMarker, Tenure, before_wait};
 
 /// The lock under [`RwLock`](crate::RwLock).
 #[derive(Debug)]
-pub struct RawRwLock(raw::RwLock);
+pub struct RawRwLock(raw::RwLock<Tenure>);
 
 /// Defines a trait's `$for` and `$until` methods by one raw call that takes a [`Wait`].
 macro_rules! timed {
@@ -34,9 +34,9 @@ macro_rules! timed {
     };
 }
 
-// SAFETY: `raw::RwLock` admits readers or one writer, and `TENURE` lets any thread release a hold.
+// SAFETY: `raw::RwLock` admits readers or one writer, and its tenure lets any thread release a hold.
 unsafe impl lock_api::RawRwLock for RawRwLock {
-    const INIT: Self = Self(raw::RwLock::with_tenure(Policy::NonFair, TENURE));
+    const INIT: Self = Self(raw::RwLock::new(Policy::NonFair));
 
     type GuardMarker = GuardMarker;
 
@@ -75,7 +75,7 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
     #[inline]
     unsafe fn unlock_exclusive(&self) {
         // SAFETY: The caller has the write hold.
-        unsafe { abort_on_panic!(self.0.unlock_write(TENURE)) };
+        unsafe { abort_on_panic!(self.0.unlock_write()) };
     }
 
     fn is_locked(&self) -> bool {
@@ -107,7 +107,7 @@ unsafe impl RawRwLockDowngrade for RawRwLock {
     #[inline]
     unsafe fn downgrade(&self) {
         // SAFETY: The caller has the write hold.
-        unsafe { abort_on_panic!(self.0.downgrade(TENURE)) };
+        unsafe { abort_on_panic!(self.0.downgrade()) };
     }
 }
 

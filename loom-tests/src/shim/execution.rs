@@ -7,11 +7,11 @@ use std::ptr::NonNull;
 
 use loom::thread::Thread;
 
+use super::Layer;
 use super::clock::Clock;
 use super::futex::Sleeper;
 use super::harness::Bounds;
 use super::word::Words;
-use super::{Layer, Witness};
 
 std::thread_local! {
     // All of a model's threads run on the test's own.
@@ -37,9 +37,7 @@ pub(super) struct Execution {
     /// A word that is not explored has just been acquired. That orders nothing, so to make up for
     /// it the next load, which checks a link again, is part of the last step and not stale.
     pub(super) has_just_acquired: bool,
-    /// The slot tables, by their addresses.
-    pub(super) copies: Vec<(usize, Witness)>,
-    /// The memory of the pools and the slot tables, which lasts only as long as the execution.
+    /// The memory of the pools, which lasts only as long as the execution.
     allocations: Vec<(NonNull<u8>, Layout)>,
     stale_reads_left: usize,
     is_exploring: bool,
@@ -75,7 +73,6 @@ pub(super) fn run<T>(bounds: Bounds, body: impl FnOnce() -> T) -> T {
         stopped: Vec::new(),
         clock: Clock::default(),
         layer: bounds.layer,
-        copies: Vec::new(),
         allocations: Vec::new(),
         sleepers: Vec::new(),
         threads: 1,
@@ -100,7 +97,7 @@ pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
     start
 }
 
-/// Counts the allocations: of slot tables, and of each pool's free list and then its blocks.
+/// Counts the allocations: of each pool's free list and then its blocks.
 pub fn allocations() -> usize {
     with(|execution| execution.allocations.len())
 }

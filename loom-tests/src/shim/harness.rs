@@ -14,10 +14,9 @@ pub use super::clock::{advance, read as read_clock, start_clock};
 use super::execution;
 pub use super::execution::{allocations, unexplored};
 pub use super::futex::wake_spuriously;
-pub use super::pooled::{PooledAnchor, PooledLink, PooledNumber};
+pub use super::pooled::{PooledLink, PooledNumber, PooledOnce};
 pub use super::thread::{
     Scope, crawl, has_stopped, let_time_pass, resume_stopped, scope, stop_after, stop_on_waking,
-    thread_id,
 };
 pub use crate::sys::Layer;
 

@@ -1,21 +1,31 @@
 //! A model's process has no signals and one copy of the crate.
 
-use std::alloc::Layout;
-use std::ptr;
 use std::thread::ThreadId;
 
+pub(crate) use super::thread::thread_number as thread_id;
 pub(crate) use super::thread_local as lasting_local;
-use super::{Witness, execution};
 use crate::sys::ThreadName;
 
 pub(crate) const ADDRESS_BITS: u32 = 49;
+pub(crate) const ID_STRIDE: u32 = 1;
 
-pub(crate) fn thread_id() -> Option<ThreadId> {
-    Some(super::thread::thread_id())
+pub(crate) type SystemName = ThreadName<0>;
+
+pub(crate) fn shown_id(id: u32) -> u64 {
+    id.into()
 }
 
-pub(crate) fn thread_name() -> ThreadName {
-    ThreadName::new(None)
+pub(crate) fn thread_name(_id: u32) -> SystemName {
+    SystemName::NONE
+}
+
+pub(crate) fn std_thread() -> Option<(ThreadId, ThreadName)> {
+    None
+}
+
+/// Every execution must draw the same serials.
+pub(crate) fn serial_seed() -> u64 {
+    0
 }
 
 /// A model has no environment.
@@ -31,8 +41,6 @@ pub(crate) fn write_to_stderr(_bytes: &[u8]) {}
 pub(crate) struct ForkEpoch;
 
 impl ForkEpoch {
-    pub(crate) fn watch() {}
-
     pub(crate) fn current() -> Self {
         Self
     }
@@ -42,26 +50,12 @@ impl ForkEpoch {
     }
 }
 
-pub(crate) fn copy_number() -> u32 {
-    0
+pub(crate) struct Survivor {
+    pub(crate) word: u32,
+    pub(crate) new_id: u32,
 }
 
-pub(crate) fn may_be_in_signal_handler() -> bool {
-    false
-}
-
-/// The copy lasts for one execution, and each use of its address must come after it was made.
-pub(crate) unsafe fn immortal_copy<T>(blank: &'static T) -> &'static T {
-    let (copy, witness) = (super::allocate(Layout::new::<T>()).cast(), Witness::new());
-    execution::with(|execution| execution.copies.push((copy.addr().get(), witness)));
-    // SAFETY: It was allocated for this. The blank is never used, so its atomics have no keys yet.
-    unsafe {
-        copy.write(ptr::read(blank));
-        copy.as_ref()
-    }
-}
-
-pub(crate) fn os_thread_id() -> Option<u64> {
+pub(crate) fn fork_survivor() -> Option<Survivor> {
     None
 }
 

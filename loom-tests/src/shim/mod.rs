@@ -24,7 +24,7 @@ pub(crate) use atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64, A
 pub(crate) use clock::now;
 pub(crate) use execution::allocate;
 pub(crate) use loom::thread::yield_now;
-pub(crate) use std::sync::atomic::AtomicU64 as PlainU64;
+pub(crate) use std::sync::atomic::{AtomicU32 as PlainU32, AtomicU64 as PlainU64};
 pub(crate) use std::time::Instant;
 
 use super::Layer;
@@ -34,10 +34,6 @@ pub(crate) fn address_of<T>(immortal: *const T) -> usize {
 }
 
 pub(crate) fn at_address<T>(address: usize) -> *const T {
-    execution::with(|execution| {
-        let copies = execution.copies.iter().filter(|copy| copy.0 == address);
-        copies.for_each(|(_, witness)| witness.check());
-    });
     std::ptr::with_exposed_provenance(address)
 }
 
@@ -45,10 +41,8 @@ pub(crate) const fn word_in(layer: Layer, value: u64) -> AtomicU64 {
     AtomicU64::in_layer(layer, value)
 }
 
-/// A model does not spin, so here the order is sure.
-pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
-    word.store(value, std::sync::atomic::Ordering::SeqCst);
-}
+/// The compiler cannot reorder the steps of a model.
+pub(crate) fn keep_order() {}
 
 pub(crate) const fn setting(value: u64) -> AtomicU64 {
     AtomicU64::in_layer(Layer::Pool, value)

@@ -1,10 +1,11 @@
 //! The pool's references, in a form that a model can use by itself.
 
 use std::fmt;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::Layer;
 use super::cell::Cell;
-use crate::sys::pool::{LabelledLink, Link, Pool, Pooled, Ref};
+use crate::sys::pool::{Link, OnceRef, Pool, Pooled, Ref};
 
 struct Number(Cell<u32>);
 
@@ -68,57 +69,31 @@ impl Default for PooledLink {
     }
 }
 
-/// A labelled link to a pooled number.
+/// A reference to a pooled number that is set once, with a tag.
 #[allow(missing_debug_implementations, reason = "only models see it")]
-pub struct PooledAnchor(LabelledLink<Number>);
+pub struct PooledOnce(OnceRef<Number, 8>);
 
-impl Default for PooledAnchor {
+impl Default for PooledOnce {
     fn default() -> Self {
-        Self(LabelledLink::new())
+        Self(OnceRef::new(0))
     }
 }
 
-impl PooledAnchor {
-    /// Creates a link with `label`.
-    pub fn labelled(label: u64) -> Self {
-        let anchor = Self::default();
-        assert!(anchor.0.relabel(0, label));
-        anchor
+impl PooledOnce {
+    /// Reads the number, if there is one.
+    pub fn get(&self) -> Option<u32> {
+        self.0.get().map(|number| number.0.get())
     }
 
-    /// Reads the label.
-    pub fn label(&self) -> u64 {
-        self.0.label()
+    /// Reads the number, which is `value` if there was none.
+    pub fn get_or_init(&self, value: u32) -> u32 {
+        self.0.get_or_init(|| Number(Cell::new(value))).0.get()
     }
 
-    /// Attaches a new number, where the link has `label`.
-    pub fn attach_new(&self, label: u64) {
-        assert!(self.0.attach(label, Ref::new(Number(Cell::new(0)))));
-    }
-
-    /// Puts `number` in place of the label zero, and returns whether it did.
-    pub fn attach(&self, number: &PooledNumber) -> bool {
-        self.0.attach(0, number.0.clone())
-    }
-
-    /// Detaches `number`, and returns whether it was attached.
-    pub fn detach_known(&self, number: &PooledNumber) -> bool {
-        let is_attached = self.0.has_target();
-        self.0.detach(number.0.clone());
-        is_attached
-    }
-
-    /// Detaches the number, and reads it.
-    pub fn detach(&self) -> Option<u32> {
-        let number = self.0.load().ok()?;
-        let value = number.0.get();
-        self.0.detach(number);
-        Some(value)
-    }
-
-    /// Touches the target without counting a reference, and returns whether there was one.
-    pub fn peek(&self) -> bool {
-        self.0.peek().is_some()
+    /// Adds one to the tag, and returns what it was.
+    pub fn count(&self) -> u32 {
+        let counted = self.0.update_tag(Relaxed, |tag| Some(tag + 1));
+        counted.expect("the change never declines")
     }
 }
 

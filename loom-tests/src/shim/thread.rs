@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::marker::PhantomData;
-use std::thread::ThreadId;
 use std::time::Duration;
 use std::{fmt, mem};
 
@@ -10,9 +9,10 @@ use loom::thread::{self, JoinHandle};
 
 use super::clock;
 use super::execution::{self, unexplored};
+use crate::sys::OsThread;
 
 super::thread_local! {
-    /// Counts from one in the order of spawning, as std does.
+    /// Counts from one in the order of spawning.
     static NUMBER: Cell<u64> = const { Cell::new(1) };
     /// How many steps the thread may take before it stops.
     static STEPS_LEFT: Cell<Option<usize>> = const { Cell::new(None) };
@@ -20,14 +20,8 @@ super::thread_local! {
     static STOPS_ON_WAKING: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Identifies the calling thread of the model.
-pub fn thread_id() -> ThreadId {
-    forge_id(NUMBER.with(Cell::get))
-}
-
-fn forge_id(number: u64) -> ThreadId {
-    // SAFETY: A `ThreadId` is a non-zero `u64`, as the `owner` module asserts.
-    unsafe { mem::transmute::<u64, ThreadId>(number) }
+pub(crate) fn thread_number() -> u32 {
+    NUMBER.with(Cell::get) as u32
 }
 
 /// Runs `body`, and then joins the threads that it spawned.
@@ -51,11 +45,11 @@ pub struct Scope<'env> {
 
 impl<'env> Scope<'env> {
     /// Starts a thread.
-    pub fn spawn(&self, body: impl FnOnce() + Send + 'env) -> ThreadId {
+    pub fn spawn(&self, body: impl FnOnce() + Send + 'env) -> OsThread {
         self.spawn_boxed(Box::new(body))
     }
 
-    fn spawn_boxed(&self, body: Box<dyn FnOnce() + 'env>) -> ThreadId {
+    fn spawn_boxed(&self, body: Box<dyn FnOnce() + 'env>) -> OsThread {
         // SAFETY: `scope` joins the thread within `'env`, or a panic ends the process first.
         let body: Box<dyn FnOnce()> = unsafe { mem::transmute(body) };
         let number = execution::with(|execution| {
@@ -68,12 +62,12 @@ impl<'env> Scope<'env> {
             execution::with(|execution| execution.ended += 1);
             resume_stager();
         }));
-        forge_id(number)
+        OsThread::with_id(number as u32, None)
     }
 
     /// Starts a thread and runs it, in one schedule only, until it sleeps. That happens before the
     /// return. This sets the stage for a race, so all other threads must be asleep.
-    pub fn spawn_blocked(&self, body: impl FnOnce() + Send + 'env) -> ThreadId {
+    pub fn spawn_blocked(&self, body: impl FnOnce() + Send + 'env) -> OsThread {
         assert!(execution::with(|execution| execution.is_at_rest()));
         let ended = execution::with(|execution| execution.ended);
         let id = unexplored(|| {

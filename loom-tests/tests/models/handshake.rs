@@ -3,7 +3,7 @@
 use aqs_model::harness::{Cell, scope, wake_spuriously};
 use aqs_model::{Policy, RawReentrantRwLock, ReentrantRwLock, Wait};
 
-use crate::support::{Lock, bump, deep_model, finish, large_model, lock, model, read, write};
+use crate::support::{bump, deep_model, finish, large_model, lock, model, read, write};
 
 #[test]
 fn two_writers_exclude_each_other() {
@@ -19,10 +19,10 @@ fn two_writers_exclude_each_other() {
     assert_eq!(writes_before_ours, [0, 1]);
 }
 
-/// Races a read and a write on a lock from `new_lock`. Either may come first.
-pub fn a_read_races_a_write(new_lock: fn() -> Lock) {
-    let seen = deep_model(move || {
-        let lock = new_lock();
+#[test]
+fn a_reader_and_a_writer_exclude_each_other() {
+    let seen = deep_model(|| {
+        let lock = lock(Policy::NonFair);
         let seen = scope(|scope| {
             scope.spawn(|| _ = write(&lock));
             read(&lock)
@@ -31,11 +31,6 @@ pub fn a_read_races_a_write(new_lock: fn() -> Lock) {
         seen
     });
     assert_eq!(seen, [0, 1]);
-}
-
-#[test]
-fn a_reader_and_a_writer_exclude_each_other() {
-    a_read_races_a_write(|| lock(Policy::NonFair));
 }
 
 #[test]

@@ -62,7 +62,7 @@ fn a_slot_that_is_refilled_never_shows_its_old_thread_with_the_new_line() {
 
 #[test]
 fn a_slot_that_changes_hands_never_shows_a_thread_with_anothers_line() {
-    thread_local!(static TAKEN: RefCell<Vec<(std::thread::ThreadId, u32)>> = RefCell::default());
+    thread_local!(static TAKEN: RefCell<Vec<(aqs_model::OsThread, u32)>> = RefCell::default());
     let counts = model(|| {
         let sheet = BareSheet::new();
         let note = |read| TAKEN.with_borrow_mut(|taken| taken.push(read));

@@ -1,6 +1,6 @@
 //! Listing waiters while they come and go.
 
-use aqs_model::harness::{Cell, scope, thread_id};
+use aqs_model::harness::{Cell, scope};
 use aqs_model::{Condition, Policy};
 
 use crate::support::{finish, large_model, lock, model, read, write};
@@ -18,7 +18,7 @@ fn status_lists_an_arrival_behind_those_already_queued() {
             let status = lock.status();
             let listed: Vec<_> = status.waiters().iter().map(|one| one.thread()).collect();
             assert!(arrivals.starts_with(&listed));
-            assert_eq!(status.owner(), Some(thread_id()));
+            assert_eq!(status.owner(), Some(aqs_model::OsThread::current()));
             (status.queued_writers(), status.queued_readers())
         })
     });
@@ -45,7 +45,7 @@ fn a_listing_races_a_release() {
 fn a_condition_lists_a_waiter_once_it_has_released() {
     model(|| {
         let (lock, changed) = (lock(Policy::NonFair), Condition::new());
-        let main = thread_id();
+        let main = aqs_model::OsThread::current();
         scope(|scope| {
             let guard = lock.write().unwrap();
             scope.spawn(|| {

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
-use aqs_model::__raw::{self as raw, Reads, Tenure};
+use aqs_model::__raw::{self as raw, Reads};
 use aqs_model::harness::{Cell, scope, unexplored};
 use aqs_model::{
     Condition, Condvar, CountDownLatch, Mutex, Policy, ReentrantLock, Semaphore, Wait,
@@ -118,7 +118,7 @@ fn a_fair_mutex_serves_its_waiter_before_its_releaser() {
 #[test]
 fn a_fair_unlock_serves_the_waiter_before_the_releaser() {
     model(|| {
-        let (mutex, count) = (raw::Mutex::new(Policy::NonFair), Cell::new(0));
+        let (mutex, count) = (<raw::Mutex>::new(Policy::NonFair), Cell::new(0));
         let enter = || {
             mutex.lock();
             let before = bump(&count);
@@ -176,7 +176,7 @@ fn a_reentrant_waiter_hands_over_no_hold_and_gets_all_back() {
 #[test]
 fn a_notification_counts_a_waiter_exactly_if_it_did_not_time_out() {
     let was_notified = model(|| {
-        let (mutex, changed) = (raw::Mutex::new(Policy::NonFair), raw::Condvar::new());
+        let (mutex, changed) = (<raw::Mutex>::new(Policy::NonFair), raw::Condvar::new());
         let timed_out = Cell::new(false);
         let was_notified = scope(|scope| {
             scope.spawn_blocked(|| {
@@ -196,7 +196,7 @@ fn a_notification_counts_a_waiter_exactly_if_it_did_not_time_out() {
 #[test]
 fn a_passing_read_is_not_left_behind_a_writer_that_waits_for_another() {
     model(|| {
-        let lock = raw::RwLock::new(Policy::NonFair);
+        let lock = <raw::RwLock>::new(Policy::NonFair);
         lock.write();
         scope(|writer| {
             writer.spawn_blocked(|| lock.write());
@@ -207,7 +207,7 @@ fn a_passing_read_is_not_left_behind_a_writer_that_waits_for_another() {
                     unsafe { lock.unlock_read() };
                 });
                 // SAFETY: This thread writes.
-                unsafe { lock.downgrade(Tenure::Thread) };
+                unsafe { lock.downgrade() };
             });
             // SAFETY: This thread has downgraded.
             unsafe { lock.unlock_read() };
@@ -219,7 +219,7 @@ fn a_passing_read_is_not_left_behind_a_writer_that_waits_for_another() {
 #[test]
 fn a_sleeping_passing_read_goes_before_a_sleeping_writer() {
     model(|| {
-        let (lock, count) = (raw::RwLock::new(Policy::NonFair), Cell::new(0));
+        let (lock, count) = (<raw::RwLock>::new(Policy::NonFair), Cell::new(0));
         lock.write();
         scope(|scope| {
             scope.spawn_blocked(|| {
@@ -233,7 +233,7 @@ fn a_sleeping_passing_read_goes_before_a_sleeping_writer() {
                 unsafe { lock.unlock_read() };
             });
             // SAFETY: This thread writes.
-            unsafe { lock.unlock_write(Tenure::Thread) };
+            unsafe { lock.unlock_write() };
         });
     });
 }

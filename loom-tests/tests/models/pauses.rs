@@ -9,7 +9,6 @@ use aqs_model::harness::{let_time_pass, scope};
 use aqs_model::{AcquireError, Condition, CountDownLatch, Policy, Wait};
 
 use crate::progress::TIMEOUT;
-use crate::sharded::due_lock;
 use crate::stall::{AFTER_EXPIRY, AT_ONCE, assert_each_pause, settle};
 use crate::support::{finish, lock, read};
 use crate::upgrade::upgrade;
@@ -91,14 +90,16 @@ fn of_two_upgrades_that_begin_together_one_is_refused_at_once() {
     });
 }
 
-/// The reader then leaves through its slot, and looks for no waiter while the bias is on. The writer
-/// has a timeout, or it would change the flags and keep the bias off.
+/// The reader's hold has become the reserve, so only its leaving the shard can wake the writer.
 #[test]
-fn a_writer_that_sleeps_as_the_bias_comes_on_is_woken_to_revoke_it() {
+fn a_writer_that_sleeps_as_the_sharding_comes_on_is_woken() {
     assert_each_pause(|trial| {
-        let lock = due_lock();
+        let lock = lock(Policy::ShardedReads);
         scope(|scope| {
-            scope.spawn(|| _ = trial.stoppable(|| read(&lock)));
+            scope.spawn(|| {
+                (0..2).for_each(|_| _ = read(&lock));
+                trial.stoppable(|| read(&lock));
+            });
             settle();
             trial.other(scope, || drop(lock.write_with(Wait::timeout(AFTER_EXPIRY))));
             trial.resume()
@@ -106,9 +107,8 @@ fn a_writer_that_sleeps_as_the_bias_comes_on_is_woken_to_revoke_it() {
     });
 }
 
-/// A second reader records its hold under the lock's id, which the first to need it draws.
 #[test]
-fn a_reader_that_loses_the_race_to_draw_an_id_finds_its_own_hold() {
+fn a_reader_that_loses_the_race_to_make_the_monitor_finds_its_own_hold() {
     assert_each_pause(|trial| {
         let lock = lock(Policy::Fair);
         let _first = lock.read().unwrap();

@@ -1,6 +1,6 @@
 //! The counted references under the queue, step by step.
 
-use aqs_model::harness::{Layer, PooledAnchor, PooledLink, PooledNumber, allocations, scope};
+use aqs_model::harness::{Layer, PooledLink, PooledOnce, allocations, scope};
 
 use crate::support::layer_model;
 
@@ -59,40 +59,30 @@ fn a_new_block_is_seen_whole_by_a_cut() {
 }
 
 #[test]
-fn a_new_block_is_seen_whole_by_a_peek_and_by_a_detach() {
+fn a_value_that_is_set_once_is_seen_whole() {
     let seen = layer_model(Layer::Pool, || {
-        let anchor = PooledAnchor::default();
+        let once = PooledOnce::default();
         scope(|scope| {
-            scope.spawn(|| assert!(anchor.attach(&PooledNumber::new(1))));
-            (anchor.peek(), anchor.detach())
+            scope.spawn(|| _ = once.get_or_init(1));
+            once.get()
         })
     });
-    assert_eq!(seen, [(false, None), (false, Some(1)), (true, Some(1))]);
+    assert_eq!(seen, [None, Some(1)]);
 }
 
-/// The reader may stall at any step while its block serves another link, and then comes back.
 #[test]
-fn a_label_is_never_read_from_a_block_that_serves_another_link() {
-    const OURS: u64 = 4;
-    const THEIRS: u64 = 8;
-    for comes_back in [false, true] {
-        let seen = layer_model(Layer::Pool, move || {
-            let [ours, theirs] = [OURS, THEIRS].map(PooledAnchor::labelled);
-            ours.attach_new(OURS);
-            scope(|scope| {
-                scope.spawn(|| {
-                    ours.detach();
-                    theirs.attach_new(THEIRS);
-                    if comes_back {
-                        theirs.detach();
-                        ours.attach_new(OURS);
-                    }
-                });
-                ours.label()
-            })
+fn threads_that_race_to_set_a_value_agree_on_it_and_keep_the_tag() {
+    let kept = layer_model(Layer::Pool, || {
+        let (once, mut theirs) = (PooledOnce::default(), 0);
+        let ours = scope(|scope| {
+            scope.spawn(|| theirs = once.get_or_init(1));
+            once.count();
+            once.get_or_init(2)
         });
-        assert_eq!(seen, [OURS]);
-    }
+        assert_eq!((ours, once.count()), (theirs, 1));
+        ours
+    });
+    assert_eq!(kept, [1, 2]);
 }
 
 #[test]

@@ -3,16 +3,10 @@
 //! Some orderings only keep two writes to one word in order, and in a model writes are always
 //! ordered as they ran. So here a [`Cell`] stands for the first write.
 
-use aqs_model::harness::{
-    Cell, Layer, PooledAnchor, PooledLink, PooledNumber, allocations, scope, unexplored,
-};
-use aqs_model::{
-    BareParker, BarePrompt, BareQueue, BareSheet, BareSlot, Condition, Policy, WaitOutcome,
-};
+use aqs_model::harness::{Cell, Layer, PooledLink, PooledNumber, allocations, scope, unexplored};
+use aqs_model::{BareMutex, BareParker, BareSheet, Condition, Policy, WaitOutcome};
 
-use crate::queue::LABEL;
-use crate::sharded::due_lock;
-use crate::support::{layer_model, lock, model, read, tick, until_tick};
+use crate::support::{bump, layer_model, lock, model, tick, until_tick};
 
 /// Races the two, and returns whether `find` found the `step`. If so, it must come after it.
 fn publishes(step: impl FnOnce() + Send, find: impl FnOnce() -> bool) -> bool {
@@ -29,36 +23,12 @@ fn publishes(step: impl FnOnce() + Send, find: impl FnOnce() -> bool) -> bool {
 }
 
 #[test]
-fn a_label_publishes_what_it_names_with_a_header_and_without() {
-    for has_header in [false, true] {
-        let found = model(move || {
-            let queue = BareQueue::default();
-            let _place = has_header.then(|| unexplored(|| queue.join()));
-            publishes(|| queue.set_label(LABEL), || queue.label() == LABEL)
-        });
-        assert_eq!(found, [false, true]);
-    }
-}
-
-#[test]
 fn a_links_reference_is_counted_before_another_thread_gives_it_up() {
     let found = layer_model(Layer::Pool, || {
         let (link, number) = (PooledLink::default(), PooledNumber::new(0));
         publishes(
             || assert!(link.replace(None, Some(&number))),
             || link.replace(Some(&number), None),
-        )
-    });
-    assert_eq!(found, [false, true]);
-}
-
-#[test]
-fn an_anchors_reference_is_counted_before_another_thread_gives_it_up() {
-    let found = layer_model(Layer::Pool, || {
-        let (anchor, number) = (PooledAnchor::default(), PooledNumber::new(0));
-        publishes(
-            || assert!(anchor.attach(&number)),
-            || anchor.detach_known(&number),
         )
     });
     assert_eq!(found, [false, true]);
@@ -94,12 +64,16 @@ fn a_wait_that_was_notified_comes_after_the_notification() {
 }
 
 #[test]
-fn a_waiter_that_takes_a_prompt_sees_why_it_was_given() {
-    let found = model(|| {
-        let prompt = BarePrompt::new();
-        publishes(|| prompt.give(), || prompt.take())
+fn each_holder_of_the_diagnostics_mutex_comes_after_the_last() {
+    model(|| {
+        let (mutex, holds) = (BareMutex::new(), Cell::new(0));
+        let hold = || mutex.with(|| _ = bump(&holds));
+        scope(|scope| {
+            (0..2).for_each(|_| _ = scope.spawn(hold));
+            hold();
+        });
+        assert_eq!(holds.get(), 3);
     });
-    assert_eq!(found, [false, true]);
 }
 
 /// A reader that finds the sheet's one slot for reads in use takes another sheet.
@@ -121,36 +95,4 @@ fn a_reader_that_reuses_a_slot_of_a_sheet_comes_after_its_last_holder() {
         has_reused
     });
     assert_eq!(found, [false, true]);
-}
-
-/// Both locks take their ids from one new table, whichever thread has made it.
-#[test]
-fn a_slot_table_is_seen_whole_by_all_who_draw_from_it() {
-    let tables = layer_model(Layer::Pool, || {
-        let (first, second) = (due_lock(), due_lock());
-        scope(|scope| {
-            scope.spawn(|| _ = read(&first));
-            read(&second);
-        });
-        allocations()
-    });
-    // The threads may race to make it.
-    assert_eq!(tables, [1, 2]);
-}
-
-/// The stranger may see the first hold, and take away the second.
-#[test]
-fn a_slot_that_a_stranger_vacates_keeps_its_latest_owner() {
-    let taken = model(|| {
-        let slot = BareSlot::new();
-        assert!(slot.occupy());
-        let mut has_changed_hands = false;
-        let is_taken = scope(|scope| {
-            scope.spawn(|| has_changed_hands = slot.try_vacate() && slot.occupy());
-            slot.try_vacate()
-        });
-        assert!(!is_taken || (slot.occupy() && slot.is_callers()));
-        (has_changed_hands, is_taken)
-    });
-    assert!(taken.contains(&(true, true)));
 }

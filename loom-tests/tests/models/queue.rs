@@ -5,8 +5,6 @@ use aqs_model::harness::{Layer, scope, unexplored};
 
 use crate::support::{layer_model, model};
 
-pub const LABEL: u64 = 4;
-
 #[test]
 fn an_arrival_finds_its_predecessor_gone_or_is_called_by_it() {
     layer_model(Layer::List, || {
@@ -20,17 +18,21 @@ fn an_arrival_finds_its_predecessor_gone_or_is_called_by_it() {
     });
 }
 
-/// The header goes with its last user, or is detached for it by the next to come.
+/// The last user may leave at any step of the next one's arrival.
 #[test]
-fn a_label_outlasts_the_header_in_which_it_was_set() {
+fn a_queue_is_marked_as_in_use_for_just_as_long_as_it_has_users() {
     model(|| {
         let queue = BareQueue::default();
         let place = unexplored(|| queue.join());
+        let visit = || {
+            let _place = queue.join();
+            assert!(!queue.is_idle());
+        };
         scope(|scope| {
-            scope.spawn(|| drop(queue.join()));
-            queue.set_label(LABEL);
+            scope.spawn(visit);
             drop(place);
+            visit();
         });
-        assert_eq!(queue.label(), LABEL);
+        assert!(queue.is_idle());
     });
 }

@@ -1,6 +1,6 @@
 //! Readers that enter together, re-enter, or follow a downgrade.
 
-use aqs_model::harness::{Cell, scope};
+use aqs_model::harness::{Cell, allocations, scope, unexplored};
 use aqs_model::{Policy, RawReentrantRwLock, ReentrantRwLock, RwLockWriteGuard, Wait};
 
 use crate::support::{
@@ -114,9 +114,9 @@ fn a_recursive_read_passes_an_arriving_writer() {
     });
 }
 
-/// Neither reader found the lock free, so each records its hold under the lock's id.
+/// Neither reader found the lock free, so each makes a monitor and wants its one counter.
 #[test]
-fn readers_that_race_to_draw_the_lock_id_agree_on_it() {
+fn readers_that_race_to_make_the_monitor_agree_on_it() {
     model(|| {
         let lock = RawReentrantRwLock::new();
         lock.lock_read(Wait::forever()).unwrap();
@@ -131,6 +131,28 @@ fn readers_that_race_to_draw_the_lock_id_agree_on_it() {
         });
         assert_eq!(lock.status().read_holds(), 1);
     });
+}
+
+/// The count of one reader must not come after that of the next.
+#[test]
+fn a_counter_changes_hands() {
+    let has_reused = model(|| {
+        let (lock, earlier, mut has_reused) = (lock(Policy::Fair), Cell::new(false), false);
+        let guards = unexplored(|| [(); 3].map(|()| lock.read()));
+        let (counted, before) = unexplored(|| (lock.read(), allocations()));
+        scope(|scope| {
+            scope.spawn(|| {
+                let _guard = lock.read();
+                has_reused = allocations() == before && earlier.get();
+                assert_eq!(lock.status().own_read_holds(), 1);
+            });
+            earlier.set(true);
+            drop(counted);
+        });
+        drop(guards);
+        has_reused
+    });
+    assert_eq!(has_reused, [false, true]);
 }
 
 #[test]

@@ -7,7 +7,7 @@ use aqs_model::harness::{self, Bounds, Cell, Layer, unexplored};
 use aqs_model::{Policy, RwLock, Wait};
 
 /// For most models.
-const USUAL: Bounds = Bounds {
+pub const USUAL: Bounds = Bounds {
     preemptions: 2,
     deepened_under: 0,
     preemption_cap: usize::MAX,
@@ -29,7 +29,7 @@ const CAPPED: Bounds = Bounds {
 };
 
 /// For models that take five seconds or more with a second preemption, which the slow checks add.
-const LARGE: Bounds = Bounds {
+pub const LARGE: Bounds = Bounds {
     preemptions: 1,
     ..CAPPED
 };

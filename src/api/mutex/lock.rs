@@ -8,7 +8,7 @@ use crate::api::blocking;
 use crate::api::from_value::from_value;
 use crate::api::guard::{Unique, data_guard, mappable};
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::deadlock::LockType;
 use crate::locks::{MutexCore, Policy, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
@@ -80,7 +80,7 @@ impl<T: ?Sized> Mutex<T> {
     #[track_caller]
     pub fn lock(&self) -> LockResult<MutexGuard<'_, T>> {
         if !self.core.try_lock_fast() {
-            blocking::lock(&self.core, Wait::FOREVER, TypeName::of::<Self>());
+            blocking::lock(&self.core, Wait::FOREVER, LockType::of::<Self>());
         }
         // SAFETY: We have a new hold.
         self.core.poison().report(unsafe { self.guard() })
@@ -117,13 +117,13 @@ impl<T: ?Sized> Mutex<T> {
 
     /// Returns who holds the mutex and who waits for it. A hold counts as a write hold.
     pub fn status(&self) -> Status {
-        self.core.status(0)
+        self.core.status()
     }
 
     #[inline(always)]
     #[track_caller]
     fn acquire(&self, wait: &Wait<'_>) -> Result<MutexGuard<'_, T>, AcquireError> {
-        self.core.lock(wait, TypeName::of::<Self>())?;
+        self.core.lock(wait, LockType::of::<Self>())?;
         // SAFETY: We have a new hold.
         Ok(unsafe { self.guard() })
     }

@@ -8,13 +8,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::api::blocking::until_granted;
 use crate::api::from_value::from_value;
 use crate::api::guard::{ThreadBound, format_as_data};
-use crate::diagnostics::deadlock::TypeName;
-use crate::locks::{MAX_HOLDS, MutexCore, Nesting, Policy, Status};
+use crate::diagnostics::deadlock::LockType;
+use crate::locks::{MAX_HOLDS, MutexCore, Policy, Status};
 use crate::synchronizer::{
     AcquireError, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
-use crate::sys::panic_ban;
 use crate::sys::shim::{AtomicBool, AtomicU16};
+use crate::sys::{Owner, panic_ban};
 
 /// A mutex that its owner can lock again: Java's `ReentrantLock`, with the API of std's.
 ///
@@ -44,6 +44,8 @@ use crate::sys::shim::{AtomicBool, AtomicU16};
 /// an outer guard only to hold the lock, and reach the value through short-lived ones.
 pub struct ReentrantLock<T: ?Sized> {
     core: MutexCore,
+    /// The core names the owner too, but would take a new thread for one that has ended with its id.
+    owner: Owner,
     // Only the owner changes these two, so loads and stores do. Both are zero without an owner.
     /// The owner's holds after its first.
     reentries: AtomicU16,
@@ -71,6 +73,7 @@ impl<T> ReentrantLock<T> {
     pub const fn with_policy(value: T, policy: Policy) -> Self {
         Self {
             core: MutexCore::new(policy),
+            owner: Owner::new(),
             reentries: AtomicU16::new(0),
             lenders: AtomicU16::new(0),
             remote_lenders: AtomicU16::new(0),
@@ -105,9 +108,9 @@ impl<T: ?Sized> ReentrantLock<T> {
     #[inline]
     #[track_caller]
     pub fn try_lock(&self) -> Option<ReentrantLockGuard<'_, T>> {
-        let is_granted = match self.core.is_held_by_caller() {
+        let is_granted = match self.owner.is_current() {
             true => self.reenter().is_ok(),
-            false => panic_ban::impose_if(self.core.barge(TypeName::of::<Self>())),
+            false => self.own_if(self.core.barge(LockType::of::<Self>())),
         };
         is_granted.then(|| self.guard())
     }
@@ -135,7 +138,7 @@ impl<T: ?Sized> ReentrantLock<T> {
 
     /// Returns who holds the lock and who waits for it. Holds count as write holds.
     pub fn status(&self) -> Status {
-        self.core.status(self.reentries.load(Relaxed))
+        (self.core).status_with(self.reentries.load(Relaxed), self.owner.is_current())
     }
 
     /// Returns the value without locking, since the borrow is exclusive.
@@ -150,10 +153,19 @@ impl<T: ?Sized> ReentrantLock<T> {
 
     #[inline(always)]
     fn try_enter_fast(&self) -> bool {
-        match self.core.is_held_by_caller() {
+        match self.owner.is_current() {
             true => self.reenter().is_ok(),
-            false => panic_ban::impose_if(self.core.try_lock_fast()),
+            false => self.own_if(self.core.try_lock_fast()),
         }
+    }
+
+    /// Follows an attempt at a first hold, and returns whether that `is_granted`.
+    #[inline(always)]
+    fn own_if(&self, is_granted: bool) -> bool {
+        if is_granted {
+            self.owner.set_current();
+        }
+        panic_ban::impose_if(is_granted)
     }
 
     #[cold]
@@ -167,9 +179,9 @@ impl<T: ?Sized> ReentrantLock<T> {
     #[inline(never)]
     #[track_caller]
     fn enter_slow(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        match (self.core).lock_slow(Nesting::Reentrant, wait, TypeName::of::<Self>()) {
+        match (self.core).lock_slow(Some(&self.owner), wait, LockType::of::<Self>()) {
             // Either the fast path met `MAX_HOLDS`, or a handler has locked on this thread since.
-            Err(AcquireError::WouldDeadlock) if self.core.is_held_by_caller() => self.reenter(),
+            Err(AcquireError::WouldDeadlock) if self.owner.is_current() => self.reenter(),
             outcome => outcome.map(|()| panic_ban::impose()),
         }
     }
@@ -235,10 +247,10 @@ impl<T: ?Sized> Deref for ReentrantLockGuard<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        let ReentrantLock { core, lenders, .. } = self.lock;
+        let ReentrantLock { owner, lenders, .. } = self.lock;
         if self.has_lent.load(Relaxed) {
             // It is counted already.
-        } else if core.is_held_by_caller() {
+        } else if owner.is_current() {
             self.has_lent.store(true, Relaxed);
             lenders.store(lenders.load(Relaxed) + 1, Relaxed);
         } else if !self.has_lent_remotely.swap(true, Relaxed) {
@@ -271,7 +283,10 @@ impl<T: ?Sized> Drop for ReentrantLockGuard<'_, T> {
     fn drop(&mut self) {
         Self::end_loan(self);
         match self.lock.reentries.load(Relaxed) {
-            0 => self.lock.core.unlock_and_lift_ban(),
+            0 => {
+                self.lock.owner.clear();
+                self.lock.core.unlock_and_lift_ban();
+            }
             reentries => self.lock.reentries.store(reentries - 1, Relaxed),
         }
     }
@@ -306,10 +321,12 @@ impl<T: ?Sized> Suspend for ReentrantLockGuard<'_, T> {
         let lock = hold.lock;
         // The first check keeps a refused wait out of the order. Only the second can be relied on.
         lock.check_unlent()?;
-        let prepared = lock.core.prepare_wait(TypeName::of::<ReentrantLock<T>>());
+        let prepared = lock.core.prepare_wait(LockType::of::<ReentrantLock<T>>());
         lock.check_unlent()?;
         let reentries = lock.reentries.swap(0, Relaxed);
-        let outcome = lock.core.suspend(prepared, suspension, reentries);
+        let outcome = lock
+            .core
+            .suspend(prepared, suspension, Some(&lock.owner), reentries);
         // If there were none, the global allocator may have run since the grant, and re-entered.
         let since = lock.reentries.load(Relaxed);
         lock.reentries.store(since + reentries, Relaxed);

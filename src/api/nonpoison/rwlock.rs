@@ -4,11 +4,9 @@ use lock_api::GuardNoSend as Guard;
 
 use super::before_wait;
 use super::traits::{giving_up_on_panic, implement_rwlock};
-use crate::api::raw::{self, Reads, Tenure};
+use crate::api::raw::{self, Reads};
 use crate::locks::{Policy, Status};
 use crate::synchronizer::Wait;
-
-const TENURE: Tenure = Tenure::Thread;
 
 /// The lock under [`nonpoison::RwLock`](super::RwLock).
 ///
@@ -28,11 +26,11 @@ macro_rules! implement_lock_api {
         impl $raw {
             /// Creates an unlocked lock with the given policy.
             pub const fn with_policy(policy: Policy) -> Self {
-                Self(raw::RwLock::with_tenure(policy, TENURE))
+                Self(raw::RwLock::new(policy))
             }
 
             /// Returns the policy chosen at construction.
-            pub const fn policy(&self) -> Policy {
+            pub fn policy(&self) -> Policy {
                 self.0.policy()
             }
 

@@ -5,8 +5,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::mutex::Mutex;
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Lock, TypeName};
+use crate::diagnostics::{Tenure, TenureMarker};
 use crate::synchronizer::{Comeback, Condition, Wait};
 use crate::sys::panic_ban;
 use crate::sys::shim::AtomicUsize;
@@ -32,8 +31,8 @@ impl Condvar {
     ///
     /// If another thread waits with another mutex. The caller's has not been released then.
     #[track_caller]
-    pub unsafe fn wait(&self, mutex: &Mutex, wait: Wait<'_>) -> bool {
-        let prepared = mutex.0.prepare_wait(TypeName::of::<Mutex>());
+    pub unsafe fn wait<M: TenureMarker>(&self, mutex: &Mutex<M>, wait: Wait<'_>) -> bool {
+        let prepared = mutex.0.prepare_wait(Mutex::<M>::TYPE);
         let address = ptr::from_ref(mutex).addr();
         if self.mutex.load(Relaxed) != address {
             assert!(
@@ -44,8 +43,8 @@ impl Condvar {
         }
         let suspension = self.condition.suspension(Comeback::AsArrival, &wait);
         // A thread that was handed the hold takes it back as its own.
-        panic_ban::impose_if(mutex.0.tenure() != Tenure::Thread && !mutex.0.is_held_by_caller());
-        mutex.0.suspend(prepared, &suspension, 0).timed_out()
+        panic_ban::impose_if(M::TENURE != Tenure::Thread && !mutex.0.is_held_by_caller());
+        mutex.0.suspend(prepared, &suspension, None, 0).timed_out()
     }
 
     /// Returns whether there was a thread to notify.

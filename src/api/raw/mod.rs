@@ -5,8 +5,8 @@
 //!
 //! | Rule | Kept by |
 //! |---|---|
-//! | Readers or one writer, with acquire and release ordering | `Nesting::ReadsOnly`, and the state word |
-//! | A held lock may be moved or dropped, and a guard forgotten | holds are recorded by id, not address |
+//! | Readers or one writer, with acquire and release ordering | the state word and the shards |
+//! | A held lock may be moved or dropped, and a guard forgotten | holds are recorded in the lock and in its monitor |
 //! | A call that unwinds leaves the caller's holds as they were | it panics only before its grant, for an overflow or in the order check |
 //! | A timed call does not fail early | `within` sleeps out the time after a refusal |
 //!
@@ -15,7 +15,7 @@
 //! # Safety
 //!
 //! Each `unsafe` method needs the caller to have the hold that it releases or changes. Under
-//! [`Tenure::Thread`], the calling thread must also be the one that took it.
+//! [`ThreadTenure`], the calling thread must also be the one that took it.
 
 #![allow(clippy::missing_safety_doc, reason = "the module has one for all")]
 
@@ -27,28 +27,40 @@ mod timed;
 mod upgradable;
 
 use std::num::NonZeroUsize;
+use std::thread::ThreadId;
 
 pub use condvar::Condvar;
 pub use mutex::Mutex;
 pub use once::{Once, OnceState, Poison};
 pub use rwlock::{Reads, RwLock};
 
-pub use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{self, Deadlock};
+use crate::diagnostics::deadlock::{self, Blocked, Deadlock};
 pub use crate::diagnostics::settings::print_line;
-use crate::sys::ThreadKey;
+pub use crate::diagnostics::{TenureMarker, ThreadTenure, TransferableTenure};
+use crate::sys::Identity;
+
+/// The names that reports give the locks, whatever their tenure.
+mod names {
+    pub(super) enum Mutex {}
+    pub(super) enum RwLock {}
+}
 
 /// A number that no other living thread has, for `lock_api`'s reentrant mutex.
 #[inline]
 pub fn thread_number() -> NonZeroUsize {
     thread_local!(static PLACE: u8 = const { 0 });
-    // A key is better than an address, which a later thread can inherit along with forgotten holds.
+    // An identity is better than an address, which a later thread can inherit along with forgotten holds.
     let number = if usize::BITS >= u64::BITS {
-        ThreadKey::current().number() as usize
+        Identity::unique().word() as usize
     } else {
         PLACE.with(|place| (&raw const *place).addr())
     };
-    NonZeroUsize::new(number).expect("neither a key nor an address is zero")
+    NonZeroUsize::new(number).expect("neither an identity nor an address is zero")
+}
+
+/// std's id for a thread of a deadlock, if std could be asked on that thread.
+pub fn std_thread_id(blocked: &Blocked) -> Option<ThreadId> {
+    blocked.std_thread_id()
 }
 
 /// Has `listener` told of each deadlock that is left waiting, soon after it has closed.

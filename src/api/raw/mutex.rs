@@ -1,24 +1,24 @@
 //! The mutex.
 
 use std::fmt;
+use std::marker::PhantomData;
 
+use super::names;
 use super::timed::within;
 use crate::api::blocking;
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::deadlock::LockType;
+use crate::diagnostics::{TenureMarker, ThreadTenure};
 use crate::locks::{MutexCore, Policy, Status};
 use crate::synchronizer::{AcquireError, Wait};
 use crate::sys::panic_ban;
 
-pub struct Mutex(pub(super) MutexCore);
+pub struct Mutex<M = ThreadTenure>(pub(super) MutexCore, PhantomData<fn() -> M>);
 
-impl Mutex {
+impl<M: TenureMarker> Mutex<M> {
+    pub(super) const TYPE: LockType = LockType::with_tenure::<names::Mutex, M>();
+
     pub const fn new(policy: Policy) -> Self {
-        Self::with_tenure(policy, Tenure::Thread)
-    }
-
-    pub const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
-        Self(MutexCore::with_tenure(policy, tenure))
+        Self(MutexCore::new(policy), PhantomData)
     }
 
     pub fn policy(&self) -> Policy {
@@ -26,7 +26,7 @@ impl Mutex {
     }
 
     pub fn status(&self) -> Status {
-        self.0.status(0)
+        self.0.status()
     }
 
     #[inline]
@@ -38,7 +38,7 @@ impl Mutex {
     #[track_caller]
     pub fn lock(&self) {
         if !self.0.try_lock_fast() {
-            blocking::lock(&self.0, Wait::UNFAILING, TypeName::of::<Self>());
+            blocking::lock(&self.0, Wait::UNFAILING, Self::TYPE);
         }
         panic_ban::impose();
     }
@@ -69,12 +69,12 @@ impl Mutex {
     #[inline(always)]
     #[track_caller]
     fn lock_with(&self, wait: &Wait<'_>) -> Result<(), AcquireError> {
-        let outcome = self.0.lock(wait, TypeName::of::<Self>());
+        let outcome = self.0.lock(wait, Self::TYPE);
         outcome.map(|()| panic_ban::impose())
     }
 }
 
-impl fmt::Debug for Mutex {
+impl<M: TenureMarker> fmt::Debug for Mutex<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.status().fmt(f)
     }

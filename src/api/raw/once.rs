@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::condvar::Condvar;
 use crate::api::blocking;
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::deadlock::LockType;
 use crate::locks::Policy;
 use crate::synchronizer::Wait;
 use crate::sys::shim::AtomicU8;
@@ -134,7 +134,7 @@ impl Once {
     #[track_caller]
     fn take_turn(&self) -> Turn<'_> {
         if !self.mutex.0.try_lock_fast() {
-            blocking::lock(&self.mutex.0, Wait::FOREVER, TypeName::of::<Self>());
+            blocking::lock(&self.mutex.0, Wait::FOREVER, LockType::of::<Self>());
         }
         let leaves = self.state();
         Turn { once: self, leaves }

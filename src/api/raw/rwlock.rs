@@ -1,12 +1,14 @@
 //! The read-write lock, with its upgradable reads.
 
 use std::fmt;
+use std::marker::PhantomData;
 
+use super::names;
 use super::timed::within;
 use super::upgradable::Upgradable;
 use crate::api::blocking::{self, until_granted};
-use crate::diagnostics::Tenure;
-use crate::diagnostics::deadlock::{Hold, TypeName};
+use crate::diagnostics::deadlock::{Hold, LockType};
+use crate::diagnostics::{Tenure, TenureMarker, ThreadTenure};
 use crate::locks::{Nesting, Policy, RwCore, Status};
 use crate::queue::{Class, Mode, Request};
 use crate::synchronizer::{AcquireError, Wait};
@@ -21,24 +23,24 @@ pub enum Reads {
     PassWriters,
 }
 
-pub struct RwLock {
+pub struct RwLock<M = ThreadTenure> {
     core: RwCore,
     upgradable: Upgradable,
+    tenure: PhantomData<fn() -> M>,
 }
 
-impl RwLock {
-    pub const fn new(policy: Policy) -> Self {
-        Self::with_tenure(policy, Tenure::Thread)
-    }
+impl<M: TenureMarker> RwLock<M> {
+    const TYPE: LockType = LockType::with_tenure::<names::RwLock, M>();
 
-    pub const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
+    pub const fn new(policy: Policy) -> Self {
         Self {
-            core: RwCore::with_tenure(policy, tenure),
+            core: RwCore::new(policy),
             upgradable: Upgradable::new(),
+            tenure: PhantomData,
         }
     }
 
-    pub const fn policy(&self) -> Policy {
+    pub fn policy(&self) -> Policy {
         self.core.policy()
     }
 
@@ -71,7 +73,7 @@ impl RwLock {
 }
 
 /// Reads.
-impl RwLock {
+impl<M: TenureMarker> RwLock<M> {
     #[inline(always)]
     #[track_caller]
     pub fn read(&self, reads: Reads) {
@@ -86,14 +88,14 @@ impl RwLock {
     fn read_blocking(&self, reads: Reads) {
         until_granted!(
             Some(Mode::Shared),
-            self.read_slow(reads, Nesting::ReadsOnly, Wait::UNFAILING)
+            self.read_slow(reads, Nesting::Enters, Wait::UNFAILING)
         );
     }
 
     #[inline]
     #[track_caller]
     pub fn try_read(&self, reads: Reads) -> bool {
-        self.lock_read(reads, Nesting::Never, Wait::NOT_AT_ALL)
+        self.lock_read(reads, Nesting::Waits, Wait::NOT_AT_ALL)
             .is_ok()
     }
 
@@ -102,7 +104,7 @@ impl RwLock {
     pub fn try_read_within(&self, reads: Reads, wait: Wait<'_>) -> bool {
         within!(
             wait,
-            self.lock_read(reads, Nesting::ReadsOnly, &wait),
+            self.lock_read(reads, Nesting::Enters, &wait),
             self.read(reads)
         )
     }
@@ -123,30 +125,22 @@ impl RwLock {
 
     #[track_caller]
     fn read_slow(&self, reads: Reads, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
-        let (name, host) = (
-            TypeName::of::<Self>(),
-            self.upgradable.along_with(&self.core),
-        );
+        let (name, host) = (Self::TYPE, self.upgradable.along_with(&self.core));
         let outcome = match reads {
-            Reads::FollowPolicy => self.core.read_slow_as_guest(&host, nesting, wait, name),
-            Reads::PassWriters => self.core.lock_read_past_writers(wait, name),
+            Reads::FollowPolicy => self.core.read_slow(&host, nesting, wait, name),
+            Reads::PassWriters => self.core.read_slow_past_writers(wait, name),
         };
         outcome.map(drop)
     }
 }
 
 /// Writes.
-impl RwLock {
+impl<M: TenureMarker> RwLock<M> {
     #[inline(always)]
     #[track_caller]
     pub fn write(&self) {
-        if self.core.try_write_fast().is_none() {
-            blocking::write(
-                &self.core,
-                Nesting::ReadsOnly,
-                Wait::UNFAILING,
-                TypeName::of::<Self>(),
-            );
+        if !self.core.try_write_fast() {
+            blocking::write(&self.core, Wait::UNFAILING, Self::TYPE);
         }
         panic_ban::impose();
     }
@@ -163,30 +157,29 @@ impl RwLock {
         within!(wait, self.lock_write(&wait), self.write())
     }
 
-    /// The caller passes the lock's `tenure` as a constant, which saves the fast path from loading it.
     #[inline(always)]
-    pub unsafe fn unlock_write(&self, tenure: Tenure) {
-        self.core.release_sole_write_and(self.ban_lifter(tenure));
+    pub unsafe fn unlock_write(&self) {
+        self.core.release_sole_write_and(self.ban_lifter());
     }
 
     #[inline]
-    pub unsafe fn downgrade(&self, tenure: Tenure) {
-        let lift_ban = self.ban_lifter(tenure);
+    pub unsafe fn downgrade(&self) {
+        let lift_ban = self.ban_lifter();
         self.core.downgrade_sole_write();
         lift_ban();
     }
 
     /// Returns what lifts the ban of the write hold once that has ended, if the caller took it.
     #[inline(always)]
-    fn ban_lifter(&self, tenure: Tenure) -> impl FnOnce() + use<> {
-        let is_callers = tenure == Tenure::Thread || self.core.is_written_by_caller();
+    fn ban_lifter(&self) -> impl FnOnce() + use<M> {
+        let is_callers = M::TENURE == Tenure::Thread || self.core.is_written_by_caller();
         move || panic_ban::lift_if(is_callers)
     }
 
     pub unsafe fn downgrade_to_upgradable(&self) {
         self.upgradable.take_as_writer();
         // SAFETY: The caller has the write hold.
-        unsafe { self.downgrade(self.core.tenure()) };
+        unsafe { self.downgrade() };
         self.core.holds.change(Hold::Shared, Hold::Upgradable);
         self.core.invite_readers();
     }
@@ -194,24 +187,24 @@ impl RwLock {
     #[inline(always)]
     #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Outcome {
-        let outcome = (self.core).lock_write(Nesting::ReadsOnly, wait, TypeName::of::<Self>());
+        let outcome = (self.core).lock_write(wait, Self::TYPE);
         outcome.map(|()| panic_ban::impose())
     }
 }
 
 /// Upgradable reads.
-impl RwLock {
+impl<M: TenureMarker> RwLock<M> {
     #[track_caller]
     pub fn upgradable_read(&self) {
         until_granted!(
             Some(Mode::Shared),
-            self.lock_upgradable(Nesting::ReadsOnly, Wait::UNFAILING)
+            self.lock_upgradable(Nesting::Enters, Wait::UNFAILING)
         );
     }
 
     #[track_caller]
     pub fn try_upgradable_read(&self) -> bool {
-        self.lock_upgradable(Nesting::Never, Wait::NOT_AT_ALL)
+        self.lock_upgradable(Nesting::Waits, Wait::NOT_AT_ALL)
             .is_ok()
     }
 
@@ -219,7 +212,7 @@ impl RwLock {
     pub fn try_upgradable_read_within(&self, wait: Wait<'_>) -> bool {
         within!(
             wait,
-            self.lock_upgradable(Nesting::ReadsOnly, &wait),
+            self.lock_upgradable(Nesting::Enters, &wait),
             self.upgradable_read()
         )
     }
@@ -250,12 +243,12 @@ impl RwLock {
 
     #[track_caller]
     fn lock_upgradable(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
-        (self.upgradable).acquire(&self.core, nesting, wait, TypeName::of::<Self>())
+        (self.upgradable).acquire(&self.core, nesting, wait, Self::TYPE)
     }
 
     #[track_caller]
     fn upgrade_with(&self, wait: &Wait<'_>) -> Outcome {
-        let outcome = self.core.upgrade_sole_read(wait, TypeName::of::<Self>());
+        let outcome = self.core.upgrade_sole_read(wait, Self::TYPE);
         match outcome {
             Ok(()) => {
                 self.upgradable.release(&self.core);
@@ -269,7 +262,7 @@ impl RwLock {
     }
 }
 
-impl fmt::Debug for RwLock {
+impl<M: TenureMarker> fmt::Debug for RwLock<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.status().fmt(f)
     }

@@ -4,10 +4,10 @@
 //! later writers and holds back no reader. One that reads already goes before all writers.
 //!
 //! ```text
-//!  63                17 16        1       0
-//! ┌────────────────────┬───────────┬────────────┐
-//! │  the thread's key  │     0     │ IN_TRANSIT │
-//! └────────────────────┴───────────┴────────────┘
+//!  31                 2   1        0
+//! ┌────────────────────┬───┬────────────┐
+//! │     the thread     │ 0 │ IN_TRANSIT │
+//! └────────────────────┴───┴────────────┘
 //! ```
 //!
 //! A thread takes the slot before its read, and gives it up after its read. So a thread that loses the
@@ -20,23 +20,23 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock, LockType};
 use crate::diagnostics::holds::{ARE_TRACKED, Holds};
-use crate::diagnostics::{Tenure, Watch, before_call};
+use crate::diagnostics::{Watch, before_call};
 use crate::locks::{Nesting, RwCore};
 use crate::synchronizer::{AcquireError, Attempt, Verdict, Wait};
-use crate::sys::ThreadKey;
-use crate::sys::shim::AtomicU64;
+use crate::sys::OsThread;
+use crate::sys::shim::AtomicU32;
 
-const FREE: u64 = 0;
-const IN_TRANSIT: u64 = 1;
+const FREE: u32 = 0;
+const IN_TRANSIT: u32 = 1;
 
 /// The slot orders no data: whoever takes it or gives it up also changes the lock's state.
-pub(super) struct Upgradable(AtomicU64);
+pub(super) struct Upgradable(AtomicU32);
 
 impl Upgradable {
     pub(super) const fn new() -> Self {
-        Self(AtomicU64::new(FREE))
+        Self(AtomicU32::new(FREE))
     }
 
     pub(super) fn is_free(&self) -> bool {
@@ -48,16 +48,16 @@ impl Upgradable {
     }
 
     /// The thread that has the slot and its read.
-    fn owner(&self) -> Option<ThreadKey> {
+    fn owner(&self) -> Option<OsThread> {
         let word = self.0.load(Relaxed);
-        ThreadKey::from_word(word).filter(|_| word & IN_TRANSIT == 0)
+        OsThread::from_word(word).filter(|_| word & IN_TRANSIT == 0)
     }
 
     fn is_callers(&self) -> bool {
-        self.owner() == Some(ThreadKey::current())
+        self.owner() == Some(OsThread::current())
     }
 
-    fn replace(&self, current: u64, new: u64) -> bool {
+    fn replace(&self, current: u32, new: u32) -> bool {
         (self.0.compare_exchange(current, new, Relaxed, Relaxed)).is_ok()
     }
 
@@ -72,7 +72,7 @@ impl Upgradable {
         core: &RwCore,
         nesting: Nesting,
         wait: &Wait<'_>,
-        name: TypeName,
+        name: LockType,
     ) -> Result<(), AcquireError> {
         let access_if = |is_reader: bool| match is_reader {
             true => Access::NestedUpgradableRead,
@@ -83,7 +83,7 @@ impl Upgradable {
         let take = before_call(&core.holds, expected, name, wait);
 
         let (policy, own) = (core.policy(), core.own_holds());
-        let is_reader = own.reads() > 0 && nesting != Nesting::Never;
+        let is_reader = own.reads() > 0 && nesting == Nesting::Enters;
         let (lock, access) = (self.along_with(core), access_if(is_reader));
         let watch = &mut Watch::new(&lock, name, access, wait);
         if own.writes() > 0 || self.is_callers() {
@@ -93,7 +93,7 @@ impl Upgradable {
             // The state comes before the queue, where a writer may arrive while another holds.
             let has_room = self.is_free() && !core.has_writer();
             match has_room && (is_reader || !policy.holds_back_upgradable(attempt)) {
-                true => self.take_and_read(core, wait),
+                true => self.take_and_read(core),
                 false => Verdict::Blocked,
             }
         };
@@ -103,16 +103,16 @@ impl Upgradable {
         Ok(())
     }
 
-    fn take_and_read(&self, core: &RwCore, wait: &Wait<'_>) -> Verdict {
-        let owned = ThreadKey::current().word();
+    fn take_and_read(&self, core: &RwCore) -> Verdict {
+        let owned = OsThread::current().word();
         let in_transit = owned | IN_TRANSIT;
         if !self.replace(FREE, in_transit) {
             return Verdict::Blocked;
         }
-        let verdict = match core.try_read_unless(wait, || self.0.load(Relaxed) != in_transit) {
+        let verdict = match core.try_read_unless(|| self.0.load(Relaxed) != in_transit) {
             Some(Ok(_)) if self.replace(in_transit, owned) => return Verdict::Granted,
-            Some(Ok(receipt)) => {
-                core.release_untracked_read(receipt);
+            Some(Ok(_)) => {
+                core.release_untracked_read();
                 Verdict::Blocked
             }
             Some(Err(error)) => Verdict::Refused(error),
@@ -123,7 +123,7 @@ impl Upgradable {
     }
 
     /// Frees a slot that the caller has put `in_transit`, unless a writer has taken it over.
-    fn end_transit(&self, core: &RwCore, in_transit: u64) {
+    fn end_transit(&self, core: &RwCore, in_transit: u32) {
         if self.replace(in_transit, FREE) {
             core.engine().announce();
         }
@@ -131,14 +131,14 @@ impl Upgradable {
 
     /// While a thread writes, the slot is free or in transit.
     pub(super) fn take_as_writer(&self) {
-        let before = self.0.swap(ThreadKey::current().word(), Relaxed);
+        let before = self.0.swap(OsThread::current().word(), Relaxed);
         debug_assert!(before == FREE || before & IN_TRANSIT != 0);
     }
 
     /// Gives up the slot and its read.
     pub(super) fn release_with_read(&self, core: &RwCore) {
         core.holds.change(Hold::Upgradable, Hold::Shared);
-        let in_transit = ThreadKey::current().word() | IN_TRANSIT;
+        let in_transit = OsThread::current().word() | IN_TRANSIT;
         self.0.store(in_transit, Relaxed);
         core.release_any_read();
         self.end_transit(core, in_transit);
@@ -163,10 +163,6 @@ impl Lock for Slotted<'_> {
         self.core.kind()
     }
 
-    fn tenure(&self) -> Tenure {
-        self.core.tenure()
-    }
-
     fn blocks_caller(&self, access: Access) -> bool {
         self.core.blocks_caller(access)
             || (self.slot.is_callers() && access.conflicts_with(Hold::Upgradable))
@@ -187,18 +183,14 @@ impl Lock for Slotted<'_> {
         &self.core.holds
     }
 
-    fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
-        self.core.holders(found);
-        if let Some(owner) = self.slot.owner() {
+    fn blockers(&self, access: Access, found: &mut dyn FnMut(OsThread, Hold)) {
+        self.core.blockers(access, found);
+        if let Some(owner) = self
+            .slot
+            .owner()
+            .filter(|_| access.conflicts_with(Hold::Upgradable))
+        {
             found(owner, Hold::Upgradable);
         }
-    }
-
-    fn number(&self) -> Option<u64> {
-        self.core.number()
-    }
-
-    fn own_reads(&self, found: &mut dyn FnMut(u64)) {
-        self.core.own_reads(found);
     }
 }

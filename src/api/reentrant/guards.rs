@@ -7,14 +7,14 @@ use std::marker::PhantomData;
 use super::borrow::{BorrowError, Borrows, ReentrantRef, ReentrantRefMut};
 use crate::api::guard::{Shared, Unique, data_guard};
 use crate::api::read_hold::{LockLayout, Reading, Release};
-use crate::diagnostics::deadlock::TypeName;
-use crate::locks::RwCore;
+use crate::diagnostics::deadlock::LockType;
+use crate::locks::{Reentrant, RwCore};
 use crate::synchronizer::{Suspend, Suspension, WaitError, WaitOutcome, WaitRefusal, Waitable};
 use crate::sys::panic_ban;
 
 /// The lock without its data.
 pub(super) struct Raw {
-    pub(super) core: RwCore,
+    pub(super) core: RwCore<Reentrant>,
     pub(super) borrows: Borrows,
 }
 
@@ -57,7 +57,7 @@ impl<T: ?Sized> ReentrantReadGuard<'_, T> {
 /// The function is that of the copy of the crate which has the record, should a plug-in drop the
 /// guard. An upgrade would trust a record that was left behind.
 #[derive(Clone, Copy)]
-struct ByLookUp(fn(&RwCore));
+struct ByLookUp(fn(&RwCore<Reentrant>));
 
 impl Release<Raw> for ByLookUp {
     #[inline(always)]
@@ -197,7 +197,7 @@ impl<T: ?Sized> Suspend for ReentrantWriteGuard<'_, T> {
 
     #[track_caller]
     fn suspend(hold: &mut Self, suspension: &Suspension<'_>) -> Result<WaitOutcome, WaitRefusal> {
-        let (raw, name) = (hold.raw, TypeName::of::<crate::ReentrantRwLock<T>>());
+        let (raw, name) = (hold.raw, LockType::of::<crate::ReentrantRwLock<T>>());
         // The first check keeps a refused wait out of the order. Only the second can be relied on.
         raw.check_unborrowed()?;
         let prepared = raw.core.prepare_wait(name);

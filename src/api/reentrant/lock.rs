@@ -8,7 +8,7 @@ use super::guards::{Raw, ReentrantReadGuard, ReentrantWriteGuard};
 use crate::api::blocking;
 use crate::api::from_value::from_value;
 use crate::api::read_hold::LockLayout;
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::deadlock::LockType;
 use crate::locks::{Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
@@ -75,7 +75,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[track_caller]
     pub fn read(&self) -> ReentrantReadGuard<'_, T> {
         if self.raw.core.try_read_fast().is_none() {
-            blocking::read(&self.raw.core, Nesting::Reentrant, TypeName::of::<Self>());
+            blocking::read(&self.raw.core, LockType::of::<Self>());
         }
         // SAFETY: We have a new read hold.
         unsafe { self.read_guard() }.expect("cannot read: the value is already mutably borrowed")
@@ -91,9 +91,9 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline(always)]
     #[track_caller]
     pub fn write(&self) -> ReentrantWriteGuard<'_, T> {
-        if !self.raw.core.try_write_or_reenter_fast() {
-            let name = TypeName::of::<Self>();
-            blocking::write(&self.raw.core, Nesting::Reentrant, Wait::FOREVER, name);
+        if !self.raw.core.try_write_fast() {
+            let name = LockType::of::<Self>();
+            blocking::write(&self.raw.core, Wait::FOREVER, name);
         }
         // SAFETY: We have a new write hold.
         unsafe { ReentrantWriteGuard::adopt(&self.raw, &self.data) }
@@ -102,7 +102,10 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// Locks for reading if that needs no wait, whatever the policy says.
     #[track_caller]
     pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
-        self.raw.core.barge_read(TypeName::of::<Self>())?;
+        self.raw
+            .core
+            .barge_read(LockType::of::<Self>())
+            .then_some(())?;
         // SAFETY: We have a new read hold.
         unsafe { self.read_guard() }
     }
@@ -110,7 +113,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     /// Locks for writing if that needs no wait, whatever the policy says.
     #[track_caller]
     pub fn try_write(&self) -> Option<ReentrantWriteGuard<'_, T>> {
-        let is_granted = self.raw.core.barge_write(TypeName::of::<Self>());
+        let is_granted = self.raw.core.barge_write(LockType::of::<Self>());
         // SAFETY: We have a new write hold.
         is_granted.then(|| unsafe { ReentrantWriteGuard::adopt(&self.raw, &self.data) })
     }
@@ -124,7 +127,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline]
     #[track_caller]
     pub fn read_with(&self, wait: Wait<'_>) -> Result<ReentrantReadGuard<'_, T>, AcquireError> {
-        (self.raw.core).lock_read(Nesting::Reentrant, &wait, TypeName::of::<Self>())?;
+        (self.raw.core).lock_read(Nesting::Enters, &wait, LockType::of::<Self>())?;
         // SAFETY: We have a new read hold.
         unsafe { self.read_guard() }.ok_or(AcquireError::WouldDeadlock)
     }
@@ -138,13 +141,13 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     #[inline]
     #[track_caller]
     pub fn write_with(&self, wait: Wait<'_>) -> Result<ReentrantWriteGuard<'_, T>, AcquireError> {
-        (self.raw.core).lock_write(Nesting::Reentrant, &wait, TypeName::of::<Self>())?;
+        (self.raw.core).lock_write(&wait, LockType::of::<Self>())?;
         // SAFETY: We have a new write hold.
         Ok(unsafe { ReentrantWriteGuard::adopt(&self.raw, &self.data) })
     }
 
     /// Returns the policy chosen at construction.
-    pub const fn policy(&self) -> Policy {
+    pub fn policy(&self) -> Policy {
         self.raw.core.policy()
     }
 

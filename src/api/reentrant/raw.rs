@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::diagnostics::deadlock::TypeName;
-use crate::locks::{Nesting, Policy, RwCore, Status};
+use crate::diagnostics::deadlock::LockType;
+use crate::locks::{Nesting, Policy, Reentrant, RwCore, Status};
 use crate::synchronizer::{
     AcquireError, NotHeld, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
@@ -28,7 +28,7 @@ use crate::sys::panic_ban;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct RawReentrantRwLock {
-    core: RwCore,
+    core: RwCore<Reentrant>,
 }
 
 impl RawReentrantRwLock {
@@ -45,7 +45,7 @@ impl RawReentrantRwLock {
     }
 
     /// Returns the policy chosen at construction.
-    pub const fn policy(&self) -> Policy {
+    pub fn policy(&self) -> Policy {
         self.core.policy()
     }
 
@@ -64,7 +64,7 @@ impl RawReentrantRwLock {
     #[track_caller]
     pub fn lock_read(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
         self.core
-            .lock_read(Nesting::Reentrant, &wait, TypeName::of::<Self>())
+            .lock_read(Nesting::Enters, &wait, LockType::of::<Self>())
             .map(|_| panic_ban::impose())
     }
 
@@ -78,7 +78,7 @@ impl RawReentrantRwLock {
     #[track_caller]
     pub fn lock_write(&self, wait: Wait<'_>) -> Result<(), AcquireError> {
         self.core
-            .lock_write(Nesting::Reentrant, &wait, TypeName::of::<Self>())
+            .lock_write(&wait, LockType::of::<Self>())
             .map(|()| panic_ban::impose())
     }
 
@@ -87,7 +87,7 @@ impl RawReentrantRwLock {
     #[must_use]
     #[track_caller]
     pub fn try_lock_read(&self) -> bool {
-        panic_ban::impose_if(self.core.barge_read(TypeName::of::<Self>()).is_some())
+        panic_ban::impose_if(self.core.barge_read(LockType::of::<Self>()))
     }
 
     /// Adds a write hold if no other thread has a hold, whatever the policy says, and returns
@@ -96,7 +96,7 @@ impl RawReentrantRwLock {
     #[must_use]
     #[track_caller]
     pub fn try_lock_write(&self) -> bool {
-        panic_ban::impose_if(self.core.barge_write(TypeName::of::<Self>()))
+        panic_ban::impose_if(self.core.barge_write(LockType::of::<Self>()))
     }
 
     /// Releases one read hold.
@@ -164,7 +164,7 @@ impl Suspend for &RawReentrantRwLock {
     fn suspend(hold: &mut Self, suspension: &Suspension<'_>) -> Result<WaitOutcome, WaitRefusal> {
         // This keeps a refused wait out of the order. The core checks again.
         Self::test(hold, |()| true)?;
-        let prepared = hold.core.prepare_wait(TypeName::of::<RawReentrantRwLock>());
+        let prepared = hold.core.prepare_wait(LockType::of::<RawReentrantRwLock>());
         Ok(hold.core.suspend(prepared, suspension)?)
     }
 }

@@ -12,7 +12,7 @@ type WriteHold<'a> = ExclusiveHold<'a, RwCore>;
 /// A read hold on an [`RwLock`](crate::RwLock), released on drop.
 #[must_use = "the lock is released as soon as the guard is dropped"]
 #[clippy::has_significant_drop]
-pub struct RwLockReadGuard<'a, T: ?Sized + 'a>(pub(super) Reading<'a, RwCore, Receipt, T>);
+pub struct RwLockReadGuard<'a, T: ?Sized + 'a>(pub(super) Reading<'a, RwCore, Receipt<'a>, T>);
 
 /// The write hold on an [`RwLock`](crate::RwLock), released on drop.
 #[must_use = "the lock is released as soon as the guard is dropped"]

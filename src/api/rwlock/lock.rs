@@ -10,8 +10,8 @@ use crate::api::from_value::from_value;
 use crate::api::guard::Unique;
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
 use crate::api::read_hold::{LockLayout, Reading};
-use crate::diagnostics::deadlock::TypeName;
-use crate::locks::{Nesting, Poisoned, Policy, Receipt, RwCore, Status};
+use crate::diagnostics::deadlock::LockType;
+use crate::locks::{Nesting, Policy, Receipt, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A read-write lock that can stand in for [`std::sync::RwLock`].
@@ -85,7 +85,7 @@ impl<T: ?Sized> RwLock<T> {
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         let receipt = match self.core.try_read_fast() {
             Some(receipt) => receipt,
-            None => blocking::read(&self.core, Nesting::ReadsOnly, TypeName::of::<Self>()),
+            None => blocking::read(&self.core, LockType::of::<Self>()),
         };
         // SAFETY: We have a new read hold.
         (self.core.poison()).report(unsafe { self.read_guard(receipt) })
@@ -105,22 +105,11 @@ impl<T: ?Sized> RwLock<T> {
     #[inline(always)]
     #[track_caller]
     pub fn write(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        let poisoned = match self.core.try_write_fast() {
-            Some(poisoned) => poisoned,
-            None => blocking::write(
-                &self.core,
-                Nesting::ReadsOnly,
-                Wait::FOREVER,
-                TypeName::of::<Self>(),
-            ),
-        };
-        // SAFETY: We have a new write hold, and none beside it.
-        let guard = || unsafe { self.write_guard() };
-        // With a guard in each arm, the fast path tests for poison only once.
-        match poisoned {
-            Poisoned::No => Ok(guard()),
-            Poisoned::Yes => Poisoned::Yes.report(guard()),
+        if !self.core.try_write_fast() {
+            blocking::write(&self.core, Wait::FOREVER, LockType::of::<Self>());
         }
+        // SAFETY: We have a new write hold, and none beside it.
+        (self.core.poison()).report(unsafe { self.write_guard() })
     }
 
     /// Locks for reading if the policy admits a new reader now. On Linux, a signal handler may call
@@ -137,7 +126,7 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
         self.core
-            .report_try(self.lock_read(Nesting::Never, Wait::NOT_AT_ALL))
+            .report_try(self.lock_read(Nesting::Waits, Wait::NOT_AT_ALL))
     }
 
     /// Locks for writing if the policy admits the caller now. On Linux, a signal handler may call
@@ -165,7 +154,7 @@ impl<T: ?Sized> RwLock<T> {
         &self,
         wait: Wait<'_>,
     ) -> Result<LockResult<RwLockReadGuard<'_, T>>, AcquireError> {
-        (self.lock_read(Nesting::ReadsOnly, &wait)).map(|guard| self.core.poison().report(guard))
+        (self.lock_read(Nesting::Enters, &wait)).map(|guard| self.core.poison().report(guard))
     }
 
     /// Locks for writing, blocking as `wait` allows.
@@ -184,7 +173,7 @@ impl<T: ?Sized> RwLock<T> {
     }
 
     /// Returns the policy chosen at construction.
-    pub const fn policy(&self) -> Policy {
+    pub fn policy(&self) -> Policy {
         self.core.policy()
     }
 
@@ -200,7 +189,7 @@ impl<T: ?Sized> RwLock<T> {
         nesting: Nesting,
         wait: &Wait<'_>,
     ) -> Result<RwLockReadGuard<'_, T>, AcquireError> {
-        let receipt = self.core.lock_read(nesting, wait, TypeName::of::<Self>())?;
+        let receipt = self.core.lock_read(nesting, wait, LockType::of::<Self>())?;
         // SAFETY: We have a new read hold.
         Ok(unsafe { self.read_guard(receipt) })
     }
@@ -209,18 +198,17 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// `receipt` must be that of a read hold of the calling thread that has no guard yet.
     #[inline(always)]
-    pub(super) unsafe fn read_guard(&self, receipt: Receipt) -> RwLockReadGuard<'_, T> {
+    pub(super) unsafe fn read_guard<'a>(&'a self, receipt: Receipt<'a>) -> RwLockReadGuard<'a, T> {
         let lock = ptr::from_ref(self) as *const LockLayout<RwCore, T>;
-        // SAFETY: The lock has that layout, and only `Reentrant` grants a read beside a write hold.
+        // SAFETY: The lock has that layout, and only a reentrant one grants a read beside a write hold.
         RwLockReadGuard(unsafe { Reading::adopt(lock, receipt) })
     }
 
     #[inline(always)]
     #[track_caller]
     fn lock_write(&self, wait: &Wait<'_>) -> Result<RwLockWriteGuard<'_, T>, AcquireError> {
-        self.core
-            .lock_write(Nesting::ReadsOnly, wait, TypeName::of::<Self>())?;
-        // SAFETY: We have a new write hold, and `ReadsOnly` grants none beside another hold.
+        self.core.lock_write(wait, LockType::of::<Self>())?;
+        // SAFETY: We have a new write hold, and this core grants none beside another hold.
         Ok(unsafe { self.write_guard() })
     }
 
@@ -246,7 +234,7 @@ from_value!(RwLock);
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("RwLock");
-        match self.lock_read(Nesting::ReadsOnly, Wait::NOT_AT_ALL) {
+        match self.lock_read(Nesting::Enters, Wait::NOT_AT_ALL) {
             Ok(guard) => fields.field("data", &guard),
             Err(_) => fields.field("data", &format_args!("<locked>")),
         };

@@ -8,7 +8,7 @@ use std::{mem, ptr};
 use super::guards::{RwLockReadGuard, RwLockWriteGuard};
 use super::lock::RwLock;
 use crate::api::poison::Poisonable;
-use crate::diagnostics::deadlock::TypeName;
+use crate::diagnostics::deadlock::LockType;
 use crate::synchronizer::{AcquireError, Wait};
 
 impl<T: ?Sized> RwLock<T> {
@@ -48,7 +48,7 @@ impl<T: ?Sized> RwLock<T> {
             ptr::eq(guard.0.raw(), &self.core),
             "cannot upgrade: the guard belongs to another lock"
         );
-        if let Err(error) = self.core.upgrade_sole_read(&wait, TypeName::of::<Self>()) {
+        if let Err(error) = self.core.upgrade_sole_read(&wait, LockType::of::<Self>()) {
             return Err(UpgradeError { guard, error });
         }
         mem::forget(guard);

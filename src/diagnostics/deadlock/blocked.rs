@@ -8,18 +8,19 @@ use std::sync::Arc;
 use std::thread::ThreadId;
 use std::time::Duration;
 
+use super::list::Entry;
 use super::lock::{Access, Goal, Hold, Kind};
-use super::record::{Call, Reason, Record};
-use crate::diagnostics::holds;
+use super::subject::{Reason, Waiting};
 use crate::queue::Mode;
 use crate::sys::shim::Instant;
-use crate::sys::{Buffer, ThreadKey, ThreadName};
+use crate::sys::{Buffer, Label, OsThread, ThreadName};
 
 /// A thread that waits for a lock. Its `Display` is one line of a report.
 #[derive(Clone)]
 pub struct Blocked {
     pub(super) thread: Thread,
     pub(super) stack: Option<Arc<Backtrace>>,
+    std_id: Option<ThreadId>,
     location: &'static Location<'static>,
     waited: Duration,
     goal: Goal,
@@ -27,7 +28,7 @@ pub struct Blocked {
     /// Another lock in the report has the same type.
     shows_address: bool,
     causes: Buffer<Cause>,
-    blocked_by: Buffer<ThreadId>,
+    blocked_by: Buffer<OsThread>,
     held_at: Buffer<&'static Location<'static>>,
 }
 
@@ -39,17 +40,51 @@ struct Cause {
 }
 
 impl Blocked {
-    pub(super) fn new(
-        record: &Record,
+    /// The line of a member of a cycle. Both threads have introduced themselves.
+    pub(super) fn in_cycle(waiter: &Entry, blocker: &Entry, reason: Reason, now: Instant) -> Self {
+        let own = waiter.introduction.as_ref();
+        Self {
+            thread: Thread::in_cycle(waiter),
+            stack: own.and_then(|it| it.stack.clone()),
+            std_id: own.and_then(|it| it.std_id),
+            ..Self::new(waiter.waiting(), now, [(Thread::in_cycle(blocker), reason)])
+        }
+    }
+
+    /// The line of any wait, with all who are in its way. Nobody has a name yet.
+    pub(super) fn at_large(waiting: Waiting<'_>, now: Instant) -> Self {
+        let (call, mut blockers) = (waiting.call, Buffer::new());
+        waiting.blockers(&mut |thread, reason| blockers.push((thread, reason)));
+        if let Some(hold) = call.own {
+            blockers.push((call.thread, Reason::Hold(hold)));
+        }
+        blockers.sort_by_key(|(thread, _)| thread.word());
+        let once_each = blockers
+            .chunk_by(|one, other| one.0 == other.0)
+            .map(|same| same[0]);
+        // A holder may be running and have no line of its own, so it is told by its id too.
+        Self::new(
+            waiting,
+            now,
+            once_each.map(|(id, reason)| (Thread::nameless(id, true), reason)),
+        )
+    }
+
+    fn new(
+        waiting: Waiting<'_>,
         now: Instant,
         blockers: impl IntoIterator<Item = (Thread, Reason)>,
     ) -> Self {
-        let (call, view) = (&record.call, record.view());
+        let (call, mut holders) = (waiting.call, Buffer::new());
+        waiting.lock.holds().for_each(|holder| {
+            if call.goal.access.conflicts_with(holder.hold) {
+                holders.push(holder);
+            }
+        });
         let (mut causes, mut held_at) = (Buffer::new(), Buffer::new());
         for (thread, reason) in blockers {
-            let holders = view.iter().flat_map(|view| view.holders.iter());
             let first = held_at.len();
-            (holders.filter(|holder| holder.thread == thread.key))
+            (holders.iter().filter(|holder| holder.thread == thread.id))
                 .for_each(|holder| held_at.push(holder.site));
             let site = held_at.get(first).copied();
             causes.push(Cause {
@@ -59,25 +94,36 @@ impl Blocked {
             });
         }
         Self {
-            thread: Thread::waiting_in(call),
+            thread: Thread::nameless(call.thread, false),
             stack: None,
+            std_id: None,
             location: call.location,
             waited: now.saturating_duration_since(call.since),
             goal: call.goal,
             address: call.address,
             shows_address: false,
-            blocked_by: causes.iter().map(|cause| cause.thread.key.id()).collect(),
+            blocked_by: causes.iter().map(|cause| cause.thread.id).collect(),
             causes,
             held_at,
         }
     }
 
-    /// Returns the thread.
-    pub fn thread(&self) -> ThreadId {
-        self.thread.key.id()
+    fn threads_mut(&mut self) -> impl Iterator<Item = &mut Thread> {
+        let blockers = self.causes.iter_mut().map(|cause| &mut cause.thread);
+        blockers.chain([&mut self.thread])
     }
 
-    /// Returns the thread's name, or its first 255 bytes.
+    /// Returns the thread.
+    pub fn thread(&self) -> OsThread {
+        self.thread.id
+    }
+
+    pub(crate) fn std_thread_id(&self) -> Option<ThreadId> {
+        self.std_id
+    }
+
+    /// Returns the thread's name. In a [`Deadlock`](super::Deadlock) that is the first 255 bytes of std's,
+    /// and elsewhere it is [the system's](OsThread::name).
     pub fn name(&self) -> Option<&str> {
         self.thread.name.get()
     }
@@ -99,17 +145,10 @@ impl Blocked {
 
     /// Returns the threads that it waits for.
     ///
-    /// In a deadlock that is the next thread of the cycle. Otherwise it is the holders that
-    /// could be known at the thread's last check, or else the writers queued ahead. A reader that
-    /// joined others may be unknown for as long as it runs, unless `track_holds` is on.
-    pub fn blocked_by(&self) -> &[ThreadId] {
+    /// In a deadlock that is the next thread of the cycle. Otherwise it is the holders in its way, or
+    /// else the writers queued ahead.
+    pub fn blocked_by(&self) -> &[OsThread] {
         &self.blocked_by
-    }
-
-    /// Returns the number by which the operating system knows the thread, as a debugger or `top`
-    /// shows it. It is known on Linux, Android, FreeBSD, Windows and Apple's systems.
-    pub fn os_thread_id(&self) -> Option<u64> {
-        self.thread.os_id
     }
 
     /// Returns an address inside the lock, which tells it from others of its type.
@@ -118,7 +157,7 @@ impl Blocked {
     }
 
     /// Returns the thread's stack. There is one for a thread in a [`Deadlock`](super::Deadlock) if
-    /// `RUST_BACKTRACE` or `RUST_LIB_BACKTRACE` asks for it, and the thread gave it in time.
+    /// `RUST_BACKTRACE` or `RUST_LIB_BACKTRACE` asks for it.
     pub fn backtrace(&self) -> Option<&Backtrace> {
         self.stack.as_deref()
     }
@@ -144,19 +183,28 @@ impl Blocked {
     }
 }
 
+/// Gives the threads of `lines` the system's names. That may read a file, so it asks once for each.
+pub(super) fn add_system_names(lines: &mut [Blocked]) {
+    let mut threads: Buffer<_> = lines.iter_mut().flat_map(Blocked::threads_mut).collect();
+    threads.sort_by_key(|thread| thread.id.word());
+    for same in threads.chunk_by_mut(|one, other| one.id == other.id) {
+        let name = ThreadName::new(same[0].id.system_name().get());
+        same.iter_mut().for_each(|thread| thread.name = name);
+    }
+}
+
 /// Has `lines` show the ids of the threads that share a name, and the addresses of the locks that
 /// share a type.
 pub(super) fn tell_apart(lines: &mut [Blocked]) {
     let causes = lines.iter().flat_map(|line| line.causes.iter());
     let threads = (lines.iter().map(|line| &line.thread)).chain(causes.map(|it| &it.thread));
-    let names = Clashes::among(threads.map(|it| (hash(it.name.get()), it.key.word())));
-    let type_of = |line: &Blocked| hash(line.goal.type_name.pieces());
+    let names = Clashes::among(threads.map(|it| (hash(it.name.get()), it.id.word().into())));
+    let type_of = |line: &Blocked| hash(line.goal.lock_type.pieces());
     let types = Clashes::among(lines.iter().map(|it| (type_of(it), it.address as u64)));
     for line in lines {
         line.shows_address = types.has(type_of(line));
-        let causes = line.causes.iter_mut().map(|cause| &mut cause.thread);
-        for thread in causes.chain([&mut line.thread]) {
-            thread.shows_id = names.has(hash(thread.name.get()));
+        for thread in line.threads_mut() {
+            thread.shows_id |= names.has(hash(thread.name.get()));
         }
     }
 }
@@ -227,45 +275,33 @@ impl fmt::Debug for Blocked {
 
 #[derive(Clone)]
 pub(super) struct Thread {
-    key: ThreadKey,
+    id: OsThread,
     name: ThreadName,
-    os_id: Option<u64>,
-    /// Another thread in the report has the same name.
     shows_id: bool,
 }
 
 impl Thread {
-    pub(super) fn waiting_in(call: &Call) -> Self {
+    fn in_cycle(entry: &Entry) -> Self {
+        let introduction = entry.introduction.as_ref();
         Self {
-            key: call.thread,
-            name: call.name,
-            os_id: call.os_thread,
-            shows_id: false,
+            name: introduction.map_or(ThreadName::NONE, |it| it.name),
+            ..Self::nameless(entry.call.thread, false)
         }
     }
 
-    /// A thread that has no record.
-    pub(super) fn running(key: ThreadKey) -> Self {
-        Self {
-            key,
-            name: holds::name_of(key),
-            os_id: None,
-            shows_id: false,
-        }
+    fn nameless(id: OsThread, shows_id: bool) -> Self {
+        let name = ThreadName::NONE;
+        Self { id, name, shows_id }
     }
 }
 
 impl fmt::Display for Thread {
-    /// A name is the user's text, so it is escaped: it can end neither its quotes nor its line.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some(name) = self.name.get() else {
-            return write!(f, "{:?}", self.key.id());
+        let label = Label {
+            thread: self.id,
+            name: self.name.get(),
+            shows_id: self.shows_id,
         };
-        write!(f, "'{}'", name.escape_debug())?;
-        match (self.shows_id, self.os_id) {
-            (false, _) => Ok(()),
-            (true, Some(id)) => write!(f, " (tid {id})"),
-            (true, None) => write!(f, " ({:?})", self.key.id()),
-        }
+        label.fmt(f)
     }
 }

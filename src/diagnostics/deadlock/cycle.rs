@@ -1,25 +1,16 @@
 //! A cycle of waits, and who acts on it.
 
-use std::backtrace::Backtrace;
-use std::iter;
-use std::sync::Arc;
-use std::time::Duration;
-
+use super::list::{CallId, Entry, List};
 use super::lock::Hold;
-use super::record::{Call, Exit, Reason, Record, Stage, Ticket, View};
-use super::view::Doubt;
+use super::report::Deadlock;
+use super::subject::{Call, Exit, Reason, Stage};
 use crate::diagnostics::Tenure;
-use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::{self, Instant, host};
-use crate::sys::{Buffer, Layer, sleep_until};
-
-/// How long a victim waits for the stacks of the others, and how often it looks.
-const WAIT_FOR_STACKS: Duration = Duration::from_millis(250);
-const LOOK_FOR_STACKS: Duration = Duration::from_millis(1);
+use crate::sys::Buffer;
+use crate::sys::shim::Instant;
 
 /// What a wait, or a whole cycle, rests on. The firmest comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Grounds {
+pub(super) enum Basis {
     Holds,
     /// A reader stands behind a writer, and could pass it.
     Queue,
@@ -27,9 +18,9 @@ pub(super) enum Grounds {
     Suspicion,
 }
 
-impl Grounds {
+impl Basis {
     pub(super) fn of(reason: Reason, waiter: &Call) -> Self {
-        match (waiter.tenure, reason) {
+        match (waiter.goal.lock_type.tenure(), reason) {
             (Tenure::Transferable, _) => Self::Suspicion,
             (_, Reason::Hold(_)) => Self::Holds,
             (_, Reason::Queue) => Self::Queue,
@@ -37,174 +28,124 @@ impl Grounds {
     }
 }
 
-/// One thread's wait for the next.
+/// One call's wait for the thread of the next.
+#[derive(Clone, Copy)]
 pub(super) struct Edge {
-    pub(super) waiter: Ref<Record>,
-    /// The waiter's place in the graph that this comes from.
-    pub(super) node: usize,
+    pub(super) waiter: CallId,
     pub(super) reason: Reason,
-    pub(super) doubt: Option<Doubt>,
-}
-
-impl Edge {
-    /// Whether it blames the queue, where a hold may be in the way by now. The reader's latest view,
-    /// which may be newer than the graph's, must blame it too, and follow the cycle's `newest` record.
-    fn is_outdated(&self, newest: Ticket) -> bool {
-        let bears_it_out = |view: Ref<View>| view.round > newest && view.blames_queue();
-        self.reason == Reason::Queue && !self.waiter.view().is_some_and(bears_it_out)
-    }
-}
-
-/// Whether all wait for the same lock, as in a self-deadlock or between two upgrades.
-fn is_on_one_lock(edges: &[Edge]) -> bool {
-    (edges.windows(2)).all(|pair| pair[0].waiter.call.address == pair[1].waiter.call.address)
 }
 
 pub(super) struct Cycle {
     /// The victim's is first.
     edges: Buffer<Edge>,
-    pub(super) grounds: Grounds,
+    pub(super) basis: Basis,
+    /// Whether all wait for the same lock, as in a self-deadlock or between two upgrades.
+    is_on_one_lock: bool,
+}
+
+/// What a victim takes away from the list.
+pub(super) struct Finding {
+    pub(super) cycle: Cycle,
+    pub(super) deadlock: Deadlock,
+    /// How much has been told of it, and how much is to be.
+    pub(super) told: Stage,
+    pub(super) due: Stage,
 }
 
 impl Cycle {
     /// The victim is a reader that can pass a queue, or else the call that can best fail. Among
-    /// equals it is the last to arrive. That depends on nothing but the cycle (invariant 4).
+    /// equals it is the last to go on the list. So every search names the same one.
     ///
     /// Of two upgrades, the second fails if it can, as it does when it is refused. The second is the
-    /// first to register, so `arrival` would pick the wrong one, and `since` is compared instead.
-    pub(super) fn new(backwards: impl Iterator<Item = Edge>) -> Self {
-        let mut edges: Buffer<_> = backwards.collect();
-        edges.reverse();
-        let is_on_one_lock = is_on_one_lock(&edges);
+    /// first to go on the list, so their times are compared instead.
+    pub(super) fn new(list: &List, mut edges: Buffer<Edge>) -> Self {
+        let call = |edge: &Edge| &list[edge.waiter].call;
+        let is_on_one_lock = (edges.iter()).all(|it| call(it).address == call(&edges[0]).address);
         let victim = (0..edges.len()).max_by_key(|&index| {
-            let Edge { waiter, reason, .. } = &edges[index];
-            let (call, can_pass) = (&waiter.call, *reason == Reason::Queue);
+            let (edge, call) = (edges[index], call(&edges[index]));
             let (exit, since) = match is_on_one_lock {
                 true => (call.exit.min(Exit::Panic), Some(call.since)),
                 false => (call.exit, None),
             };
-            (can_pass, exit, since, call.arrival)
+            (edge.reason == Reason::Queue, exit, since, edge.waiter)
         });
         edges.rotate_left(victim.expect("a cycle has edges"));
-        let grounds = (edges
-            .iter()
-            .map(|it| Grounds::of(it.reason, &it.waiter.call)))
-        .fold(Grounds::Holds, Grounds::max);
-        Self { edges, grounds }
+        let basis =
+            (edges.iter().map(|it| Basis::of(it.reason, call(it)))).fold(Basis::Holds, Basis::max);
+        Self {
+            edges,
+            basis,
+            is_on_one_lock,
+        }
     }
 
     /// The cycle of a thread that waits for its own `hold`.
-    pub(super) fn of_one(waiter: Ref<Record>, hold: Hold) -> Self {
-        Self::new(iter::once(Edge {
-            waiter,
-            node: 0,
-            reason: Reason::Hold(hold),
-            doubt: None,
-        }))
+    pub(super) fn of_one(list: &List, waiter: CallId, hold: Hold) -> Self {
+        let reason = Reason::Hold(hold);
+        Self::new(list, Buffer::from(&[Edge { waiter, reason }][..]))
     }
 
-    /// What the victim waits for.
-    pub(super) fn victims_reason(&self) -> Reason {
-        self.edges[0].reason
+    pub(super) fn victim(&self) -> Edge {
+        self.edges[0]
     }
 
     pub(super) fn is_of_one(&self) -> bool {
         self.edges.len() == 1
     }
 
-    /// Each edge, and the next, whose waiter is its blocker.
-    pub(super) fn links(&self) -> impl Iterator<Item = (&Edge, &Edge)> {
-        self.edges.iter().zip(self.edges.iter().cycle().skip(1))
+    /// Each edge, and the call of the thread that it waits for.
+    pub(super) fn links(&self) -> impl Iterator<Item = (Edge, CallId)> {
+        let blockers = self.edges.iter().cycle().skip(1).map(|next| next.waiter);
+        self.edges.iter().copied().zip(blockers)
     }
 
-    fn members(&self) -> impl Iterator<Item = &Ref<Record>> + Clone {
-        self.edges.iter().map(|edge| &edge.waiter)
+    fn members<'a>(&self, list: &'a List) -> impl Iterator<Item = &'a Entry> {
+        self.edges.iter().map(|edge| &list[edge.waiter])
     }
 
-    fn newest_record(&self) -> Ticket {
-        (self.members().map(|record| record.id)).fold(Ticket::NONE, Ticket::max)
-    }
-
-    /// Prompts those whose check would settle a doubt, or else the victim, and tells their nodes.
-    pub(super) fn pursue(self, mut prompted: impl FnMut(usize)) {
-        let newest = self.newest_record();
-        let doubters = self.links().filter_map(|(edge, next)| match edge.doubt {
-            Some(Doubt::Waiter) => Some(edge),
-            Some(Doubt::Blocker) => Some(next),
-            None => edge.is_outdated(newest).then_some(edge),
-        });
-        let mut is_sure = true;
-        for doubter in doubters {
-            is_sure = false;
-            doubter.waiter.prompt();
-            prompted(doubter.node);
-        }
-        if is_sure {
-            let cycle = Ref::new(self);
-            cycle.edges[0].waiter.sentence(&cycle);
-            prompted(cycle.edges[0].node);
-        }
-    }
-
-    /// Whether it is as the sweep found it, as far as its members have seen. The victim of another
-    /// cycle may since have left this one, or have passed a queue and taken a hold.
-    pub(super) fn still_stands(&self) -> bool {
-        let newest = self.newest_record();
-        if self.edges.iter().any(|edge| edge.is_outdated(newest)) {
-            return false;
-        }
-        Ticket::draw();
-        !self.members().any(|record| record.is_retired())
+    /// Whether it is as the search found it. The victim of another cycle may since have left this one, or
+    /// have passed a queue and taken a hold. If a member is only awake for a moment, a search will follow.
+    pub(super) fn still_stands(&self, list: &List) -> bool {
+        let sleeper = |id| list.get(id).filter(|entry| entry.is_asleep);
+        self.links().all(|(edge, blocker)| {
+            (sleeper(edge.waiter).zip(sleeper(blocker))).is_some_and(|(waiter, blocker)| {
+                waiter.waiting().reason_to_wait_for(blocker.call.thread) == Some(edge.reason)
+            })
+        })
     }
 
     /// How much has been told of it.
-    pub(super) fn stage(&self) -> Stage {
-        (self.members().map(|record| record.stage())).fold(Stage::Reported, Stage::min)
+    fn stage(&self, list: &List) -> Stage {
+        (self.members(list).map(|it| it.stage)).fold(Stage::Reported, Stage::min)
     }
 
     /// How much is to be told by `now`. Its youngest member decides, unless it is certain and on one lock.
-    pub(super) fn stage_due(&self, now: Instant) -> Stage {
-        if self.grounds == Grounds::Holds && is_on_one_lock(&self.edges) {
+    fn stage_due(&self, list: &List, now: Instant) -> Stage {
+        if self.basis == Basis::Holds && self.is_on_one_lock {
             return Stage::Reported;
         }
-        (self.members().map(|record| record.call.stage_due(now))).fold(Stage::Reported, Stage::min)
+        (self.members(list).map(|it| it.call.stage_due(now))).fold(Stage::Reported, Stage::min)
     }
 
-    pub(super) fn is_settled(&self, now: Instant) -> bool {
-        self.stage() >= self.stage_due(now)
+    pub(super) fn is_settled(&self, list: &List, now: Instant) -> bool {
+        self.stage(list) >= self.stage_due(list, now)
     }
 
-    pub(super) fn advance_to(&self, stage: Stage) {
-        self.members().for_each(|record| record.advance_to(stage));
-    }
-
-    /// The members' stacks, if the user wants them. The victim asks, and waits only so long.
-    pub(super) fn stacks(&self) -> impl Iterator<Item = Option<Arc<Backtrace>>> {
-        let own = host::capture_stack().map(Arc::new);
-        let are_wanted = own.is_some();
-        let others = self.members().skip(1).filter(move |_| are_wanted);
-        others.clone().for_each(|record| record.ask_for_stack());
-        let deadline = shim::now() + WAIT_FOR_STACKS;
-        iter::once(own).chain(others.map(move |record| await_stack(record, deadline)))
-    }
-}
-
-fn await_stack(record: &Record, deadline: Instant) -> Option<Arc<Backtrace>> {
-    loop {
-        let stack = record.stack();
-        let may_come = record.call.gives_stack && !record.is_retired();
-        if stack.is_some() || !may_come || shim::now() >= deadline {
-            return stack;
+    pub(super) fn into_finding(self, list: &List, now: Instant) -> Finding {
+        Finding {
+            deadlock: Deadlock::of(&self, list, now),
+            told: self.stage(list),
+            due: self.stage_due(list, now),
+            cycle: self,
         }
-        sleep_until(shim::now() + LOOK_FOR_STACKS);
     }
-}
 
-impl Pooled for Cycle {
-    const LINKS: Layer = Layer::List;
-
-    fn pool() -> &'static Pool<Self> {
-        static POOL: Pool<Cycle> = Pool::new();
-        &POOL
+    /// Notes in the members that are left how much has been told.
+    pub(super) fn advance_to(&self, list: &mut List, stage: Stage) {
+        for edge in self.edges.iter() {
+            if let Some(member) = list.get_mut(edge.waiter) {
+                member.stage = member.stage.max(stage);
+            }
+        }
     }
 }

@@ -1,7 +1,7 @@
-//! The wait-for graph of a snapshot, and the search for its cycles.
+//! The wait-for graph of the calls that are asleep, and the search for its cycles.
 //!
-//! Its nodes are the records, and after them the locks whose readers record themselves. Going through
-//! such a node, a hundred writers that wait for a hundred readers take 200 arcs and not 10,000.
+//! Its nodes are the calls, and after them the locks that writers wait for. Going through such a node, a
+//! hundred writers that wait for a hundred readers take 200 arcs and not 10,000.
 //!
 //! A node that no arc leads to is in no cycle, and is *peeled* off along with its own arcs. That takes
 //! linear time, and leaves nothing at all unless there is a cycle.
@@ -9,17 +9,16 @@
 use std::iter;
 use std::ops::Range;
 
-use super::cycle::{Cycle, Edge, Grounds};
-use super::lock::Hold;
-use super::record::Reason;
-use super::snapshot::Snapshot;
-use super::view::Doubt;
-use crate::sys::Buffer;
+use super::cycle::{Basis, Cycle, Edge};
+use super::list::{CallId, List};
+use super::lock::Access;
+use super::subject::{Reason, Waiting};
+use crate::sys::{Buffer, OsThread};
 
-const READS: Reason = Reason::Hold(Hold::Shared);
-
-pub(super) struct Graph<'a> {
-    snapshot: &'a Snapshot,
+pub(super) struct Graph {
+    /// In the order of their threads. A thread sleeps in only one call, even if a handler has made it.
+    calls: Buffer<CallId>,
+    threads: Buffer<u32>,
     nodes: Buffer<Node>,
     arcs: Buffer<Arc>,
     searches: usize,
@@ -41,75 +40,107 @@ struct Arc {
     from: usize,
     to: usize,
     reason: Reason,
-    grounds: Grounds,
-    doubt: Option<Doubt>,
+    basis: Basis,
 }
 
-impl<'a> Graph<'a> {
-    pub(super) fn of(snapshot: &'a Snapshot) -> Self {
-        let (records, reads) = (snapshot.records.len(), &snapshot.reads);
+impl Graph {
+    pub(super) fn of(list: &List) -> Self {
+        let sleepers = list.iter().filter(|it| it.is_asleep);
+        let mut sleepers: Buffer<_> = sleepers.map(|it| (it.call.thread.word(), it.id)).collect();
+        sleepers.sort_by_key(|&(thread, _)| thread);
         let mut graph = Self {
-            snapshot,
-            nodes: iter::repeat_n(Node::default(), records + reads.len()).collect(),
+            calls: sleepers.iter().map(|&(_, id)| id).collect(),
+            threads: sleepers.iter().map(|&(thread, _)| thread).collect(),
+            nodes: iter::repeat_n(Node::default(), sleepers.len()).collect(),
             arcs: Buffer::new(),
             searches: 0,
         };
-        for (index, record) in snapshot.records.iter().enumerate() {
-            let Some(view) = record.view() else { continue };
-            let in_the_way = snapshot.reads_in(&view);
-            let readers =
-                || (reads[in_the_way.clone()].iter()).map(|read| (read.reader, READS, None));
-            let sighted = snapshot.sighted_by(record, &view);
-            let reads_it_too = |lock| record.reads.binary_search(&lock).is_ok();
-            if in_the_way.is_empty() || view.readers.is_some_and(reads_it_too) {
-                // Through the lock's node, an upgrade would seem to wait for itself.
-                let others = readers().filter(|&(reader, ..)| reader != index);
-                graph.add_arcs(index, sighted.chain(others));
-            } else {
-                let lock = records + in_the_way.start;
-                graph.add_arcs(index, sighted.chain([(lock, READS, None)]));
-                if graph.nodes[lock].arcs.is_empty() {
-                    graph.add_arcs(lock, readers());
-                }
+        let mut writers = Buffer::new();
+        for (node, &(_, id)) in sleepers.iter().enumerate() {
+            match list[id].call.goal.access {
+                Access::Write => writers.push((list[id].call.address, node)),
+                _ => graph.add_arcs_of(node, list[id].waiting()),
             }
+        }
+        writers.sort_by(Ord::cmp);
+        for writers in writers.chunk_by(|one, other| one.0 == other.0) {
+            graph.add_writers(list, writers);
         }
         graph
     }
 
-    fn add_arcs(
-        &mut self,
-        from: usize,
-        arcs: impl Iterator<Item = (usize, Reason, Option<Doubt>)>,
-    ) {
-        let (start, waiter) = (self.arcs.len(), self.snapshot.records.get(from));
-        for (to, reason, doubt) in arcs {
-            self.nodes[to].in_degree += 1;
-            self.arcs.push(Arc {
-                from,
-                to,
-                reason,
-                grounds: waiter.map_or(Grounds::Holds, |it| Grounds::of(reason, &it.call)),
-                doubt,
-            });
-        }
-        self.nodes[from].arcs = start..self.arcs.len();
+    fn node_of(&self, thread: OsThread) -> Option<usize> {
+        self.threads.binary_search(&thread.word()).ok()
     }
 
-    pub(super) fn is_waited_for(&self, record: usize) -> bool {
-        self.nodes[record].in_degree > 0
+    fn add_arcs_of(&mut self, from: usize, waiting: Waiting<'_>) {
+        waiting.blockers(&mut |thread, reason| {
+            if let Some(to) = self.node_of(thread) {
+                self.add_arc(from, to, reason, Basis::of(reason, waiting.call));
+            }
+        });
+    }
+
+    /// Adds a node for the lock that all the `writers` wait for.
+    fn add_writers(&mut self, list: &List, writers: &[(usize, usize)]) {
+        let (lock, first) = (self.nodes.len(), list[self.calls[writers[0].1]].waiting());
+        self.nodes.push(Node::default());
+        first.lock.blockers(Access::Write, &mut |thread, hold| {
+            if let Some(to) = self.node_of(thread) {
+                self.add_arc(lock, to, Reason::Hold(hold), Basis::Holds);
+            }
+        });
+        let holders = self.nodes[lock].arcs.clone();
+        let Some(reason) = self.arcs[holders.clone()].first().map(|arc| arc.reason) else {
+            return;
+        };
+        for &(_, writer) in writers {
+            let waiting = list[self.calls[writer]].waiting();
+            match self.arcs[holders.clone()]
+                .iter()
+                .any(|arc| arc.to == writer)
+            {
+                // A thread finds its own hold by itself, and that cycle must not hide the others.
+                true => self.add_arcs_of(writer, waiting),
+                false => self.add_arc(writer, lock, reason, Basis::of(reason, waiting.call)),
+            }
+        }
+    }
+
+    /// The arcs from one node must be added in a row.
+    fn add_arc(&mut self, from: usize, to: usize, reason: Reason, basis: Basis) {
+        let (next, arcs) = (self.arcs.len(), &mut self.nodes[from].arcs);
+        *arcs = next - arcs.len()..next + 1;
+        self.nodes[to].in_degree += 1;
+        self.arcs.push(Arc {
+            from,
+            to,
+            reason,
+            basis,
+        });
+    }
+
+    /// The call of each node that is one.
+    pub(super) fn calls(&self) -> &[CallId] {
+        &self.calls
     }
 
     /// Removes every node that no cycle leads to.
     pub(super) fn peel(&mut self) {
         for node in 0..self.nodes.len() {
-            if !self.is_waited_for(node) {
+            if self.nodes[node].in_degree == 0 {
                 self.remove(node);
             }
         }
     }
 
+    pub(super) fn remove_call(&mut self, list: &List, id: CallId) {
+        let node = self.node_of(list[id].call.thread);
+        self.remove(node.expect("the call is asleep"));
+    }
+
     /// Removes `node`, and peels off what only it led to.
-    pub(super) fn remove(&mut self, node: usize) {
+    fn remove(&mut self, node: usize) {
         let mut doomed = Buffer::new();
         let mut next = Some(node);
         while let Some(node) = next {
@@ -125,34 +156,37 @@ impl<'a> Graph<'a> {
         }
     }
 
-    /// A cycle through `record`, on grounds that are no weaker than `weakest`.
-    pub(super) fn cycle_through(&mut self, record: usize, weakest: Grounds) -> Option<Cycle> {
-        if self.nodes[record].is_removed || !self.leads_back(record, weakest) {
+    /// A cycle through the call at `start`, whose basis is no weaker than `weakest`.
+    pub(super) fn cycle_through(
+        &mut self,
+        list: &List,
+        start: usize,
+        weakest: Basis,
+    ) -> Option<Cycle> {
+        if self.nodes[start].is_removed || !self.leads_back(start, weakest) {
             return None;
         }
         let arc_to = |node: usize| self.arcs[self.nodes[node].reached_by];
-        let earlier = |arc: &Arc| (arc.from != record).then(|| arc_to(arc.from));
-        let backwards = iter::successors(Some(arc_to(record)), earlier).filter_map(|arc| {
-            Some(Edge {
-                waiter: self.snapshot.records.get(arc.from)?.clone(),
-                node: arc.from,
-                reason: arc.reason,
-                doubt: arc.doubt,
-            })
+        let earlier = |arc: &Arc| (arc.from != start).then(|| arc_to(arc.from));
+        let backwards = iter::successors(Some(arc_to(start)), earlier).filter_map(|arc| {
+            let (waiter, reason) = (*self.calls.get(arc.from)?, arc.reason);
+            Some(Edge { waiter, reason })
         });
-        Some(Cycle::new(backwards))
+        let mut edges: Buffer<_> = backwards.collect();
+        edges.reverse();
+        Some(Cycle::new(list, edges))
     }
 
-    /// Searches breadth first from `start`, along the arcs whose grounds are no weaker than `weakest`.
-    fn leads_back(&mut self, start: usize, weakest: Grounds) -> bool {
+    /// Searches breadth first from `start`, along the arcs whose basis is no weaker than `weakest`.
+    fn leads_back(&mut self, start: usize, weakest: Basis) -> bool {
         self.searches += 1;
         let (mut reached, mut expanded): (Buffer<_>, _) = ([start].into_iter().collect(), 0);
         while let Some(&from) = reached.get(expanded) {
             expanded += 1;
             for index in self.nodes[from].arcs.clone() {
-                let Arc { to, grounds, .. } = self.arcs[index];
+                let Arc { to, basis, .. } = self.arcs[index];
                 let node = &mut self.nodes[to];
-                if grounds <= weakest && !node.is_removed && node.search != self.searches {
+                if basis <= weakest && !node.is_removed && node.search != self.searches {
                     (node.search, node.reached_by) = (self.searches, index);
                     if to == start {
                         return true;

@@ -3,16 +3,14 @@
 use std::panic::Location;
 use std::{any, fmt};
 
-use crate::diagnostics::Tenure;
 use crate::diagnostics::holds::Holds;
+use crate::diagnostics::{Tenure, TenureMarker, ThreadTenure};
 use crate::queue::Mode;
-use crate::sys::ThreadKey;
+use crate::sys::OsThread;
 
-/// A lock, as one of its waiters sees it.
-pub(crate) trait Lock {
+/// A lock, as its waiters see it.
+pub(crate) trait Lock: Sync {
     fn kind(&self) -> Kind;
-
-    fn tenure(&self) -> Tenure;
 
     /// Whether a hold that the calling thread took is in the way of its call for `access`.
     fn blocks_caller(&self, access: Access) -> bool;
@@ -25,22 +23,16 @@ pub(crate) trait Lock {
         false
     }
 
-    /// Names the holders that the lock itself records. Of a thread whose holds do not change during
-    /// the call, what it says is true.
-    fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold));
-
-    /// The number under which other readers record their holds themselves, if any does.
-    fn number(&self) -> Option<u64>;
-
-    /// Gives the numbers of all the locks on which the calling thread has recorded a read.
-    fn own_reads(&self, found: &mut dyn FnMut(u64));
+    /// Names the threads whose holds are in the way of `access`, some perhaps more than once. Of a thread
+    /// whose holds do not change during the call, what it says is true.
+    fn blockers(&self, access: Access, found: &mut dyn FnMut(OsThread, Hold));
 
     fn holds(&self) -> &Holds;
 
     /// Gives the places where other threads took their holds, if those are tracked.
     fn held_at(&self, found: &mut dyn FnMut(&'static Location<'static>)) {
         self.holds().for_each(|holder| {
-            if holder.thread != ThreadKey::current() {
+            if holder.thread != OsThread::current() {
                 found(holder.site);
             }
         });
@@ -50,7 +42,7 @@ pub(crate) trait Lock {
 /// What a call waits to do. Its `Display` is as in `write RwLock<Index>`.
 #[derive(Clone, Copy)]
 pub(crate) struct Goal {
-    pub(crate) type_name: TypeName,
+    pub(crate) lock_type: LockType,
     pub(crate) kind: Kind,
     pub(crate) access: Access,
     pub(crate) is_after_condition: bool,
@@ -58,7 +50,7 @@ pub(crate) struct Goal {
 
 impl fmt::Display for Goal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lock = self.type_name;
+        let lock = self.lock_type;
         match (self.kind, self.access) {
             (Kind::Mutex, _) => write!(f, "lock {lock}"),
             (_, Access::Write) => write!(f, "write {lock}"),
@@ -149,29 +141,38 @@ pub(crate) enum Hold {
 
 /// The public type of a lock. It is one word, which a call needs only once it has left the fast path.
 #[derive(Clone, Copy)]
-pub(crate) struct TypeName(fn() -> &'static str);
+pub(crate) struct LockType(&'static (fn() -> &'static str, Tenure));
 
-impl TypeName {
+impl LockType {
     #[inline(always)]
-    pub(crate) fn of<T: ?Sized>() -> Self {
-        Self(any::type_name::<T>)
+    pub(crate) const fn of<T: ?Sized>() -> Self {
+        Self::with_tenure::<T, ThreadTenure>()
     }
 
-    /// Equal for two names only if they are the same. The same name can have several.
+    #[inline(always)]
+    pub(crate) const fn with_tenure<T: ?Sized, M: TenureMarker>() -> Self {
+        Self(const { &(any::type_name::<T>, M::TENURE) })
+    }
+
+    pub(crate) fn tenure(self) -> Tenure {
+        self.0.1
+    }
+
+    /// Equal for two types only if they have the same name. One type can have several.
     pub(crate) fn address(self) -> usize {
-        self.0 as usize
+        self.0.0 as usize
     }
 
     /// The pieces of the name that are left without its paths.
     pub(super) fn pieces(self) -> impl Iterator<Item = &'static str> {
         let is_separator = |c: char| !(c.is_alphanumeric() || "_:{}".contains(c));
-        let paths = self.0().split_inclusive(is_separator);
+        let paths = self.0.0().split_inclusive(is_separator);
         paths.filter_map(|path| path.rsplit("::").next())
     }
 }
 
 /// Shows the name without its paths, as in `RwLock<Vec<Entry>>`.
-impl fmt::Display for TypeName {
+impl fmt::Display for LockType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.pieces().try_for_each(|piece| f.write_str(piece))
     }

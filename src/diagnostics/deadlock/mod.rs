@@ -59,54 +59,47 @@
 //! ```
 
 // Only blocked threads can be in a cycle, and a blocked thread's holds cannot change. So nothing is
-// recorded until a wait has lasted for the delay, and the waiters do all the work.
+// recorded until a wait has lasted for the delay, and the waiters do all the work. As in PostgreSQL, one
+// of them locks the list of long waits and then searches it, asking each lock for its holders.
 //
 // | File | Has |
 // |---|---|
 // | `lock` | what a lock must tell |
 // | `subject`, `check` | what one waiter knows of its call, and what it does when |
-// | `record`, `view` | what it publishes of itself and of whom it sees, and when that can be believed |
-// | `registry`, `snapshot` | where others find that |
-// | `sweep`, `graph` | the search, which one waiter makes for all |
+// | `list` | the long waits, and their mutex |
+// | `search`, `graph` | the search, which one waiter makes for all |
 // | `cycle`, `victim` | who acts on its result, and how |
 // | `timing`, `handler` | what the user says |
 // | `report`, `blocked` | what the user is told |
 //
 // # Invariants
 //
-// 1. Only a waiter looks at its lock. Others read its record, which is counted, so it leaves
-//    without waiting for them.
-// 2. Until its record is retired, a thread neither takes nor releases any lock but the one that it
-//    waits for. The exception is the allocator, while a member of a cycle captures its stack.
-// 3. A view may be out of date. A cycle is believed only if each of its holds was seen during the
-//    holder's present wait, and no record has been retired since. A reader that blames the queue
-//    must have looked since the cycle closed, and last seen no hold in its way and no invitation.
-// 4. All who find a cycle name the same victim, and only that thread acts.
+// 1. While its entry says that it is asleep, a thread neither takes nor releases a lock, except in a
+//    signal handler. So a cycle of sleepers that is seen under the mutex is there all at once.
+// 2. A cycle is believed only if each of its members has itself seen that it is in the way.
+// 3. Every search names the same victim for a cycle, and only that thread acts.
+// 4. The user's code, which includes the global allocator, never runs under the mutex.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 mod blocked;
 mod check;
 mod cycle;
 mod graph;
 mod handler;
+mod list;
 mod lock;
-mod prompt;
-mod record;
-mod registry;
 mod report;
-mod snapshot;
+mod search;
 mod subject;
-mod sweep;
 mod timing;
 mod victim;
-mod view;
 
 pub use blocked::Blocked;
 pub(crate) use check::Checker;
 pub(crate) use handler::listen;
 pub use handler::{Action, set_handler};
-pub(crate) use lock::{Access, Goal, Hold, Kind, Lock, TypeName};
+pub(crate) use lock::{Access, Goal, Hold, Kind, Lock, LockType};
 pub use report::{Deadlock, blocked_threads};
 pub(crate) use subject::{Purpose, Subject};
 pub use timing::set_delay;

@@ -3,11 +3,10 @@
 use std::cmp::Reverse;
 use std::fmt;
 
-use super::blocked::{Blocked, Thread, tell_apart};
-use super::cycle::{Cycle, Grounds};
-use super::lock::Hold;
-use super::record::{Reason, Record};
-use super::snapshot::Snapshot;
+use super::blocked::{Blocked, add_system_names, tell_apart};
+use super::cycle::{Basis, Cycle};
+use super::list::List;
+use super::subject::Waiting;
 use super::timing;
 use crate::diagnostics::settings::print_line;
 use crate::sys::Buffer;
@@ -21,24 +20,15 @@ pub struct Deadlock {
 }
 
 impl Deadlock {
-    pub(super) fn of(cycle: &Cycle) -> Self {
-        let now = shim::now();
-        let lines = cycle.links().map(|(edge, next)| {
-            let blocker = Thread::waiting_in(&next.waiter.call);
-            Blocked::new(&edge.waiter, now, [(blocker, edge.reason)])
+    pub(super) fn of(cycle: &Cycle, list: &List, now: Instant) -> Self {
+        let lines = (cycle.links()).map(|(edge, blocker)| {
+            Blocked::in_cycle(&list[edge.waiter], &list[blocker], edge.reason, now)
         });
         let mut threads: Buffer<_> = lines.collect();
         tell_apart(&mut threads);
         Self {
             threads,
-            is_suspected: cycle.grounds == Grounds::Suspicion,
-        }
-    }
-
-    /// This calls the global allocator, which making the rest of a report does not.
-    pub(super) fn add_stacks(&mut self, cycle: &Cycle) {
-        for (blocked, stack) in self.threads.iter_mut().zip(cycle.stacks()) {
-            blocked.stack = stack;
+            is_suspected: cycle.basis == Basis::Suspicion,
         }
     }
 
@@ -113,7 +103,8 @@ impl fmt::Display for WithStacks<'_> {
 }
 
 /// Lists the threads that have waited for a lock for longer than the [delay](super::set_delay),
-/// longest first. Timed and cancellable waits are among them. This waits for nobody.
+/// longest first. Timed and cancellable waits are among them. Threads have the
+/// [system's names](crate::OsThread::name).
 ///
 /// ```
 /// for blocked in aqs::deadlock::blocked_threads() {
@@ -124,61 +115,26 @@ pub fn blocked_threads() -> Vec<Blocked> {
     let Some(delay) = timing::delay() else {
         return Vec::new();
     };
-    let (snapshot, now) = (waiters(), shim::now());
-    let lines = (snapshot.records.iter()).filter_map(|record| describe(record, &snapshot, now));
-    let mut listed: Vec<_> = lines.filter(|line| line.waited() >= delay).collect();
-    listed.sort_by_key(|blocked| Reverse(blocked.waited()));
-    tell_apart(&mut listed);
-    listed
+    let mut lines: Buffer<_> = List::with(|list| {
+        let now = shim::now();
+        let lines = list
+            .iter()
+            .map(|entry| Blocked::at_large(entry.waiting(), now));
+        lines.filter(|line| line.waited() >= delay).collect()
+    });
+    lines.sort_by_key(|blocked| Reverse(blocked.waited()));
+    add_system_names(&mut lines);
+    tell_apart(&mut lines);
+    lines.to_vec()
 }
 
 /// Prints the line of a long wait. It stands alone, so it always tells its thread and its lock.
-pub(super) fn warn(record: &Record) {
-    let Some(line) = describe(record, &waiters(), shim::now()) else {
-        return;
-    };
-    let (waited, lock) = (line.waited(), line.lock_address());
-    match line.os_thread_id() {
-        Some(id) => print_line(format_args!(
-            "{line} (for {waited:.1?}, tid {id}, lock {lock:#x})"
-        )),
-        None => print_line(format_args!("{line} (for {waited:.1?}, lock {lock:#x})")),
-    }
-}
-
-/// A victim that is in the handler is among them.
-fn waiters() -> Snapshot {
-    Snapshot::take(|record| !record.call.process.has_ended())
-}
-
-/// The line of `record`, with all whom it saw last in its way. `None` if it has yet to look.
-fn describe(record: &Record, snapshot: &Snapshot, now: Instant) -> Option<Blocked> {
-    let view = record.view()?;
-    let readers = (snapshot.reads[snapshot.reads_in(&view)].iter())
-        .map(|read| snapshot.records[read.reader].call.thread)
-        .filter(|&reader| reader != record.call.thread);
-    let blockers = (view.sightings.iter().map(|it| (it.thread, it.reason)))
-        .chain(
-            view.own
-                .map(|hold| (record.call.thread, Reason::Hold(hold))),
-        )
-        .chain(readers.map(|reader| (reader, Reason::Hold(Hold::Shared))))
-        .chain(
-            view.holders
-                .iter()
-                .map(|it| (it.thread, Reason::Hold(it.hold))),
-        );
-    let mut blockers: Buffer<_> = blockers.enumerate().collect();
-    blockers.sort_by_key(|&(index, (thread, _))| (thread.word(), index));
-    let once_each = blockers.chunk_by(|(_, one), (_, other)| one.0 == other.0);
-    let mut blockers: Buffer<_> = once_each.map(|same| same[0]).collect();
-    // Those that wait too come first.
-    blockers.sort_by_key(|&(index, (key, _))| (snapshot.index_of(key).is_none(), index));
-    let named = blockers
-        .iter()
-        .map(|&(_, (key, reason))| match snapshot.index_of(key) {
-            Some(index) => (Thread::waiting_in(&snapshot.records[index].call), reason),
-            None => (Thread::running(key), reason),
-        });
-    Some(Blocked::new(record, now, named))
+pub(super) fn warn(waiting: Waiting<'_>) {
+    let mut lines = [Blocked::at_large(waiting, shim::now())];
+    add_system_names(&mut lines);
+    let [line] = lines;
+    let (waited, id, lock) = (line.waited(), line.thread().id(), line.lock_address());
+    print_line(format_args!(
+        "{line} (for {waited:.1?}, tid {id}, lock {lock:#x})"
+    ));
 }

@@ -4,11 +4,10 @@ use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::panic;
 
-use super::cycle::{Cycle, Grounds};
+use super::cycle::{Basis, Cycle, Finding};
 use super::handler::{self, Decision};
-use super::record::{Exit, Reason, Stage};
 use super::report::{Deadlock, Stacks, WithStacks};
-use super::subject::Subject;
+use super::subject::{Exit, Reason, Stage, Subject};
 use super::timing;
 use crate::diagnostics::settings::print_line;
 use crate::synchronizer::Advice;
@@ -17,19 +16,12 @@ use crate::sys::shim;
 // None has a destructor, so they stay usable inside the destructors of others.
 shim::thread_local! {
     /// On its way from a victim's wait to its panic.
-    static SENTENCED: Cell<Option<ManuallyDrop<Deadlock>>> = const { Cell::new(None) };
+    static PENDING: Cell<Option<ManuallyDrop<Deadlock>>> = const { Cell::new(None) };
     /// The one whose panic the hook is handling.
     static IN_HOOK: Cell<Option<ManuallyDrop<Deadlock>>> = const { Cell::new(None) };
     /// Stacks, the listener and a panic's message call the global allocator, which may be in the
     /// deadlock itself.
     static IS_ALLOCATING: Cell<bool> = const { Cell::new(false) };
-    /// The lock that the thread stays queued for while it runs the handler.
-    static SUSPENDED: Cell<Option<usize>> = const { Cell::new(None) };
-}
-
-/// The address of the lock that the calling thread is queued for, if it is in the handler.
-pub(super) fn suspended() -> Option<usize> {
-    SUSPENDED.with(Cell::get)
 }
 
 /// How a deadlock can be ended safely.
@@ -45,8 +37,8 @@ enum Remedy {
 impl Remedy {
     fn for_victim(cycle: &Cycle, subject: &Subject<'_>) -> Self {
         match subject.exit() {
-            _ if cycle.victims_reason() == Reason::Queue => Self::Pass,
-            _ if cycle.grounds == Grounds::Suspicion => Self::None,
+            _ if cycle.victim().reason == Reason::Queue => Self::Pass,
+            _ if cycle.basis == Basis::Suspicion => Self::None,
             Exit::Error => Self::Error,
             Exit::Panic => Self::Panic,
             Exit::Limit | Exit::Condition | Exit::None => Self::None,
@@ -54,39 +46,40 @@ impl Remedy {
     }
 }
 
-/// Takes `cycle` to `stage`, and returns what the victim's call is to do, unless that is to go on
-/// waiting. The call is for the lock at `address`.
-pub(super) fn resolve(
-    cycle: &Cycle,
-    stage: Stage,
-    subject: &Subject<'_>,
-    address: usize,
-) -> Option<Advice> {
+/// Takes a cycle to the stage that is due, and returns what the victim's call is to do, unless that is to
+/// go on waiting.
+pub(super) fn resolve(finding: &Finding, subject: &Subject<'_>) -> Option<Advice> {
+    let Finding {
+        cycle, deadlock, ..
+    } = finding;
     // The handler must not run inside a condition's wait. Every cycle has a better victim anyway: some
     // member took the lock that the last condition's waiter gave up, and has made another call since.
     subject.wait()?;
     if timing::delay().is_none() {
         let panics = cycle.is_of_one() && Remedy::for_victim(cycle, subject) == Remedy::Panic;
-        return (panics && !IS_ALLOCATING.with(Cell::get)).then(|| sentence(Deadlock::of(cycle)));
+        return (panics && !IS_ALLOCATING.with(Cell::get)).then(|| panic_later(deadlock.clone()));
     }
-    let mut deadlock = Deadlock::of(cycle);
     if IS_ALLOCATING.with(Cell::get) {
         // The thread was allocating for a report, and the allocator has deadlocked too. A handler, the
         // listener or a panic would allocate again.
-        if stage == Stage::Reported {
-            handler::leave_waiting(&deadlock);
+        if finding.due == Stage::Reported {
+            handler::leave_waiting(deadlock);
         }
         return None;
     }
-    allocating(|| deadlock.add_stacks(cycle));
-    let advice = match stage {
-        Stage::Reported => report(&deadlock, cycle, subject, address),
+    let advice = match finding.due {
+        Stage::Reported => report(deadlock, cycle, subject),
         Stage::Untold | Stage::Listed => None,
     };
-    if advice.is_none() && cycle.stage() == Stage::Untold {
-        allocating(|| handler::tell_listener(&deadlock));
+    if advice.is_none() && finding.told == Stage::Untold {
+        allocating(|| handler::tell_listener(deadlock));
     }
     advice
+}
+
+/// Runs `allocate`, unless the caller is the global allocator under another such call.
+pub(super) fn try_allocating<T>(allocate: impl FnOnce() -> T) -> Option<T> {
+    (!IS_ALLOCATING.with(Cell::get)).then(|| allocating(allocate))
 }
 
 fn allocating<T>(allocate: impl FnOnce() -> T) -> T {
@@ -96,15 +89,8 @@ fn allocating<T>(allocate: impl FnOnce() -> T) -> T {
     value
 }
 
-fn report(
-    deadlock: &Deadlock,
-    cycle: &Cycle,
-    subject: &Subject<'_>,
-    address: usize,
-) -> Option<Advice> {
-    let outer = SUSPENDED.with(|suspended| suspended.replace(Some(address)));
+fn report(deadlock: &Deadlock, cycle: &Cycle, subject: &Subject<'_>) -> Option<Advice> {
     let decision = handler::decide(deadlock);
-    SUSPENDED.with(|suspended| suspended.set(outer));
     let mut deadlock = match decision {
         Decision::KeepWaiting => return None,
         Decision::Break | Decision::BreakUntold => deadlock.clone(),
@@ -114,7 +100,7 @@ fn report(
     }
     // This comes after the handler, which may have taken a hold that bans a panic.
     let advice = match Remedy::for_victim(cycle, subject) {
-        Remedy::Panic => return Some(sentence(deadlock)),
+        Remedy::Panic => return Some(panic_later(deadlock)),
         Remedy::Error if decision == Decision::Break => return Some(Advice::GiveUp),
         Remedy::Error => Some(Advice::GiveUp),
         Remedy::Pass => Some(Advice::Pass),
@@ -125,15 +111,15 @@ fn report(
 }
 
 /// Has the victim panic with the report, once it has left the queue.
-fn sentence(deadlock: Deadlock) -> Advice {
-    SENTENCED.with(|slot| slot.set(Some(ManuallyDrop::new(deadlock))));
+fn panic_later(deadlock: Deadlock) -> Advice {
+    PENDING.with(|slot| slot.set(Some(ManuallyDrop::new(deadlock))));
     Advice::GiveUp
 }
 
 /// Panics with the report, if the calling thread's wait has just ended so that it would.
 #[track_caller]
 pub(crate) fn panic_if_victim() {
-    let Some(deadlock) = SENTENCED.with(Cell::take) else {
+    let Some(deadlock) = PENDING.with(Cell::take) else {
         return;
     };
     let report = allocating(|| deadlock.to_string());

@@ -3,12 +3,12 @@
 use std::panic::Location;
 
 use crate::diagnostics::deadlock::Hold;
-use crate::sys::ThreadKey;
+use crate::sys::OsThread;
 
 /// A thread's holds of one kind on one lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Holder {
-    pub(crate) thread: ThreadKey,
+    pub(crate) thread: OsThread,
     pub(crate) hold: Hold,
     /// Where it took the first of them.
     pub(crate) site: &'static Location<'static>,

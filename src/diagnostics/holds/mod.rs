@@ -6,7 +6,6 @@
 //! | File | Has |
 //! |---|---|
 //! | `sheet` | the records of one lock, which any thread may read or erase |
-//! | `names` | the names of the threads in those records |
 //! | `own` | the calling thread's list of its records |
 //! | `lock_order` | the graph of what was taken under what, and its reports |
 //! | `tracked`, `untracked` | `Holds`, with the feature and without |
@@ -15,9 +14,9 @@
 //! reports, and no lock ever depends on them.
 
 #[cfg(feature = "track_holds")]
-pub mod lock_order;
+mod cell;
 #[cfg(feature = "track_holds")]
-mod names;
+pub mod lock_order;
 #[cfg(feature = "track_holds")]
 mod own;
 #[cfg(any(feature = "track_holds", aqs_loom))]
@@ -28,15 +27,13 @@ mod tracked;
 #[cfg(not(feature = "track_holds"))]
 mod untracked;
 
-mod holder;
+pub(crate) mod holder;
 
-pub(crate) use holder::Holder;
 #[cfg(not(feature = "track_holds"))]
-pub(crate) use untracked::{Holds, Take, name_of, prefetch_variable};
+pub(crate) use untracked::{Holds, Take, prefetch_variable};
 #[cfg(feature = "track_holds")]
 pub(crate) use {
     lock_order::prefetch_variable,
-    names::name_of,
     tracked::{Holds, Take},
 };
 

@@ -7,10 +7,11 @@ use std::mem::MaybeUninit;
 use std::panic::Location;
 use std::{ptr, slice};
 
+use super::cell::SignalCell;
 use super::sheet::{LockId, Slot};
-use crate::diagnostics::deadlock::{Hold, TypeName};
+use crate::diagnostics::deadlock::{Hold, LockType};
+use crate::sys::OsThread;
 use crate::sys::shim::host;
-use crate::sys::{SignalCell, ThreadKey};
 
 /// How many holds are followed. Each can make a pair with all the others.
 pub(super) const MAX_FOLLOWED: usize = 128;
@@ -29,11 +30,10 @@ host::lasting_local! {
 #[derive(Clone, Copy)]
 pub(super) struct Held {
     pub(super) lock: LockId,
-    pub(super) name: TypeName,
+    pub(super) name: LockType,
     pub(super) hold: Hold,
     pub(super) site: &'static Location<'static>,
-    /// The key that the record has, which may be the thread's stand-in.
-    pub(super) thread: ThreadKey,
+    pub(super) thread: OsThread,
     pub(super) slot: &'static Slot,
     /// Saves the order graph from looking for the lock again.
     pub(super) is_in_graph: bool,

@@ -5,9 +5,9 @@
 //! sheet has a few *slots*, one for each thread and kind of hold, and more sheets follow as needed.
 //!
 //! ```text
-//!  63                 17 16         3      2      1    0
+//!  63                 32 31         3      2      1    0
 //! ┌─────────────────────┬────────────┬─────────┬────────┐
-//! │    thread's key     │   count    │ DOUBTED │  hold  │
+//! │     the thread      │   count    │ DOUBTED │  hold  │
 //! └─────────────────────┴────────────┴─────────┴────────┘
 //! ```
 //!
@@ -16,9 +16,11 @@
 //! 1. A sheet is never freed and is made of atomics, so an old reference to it can always be read.
 //! 2. Its generation advances when its lock is dropped, before another lock gets it.
 //! 3. Only an exclusive holder fills a lock's first slot, so that takes no swap.
-//! 4. A slot whose count is not zero has the site of a hold.
+//! 4. A slot's site is null, or belongs to the copy of the crate that allocated the sheet. Only that copy
+//!    follows it, since any other could outlive it.
 
 use std::alloc::Layout;
+use std::panic::Location;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::{iter, ptr};
 
@@ -26,7 +28,7 @@ use super::holder::Holder;
 use crate::diagnostics::deadlock::Hold;
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
 use crate::sys::shim::{self, AtomicU64, AtomicUsize, Witness};
-use crate::sys::{Layer, ThreadKey};
+use crate::sys::{Layer, OsThread};
 
 const SLOTS: usize = shim::scaled(3, 2);
 
@@ -40,12 +42,12 @@ impl Word {
     /// A thread with no record released a read, and it may have been this one.
     const DOUBTED: u64 = 1 << 2;
     const ONE: u64 = 1 << 3;
-    const COUNT: u64 = ThreadKey::SPARE_BITS & !(Self::ONE - 1);
+    const COUNT: u64 = u32::MAX as u64 & !(Self::ONE - 1);
 
     /// A word that counts no hold yet.
     #[inline]
-    fn new(thread: ThreadKey, hold: Hold) -> Self {
-        Self(thread.word()).with_hold(hold)
+    fn new(thread: OsThread, hold: Hold) -> Self {
+        Self(u64::from(thread.word()) << u32::BITS).with_hold(hold)
     }
 
     #[inline]
@@ -71,16 +73,16 @@ impl Word {
 
     /// The same, if those holds are surely `thread`'s.
     #[inline]
-    fn hold_of(self, thread: ThreadKey) -> Option<Hold> {
-        match self.0 & !(Self::COUNT | Self::HOLD) == thread.word() {
+    fn hold_of(self, thread: OsThread) -> Option<Hold> {
+        match self.0 & !(Self::COUNT | Self::HOLD) == Self::new(thread, Hold::Exclusive).0 {
             true => self.hold(),
             false => None,
         }
     }
 
     #[inline]
-    fn is_callers(self, caller: ThreadKey) -> bool {
-        ThreadKey::from_word(self.0).is_some_and(|thread| thread.is_caller(caller))
+    fn thread(self) -> Option<OsThread> {
+        OsThread::from_word((self.0 >> u32::BITS) as u32)
     }
 
     fn is_doubted(self) -> bool {
@@ -116,7 +118,7 @@ impl Slot {
 
     /// The kind of hold that the slot records, if it is surely `thread`'s.
     #[inline]
-    pub(crate) fn hold_of(&self, thread: ThreadKey) -> Option<Hold> {
+    pub(crate) fn hold_of(&self, thread: OsThread) -> Option<Hold> {
         self.word().hold_of(thread)
     }
 
@@ -128,29 +130,31 @@ impl Slot {
         self.word.fetch_update(AcqRel, Relaxed, change).is_ok()
     }
 
-    /// Fills a slot that no other thread is filling.
+    /// Fills a slot that no other thread is filling. It belongs to `sheet`.
     #[inline]
-    fn fill(&self, holder: Holder) {
+    fn fill(&self, sheet: &Sheet, holder: Holder) {
+        let site = if sheet.is_ours() {
+            ptr::from_ref(holder.site)
+        } else {
+            ptr::null()
+        };
         let word = Word::new(holder.thread, holder.hold).0 + Word::ONE;
         // Release: both stores pair with the loads in `holder`.
-        (self.site).store(ptr::from_ref(holder.site).expose_provenance(), Release);
+        (self.site).store(site.expose_provenance(), Release);
         self.word.store(word, Release);
     }
 
-    /// What the slot records, unless that is in doubt or has just been replaced.
-    ///
-    /// The holds of other copies of the crate are left out, since their sites can be unloaded.
+    /// What the slot records, unless that is in doubt or has just been replaced. Its sheet must be ours.
     fn holder(&self) -> Option<Holder> {
         // Acquire: pairs with the second store in `fill`, so that the site is no earlier holder's.
         let word = Word(self.word.load(Acquire));
-        let thread = ThreadKey::from_word(word.0).filter(|key| key.is_of_this_copy())?;
+        let thread = word.thread()?;
         let hold = word.hold_of(thread)?;
         // Acquire: pairs with the first store in `fill`, so that a later holder's site is noticed.
-        let site = ptr::with_exposed_provenance(self.site.load(Acquire));
+        let site: *const Location<'static> = ptr::with_exposed_provenance(self.site.load(Acquire));
         self.hold_of(thread)?;
-        // SAFETY: The slot has counted a hold, so `fill` has stored a `&'static Location` (invariant
-        // 4), and nothing else is ever stored there.
-        let site = unsafe { &*site };
+        // SAFETY: It is null, or a `&'static Location` of this copy of the crate (invariant 4).
+        let site = unsafe { site.as_ref() }?;
         Some(Holder { thread, hold, site })
     }
 }
@@ -161,11 +165,11 @@ pub(crate) enum Entry {
     New(&'static Slot),
     /// It is a re-entry.
     Counted,
-    /// That would take another sheet.
-    NoRoom,
 }
 
 pub(crate) struct Sheet {
+    /// The [`Pool::identity`] of the copy of the crate that allocated it.
+    copy: usize,
     generation: AtomicU64,
     slots: [Slot; SLOTS],
     next: SheetLink,
@@ -201,6 +205,11 @@ impl Sheet {
         ptr::from_ref(self).expose_provenance()
     }
 
+    #[inline]
+    fn is_ours(&self) -> bool {
+        self.copy == Lease::pool().identity()
+    }
+
     /// Takes a blank sheet into use.
     fn lease() -> &'static Self {
         let lease = Ref::new(Lease);
@@ -217,6 +226,7 @@ impl Sheet {
             site: AtomicUsize::new(0),
         };
         let sheet = Self {
+            copy: Lease::pool().identity(),
             generation: AtomicU64::new(0),
             slots: std::array::from_fn(blank),
             next: SheetLink::new(),
@@ -251,34 +261,41 @@ impl Sheet {
     /// The slots of this sheet and of those that follow it.
     #[inline]
     fn slots(&'static self) -> impl Iterator<Item = &'static Slot> {
-        iter::successors(Some(self), |sheet| sheet.next.get()).flat_map(|sheet| &sheet.slots)
+        self.chain().flat_map(|sheet| &sheet.slots)
+    }
+
+    #[inline]
+    fn chain(&'static self) -> impl Iterator<Item = &'static Self> {
+        iter::successors(Some(self), |sheet| sheet.next.get())
     }
 
     pub(crate) fn holders(&'static self) -> impl Iterator<Item = Holder> {
-        self.slots().filter_map(Slot::holder)
+        let ours = self.chain().filter(|sheet| sheet.is_ours());
+        ours.flat_map(|sheet| &sheet.slots).filter_map(Slot::holder)
     }
 
     /// Whether the caller has a `hold`, or could have one whose record another thread took away.
-    pub(crate) fn may_have(&'static self, caller: ThreadKey, hold: Hold) -> bool {
-        (self.slots().map(Slot::word))
-            .any(|word| word.hold() == Some(hold) && (word.is_doubted() || word.is_callers(caller)))
+    pub(crate) fn may_have(&'static self, caller: OsThread, hold: Hold) -> bool {
+        (self.slots().map(Slot::word)).any(|word| {
+            word.hold() == Some(hold) && (word.is_doubted() || word.thread() == Some(caller))
+        })
     }
 
-    /// Records a hold that the caller has just been granted. It asks before it allocates.
+    /// Records a hold that the caller has just been granted.
     #[inline]
-    pub(crate) fn record(&'static self, holder: Holder, may_allocate: impl Fn() -> bool) -> Entry {
+    pub(crate) fn record(&'static self, holder: Holder) -> Entry {
         let first = &self.slots[0];
         if holder.hold != Hold::Exclusive {
-            self.record_read(holder, may_allocate)
+            self.record_read(holder)
         } else if first.hold_of(holder.thread) == Some(Hold::Exclusive) {
             Entry::Counted
         } else {
-            first.fill(holder);
+            first.fill(self, holder);
             Entry::New(first)
         }
     }
 
-    fn record_read(&'static self, holder: Holder, may_allocate: impl Fn() -> bool) -> Entry {
+    fn record_read(&'static self, holder: Holder) -> Entry {
         let Holder { thread, hold, .. } = holder;
         let count = |word: Word| (word.hold_of(thread) == Some(hold)).then(|| word.one_more())?;
         if self.slots().any(|slot| slot.update(count)) {
@@ -288,20 +305,18 @@ impl Sheet {
         let (mut sheet, mut slots) = (self, &self.slots[1..]);
         loop {
             if let Some(slot) = slots.iter().find(|slot| slot.update(claim)) {
-                slot.fill(holder);
+                slot.fill(sheet, holder);
                 return Entry::New(slot);
             }
-            let Some(next) = sheet.next.get_or_lease(&may_allocate) else {
-                return Entry::NoRoom;
-            };
-            (sheet, slots) = (next, &next.slots);
+            sheet = sheet.next.get_or_lease();
+            slots = &sheet.slots;
         }
     }
 
-    /// Turns the lock's only hold of the kind `from` into another, and returns whether it had one.
-    pub(crate) fn change(&'static self, from: Hold, to: Hold) -> bool {
+    /// Turns the lock's only hold of the kind `from` into another, if it has one.
+    pub(crate) fn change(&'static self, from: Hold, to: Hold) {
         let change = |word: Word| (word.hold() == Some(from)).then(|| word.with_hold(to));
-        self.slots().any(|slot| slot.update(change))
+        self.slots().any(|slot| slot.update(change));
     }
 
     #[inline]
@@ -316,8 +331,8 @@ impl Sheet {
 
     /// Erases one of the caller's reads, and returns whether it had one.
     #[inline]
-    pub(crate) fn erase_own_read(&'static self, caller: ThreadKey) -> bool {
-        let erase = |word: Word| word.is_callers(caller).then(|| word.one_read_fewer())?;
+    pub(crate) fn erase_own_read(&'static self, caller: OsThread) -> bool {
+        let erase = |word: Word| (word.thread() == Some(caller)).then(|| word.one_read_fewer())?;
         self.slots().any(|slot| slot.update(erase))
     }
 
@@ -348,24 +363,21 @@ impl SheetLink {
         Sheet::at(self.0.load(Acquire))
     }
 
-    /// Returns the first sheet. It asks before it allocates one.
+    /// Returns the first sheet.
     #[inline]
-    pub(crate) fn get_or_lease(&self, may_allocate: impl Fn() -> bool) -> Option<&'static Sheet> {
-        match self.get() {
-            None if may_allocate() => self.lease(),
-            sheet => sheet,
-        }
+    pub(crate) fn get_or_lease(&self) -> &'static Sheet {
+        self.get().unwrap_or_else(|| self.lease())
     }
 
     #[cold]
-    fn lease(&self) -> Option<&'static Sheet> {
+    fn lease(&self) -> &'static Sheet {
         let new = Sheet::lease();
         // Release: pairs with the load in `get`.
         let swap = (self.0).compare_exchange(0, new.address(), Release, Relaxed);
         if swap.is_err() {
             new.give_back();
         }
-        self.get()
+        self.get().expect("one of the swaps took")
     }
 
     /// Gives all the sheets back, which ends the lock's [identity](LockId).

@@ -5,48 +5,36 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::holder::Holder;
 use super::lock_order::{self, Wanted};
-use super::names;
 use super::own::{self, Held};
-use super::sheet::{Entry, SheetLink};
-use crate::diagnostics::deadlock::{Access, Hold, TypeName};
+use super::sheet::{Entry, Sheet, SheetLink};
+use crate::diagnostics::deadlock::{Access, Hold, LockType};
 use crate::synchronizer::Wait;
-use crate::sys::ThreadKey;
-use crate::sys::shim::{AtomicBool, AtomicU32, host};
+use crate::sys::OsThread;
+use crate::sys::shim::AtomicUsize;
 
 /// The holds on one lock.
 pub(crate) struct Holds {
     sheets: SheetLink,
-    /// The reads that signal handlers found no room for. Their releases must erase nobody's record.
-    unrecorded: AtomicU32,
-    /// Whether the order graph may know the lock.
-    is_ordered: AtomicBool,
+    /// Not zero if the order graph may know the lock. A `bool` would leave a mutex with padding.
+    is_ordered: AtomicUsize,
 }
 
 /// A call that is about to acquire. Dropping it records nothing.
 #[must_use]
 pub(crate) struct Take<'a> {
     holds: &'a Holds,
-    name: TypeName,
+    name: LockType,
     hold: Hold,
     site: &'static Location<'static>,
     /// The reads that a condition's waiter gets back along with its write.
     reads: u32,
-    /// A call that can wait for ever is in no signal handler.
-    is_endless: bool,
-}
-
-/// The key under which the calling thread records. A signal handler may ask.
-#[inline]
-fn caller() -> ThreadKey {
-    ThreadKey::cached().unwrap_or_else(ThreadKey::stand_in)
 }
 
 impl Holds {
     pub(crate) const fn new() -> Self {
         Self {
             sheets: SheetLink::new(),
-            unrecorded: AtomicU32::new(0),
-            is_ordered: AtomicBool::new(false),
+            is_ordered: AtomicUsize::new(0),
         }
     }
 
@@ -65,27 +53,23 @@ impl Holds {
     // Inlined in a debug build, its locals would stay on the stack for the whole of a wait.
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
-    pub(crate) fn begin(&self, access: Access, name: TypeName, wait: &Wait<'_>) -> Take<'_> {
-        let is_endless = wait.is_endless();
-        if is_endless {
+    pub(crate) fn begin(&self, access: Access, name: LockType, wait: &Wait<'_>) -> Take<'_> {
+        if wait.is_endless() {
             self.check_order(access, name, false);
         }
-        Take {
-            is_endless,
-            ..self.take(access, name)
-        }
+        self.take(access, name)
     }
 
     /// Checks the order for a condition's waiter, which takes the lock back under its other holds.
     /// It panics as [`begin`](Self::begin) does.
     #[track_caller]
-    pub(crate) fn check_order_of_wait(&self, name: TypeName) {
+    pub(crate) fn check_order_of_wait(&self, name: LockType) {
         self.check_order(Access::Write, name, true);
     }
 
     /// Comes before a condition's waiter gives up its write and its `reads`.
     #[track_caller]
-    pub(crate) fn give_up(&self, name: TypeName, reads: u32) -> Take<'_> {
+    pub(crate) fn give_up(&self, name: LockType, reads: u32) -> Take<'_> {
         self.end_all();
         Take {
             reads,
@@ -95,7 +79,7 @@ impl Holds {
 
     #[inline]
     #[track_caller]
-    fn take(&self, access: Access, name: TypeName) -> Take<'_> {
+    fn take(&self, access: Access, name: LockType) -> Take<'_> {
         let hold = match access {
             Access::Write | Access::Upgrade => Hold::Exclusive,
             Access::Read | Access::RecursiveRead => Hold::Shared,
@@ -107,19 +91,18 @@ impl Holds {
             hold,
             site: Location::caller(),
             reads: 0,
-            is_endless: true,
         }
     }
 
     #[inline(always)]
     #[track_caller]
-    fn check_order(&self, access: Access, name: TypeName, gives_up_first: bool) {
+    fn check_order(&self, access: Access, name: LockType, gives_up_first: bool) {
         let site = Location::caller();
         let inversions = own::with_room(
             #[inline(always)]
             |list| {
                 let held = Some(list.held()).filter(|held| !held.is_empty())?;
-                let sheet = self.sheets.get_or_lease(|| true)?;
+                let sheet = self.sheets.get_or_lease();
                 let wanted = Wanted {
                     lock: sheet.id(),
                     name,
@@ -127,8 +110,9 @@ impl Holds {
                     site,
                 };
                 lock_order::check(held, wanted, || {
-                    self.is_ordered.store(true, Relaxed);
-                    gives_up_first || !is_reentry(access, |hold| sheet.may_have(caller(), hold))
+                    self.is_ordered.store(1, Relaxed);
+                    gives_up_first
+                        || !is_reentry(access, |hold| sheet.may_have(OsThread::current(), hold))
                 })
             },
         );
@@ -139,9 +123,8 @@ impl Holds {
 
     /// Turns the lock's only hold of the kind `from` into another, which keeps its site.
     pub(crate) fn change(&self, from: Hold, to: Hold) {
-        let is_changed = (self.sheets.get()).is_some_and(|sheet| sheet.change(from, to));
-        if !is_changed && from == Hold::Exclusive {
-            self.unrecorded.fetch_add(1, Relaxed);
+        if let Some(sheet) = self.sheets.get() {
+            sheet.change(from, to);
         }
     }
 
@@ -156,19 +139,14 @@ impl Holds {
     /// Comes before the release of a read, on any thread.
     #[inline]
     pub(crate) fn end_shared(&self) {
-        let sheet = self.sheets.get();
-        if sheet.is_some_and(|sheet| sheet.erase_own_read(caller())) {
-            return;
-        }
-        let uncounted = (self.unrecorded).fetch_update(Relaxed, Relaxed, |it| it.checked_sub(1));
-        if let (Err(_), Some(sheet)) = (uncounted, sheet) {
+        let has_no_record = |sheet: &&'static Sheet| !sheet.erase_own_read(OsThread::current());
+        if let Some(sheet) = self.sheets.get().filter(has_no_record) {
             sheet.erase_anothers_read();
         }
     }
 
     /// Erases every record, for a caller that holds the lock alone.
     pub(crate) fn end_all(&self) {
-        self.unrecorded.store(0, Relaxed);
         if let Some(sheet) = self.sheets.get() {
             sheet.erase_all();
         }
@@ -192,7 +170,7 @@ impl Drop for Holds {
         };
         let lock = sheet.id();
         self.sheets.clear();
-        if self.is_ordered.load(Relaxed) {
+        if self.is_ordered.load(Relaxed) != 0 {
             lock_order::forget(lock);
         }
     }
@@ -202,35 +180,27 @@ impl Take<'_> {
     /// Records the hold that the call has been granted.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn record(self) {
-        let may_allocate = || self.is_endless || !host::may_be_in_signal_handler();
-        names::enter(may_allocate);
-        self.add(self.hold, &may_allocate);
+        self.add(self.hold);
         if self.reads > 0 {
-            self.add_reads(&may_allocate);
+            self.add_reads();
         }
     }
 
     #[cold]
-    fn add_reads(&self, may_allocate: &impl Fn() -> bool) {
-        (0..self.reads).for_each(|_| self.add(Hold::Shared, may_allocate));
+    fn add_reads(&self) {
+        (0..self.reads).for_each(|_| self.add(Hold::Shared));
     }
 
     #[inline(always)]
-    fn add(&self, hold: Hold, may_allocate: &impl Fn() -> bool) {
-        let (thread, site) = (caller(), self.site);
-        let sheet = self.holds.sheets.get_or_lease(may_allocate);
-        let record = || {
-            let entry = sheet.map(|it| it.record(Holder { thread, hold, site }, may_allocate));
-            if matches!(entry, None | Some(Entry::NoRoom)) && hold == Hold::Shared {
-                self.holds.unrecorded.fetch_add(1, Relaxed);
-            }
-            entry
-        };
+    fn add(&self, hold: Hold) {
+        let (thread, site) = (OsThread::current(), self.site);
+        let sheet = self.holds.sheets.get_or_lease();
+        let record = || sheet.record(Holder { thread, hold, site });
         // The list is refreshed first, or the new record would revive an old entry for its slot.
         let is_recorded = own::with_room(
             #[inline(always)]
             |list| {
-                if let (Some(sheet), Some(Entry::New(slot))) = (sheet, record()) {
+                if let Entry::New(slot) = record() {
                     list.push(Held {
                         lock: sheet.id(),
                         name: self.name,

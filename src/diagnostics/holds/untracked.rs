@@ -3,9 +3,8 @@
 use std::marker::PhantomData;
 
 use super::holder::Holder;
-use crate::diagnostics::deadlock::{Access, Hold, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, LockType};
 use crate::synchronizer::Wait;
-use crate::sys::{ThreadKey, ThreadName};
 
 pub(crate) struct Holds;
 
@@ -21,15 +20,15 @@ impl Holds {
     pub(crate) fn for_each(&self, _: impl FnMut(Holder)) {}
 
     #[inline(always)]
-    pub(crate) fn begin(&self, _: Access, _: TypeName, _: &Wait<'_>) -> Take<'_> {
+    pub(crate) fn begin(&self, _: Access, _: LockType, _: &Wait<'_>) -> Take<'_> {
         Take(PhantomData)
     }
 
     #[inline(always)]
-    pub(crate) fn check_order_of_wait(&self, _: TypeName) {}
+    pub(crate) fn check_order_of_wait(&self, _: LockType) {}
 
     #[inline(always)]
-    pub(crate) fn give_up(&self, _: TypeName, _: u32) -> Take<'_> {
+    pub(crate) fn give_up(&self, _: LockType, _: u32) -> Take<'_> {
         Take(PhantomData)
     }
 
@@ -49,10 +48,6 @@ impl Holds {
 impl Take<'_> {
     #[inline(always)]
     pub(crate) fn record(self) {}
-}
-
-pub(crate) fn name_of(_: ThreadKey) -> ThreadName {
-    ThreadName::NONE
 }
 
 pub(crate) fn prefetch_variable() {}

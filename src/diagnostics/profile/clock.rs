@@ -6,7 +6,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::sys::OnceLink;
-use crate::sys::shim::{self, AtomicU64, Instant, host::ForkEpoch};
+use crate::sys::shim::{self, AtomicU64, Instant};
 
 /// Nanoseconds, on this clock unless it says otherwise.
 pub(super) type Nanos = u64;
@@ -76,7 +76,6 @@ impl State {
         if !shim::HAS_CLOCK || matches!(self, Self::Running { .. }) {
             return None;
         }
-        ForkEpoch::watch();
         let lag = real_time().saturating_sub(self.time());
         Some(Self::Running { lag })
     }

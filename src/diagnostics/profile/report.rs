@@ -121,7 +121,7 @@ impl Site {
         let (location, lock, mode, call) = match entry.call {
             Some(call) => (
                 call.location,
-                Text::of(call.goal.type_name),
+                Text::of(call.goal.lock_type),
                 call.goal.access.mode(),
                 Text::of(format_args!("{} at {}", call.goal, Place(call.location))),
             ),

@@ -10,7 +10,7 @@ use super::clock::{Moment, Nanos};
 use super::tally::{Sum, Tally};
 use super::tree::Tree;
 use crate::diagnostics::deadlock::Goal;
-use crate::sys::ThreadKey;
+use crate::sys::OsThread;
 use crate::sys::shim::host::ForkEpoch;
 use crate::sys::shim::{self, AtomicU64, AtomicUsize};
 
@@ -37,12 +37,12 @@ impl Call {
     /// report merges entries again by their text.
     fn identity(&self) -> impl PartialEq + use<> {
         let (goal, location) = (self.goal, ptr::from_ref(self.location));
-        let lock = goal.type_name.address();
+        let lock = goal.lock_type.address();
         (location, lock, goal.access, goal.is_after_condition)
     }
 
     fn hash(&self) -> u64 {
-        hash(self.location, self.goal.type_name.address())
+        hash(self.location, self.goal.lock_type.address())
     }
 }
 
@@ -109,8 +109,8 @@ impl Entry {
     /// Takes a free tally. One is added only when all on the thread's path are in use.
     #[cfg_attr(aqs_loom, allow(clippy::modulo_one, reason = "a model has one shard"))]
     pub(super) fn take_tally(&self) -> &'static Tally {
-        let thread = ThreadKey::cached().map_or(0, ThreadKey::number);
-        let (shard, path) = (thread as usize % SHARDS, thread / SHARDS as u64);
+        let thread = OsThread::current().index();
+        let (shard, path) = (thread % SHARDS, (thread / SHARDS) as u64);
         (self.tallies[shard].find_or_add(path, Tally::try_take, || Some(Tally::new())))
             .expect("a tally can always be made")
     }

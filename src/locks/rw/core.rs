@@ -1,98 +1,45 @@
 //! The lock's fields, and what all its calls share.
 
-use super::flags::Flags;
-use super::holder::Holder;
-use super::id::LockId;
-use super::streak::Streak;
-use crate::diagnostics::Tenure;
+use super::holder::{Holder, Plain};
 use crate::diagnostics::deadlock::Access;
 use crate::diagnostics::holds::Holds;
 use crate::locks::counts::{Counts, MAX_HOLDS};
+use crate::locks::flags::{Flags, HOT, Poisoned, SHARDED};
 use crate::locks::policy::Policy;
-use crate::locks::terms::Terms;
 use crate::queue::{Mode, Queue};
-use crate::spin::Traffic;
+use crate::readers::{Readers, Shards};
 use crate::synchronizer::{
     AcquireError, Attempt, Engine, Observer, State, Synchronizer, Verdict, Wait,
 };
-use crate::sys::ThreadKey;
-use crate::sys::shim::host;
 
-/// Which holds a thread may add to those it has.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Nesting {
-    /// Any. A write after a read is an upgrade.
-    Reentrant,
-    /// Only a read to reads, because a write hold stands for a `&mut T`.
-    ReadsOnly,
-    /// None. A thread that reads already stands behind the waiting writers like any other.
-    Never,
-}
-
-/// Whether a lock was poisoned when a hold on it was granted.
-#[derive(Clone, Copy)]
-pub(crate) enum Poisoned {
-    No,
-    Yes,
-}
-
-/// A read-write lock with no data. It has no destructor and may move while held.
-///
-/// The lock's [id](LockId) is the label of its queue.
-pub(crate) struct RwCore {
-    sync: Synchronizer<Fields>,
-    pub(super) holder: Holder,
+/// A read-write lock with no data. It may move or be dropped while held.
+pub(crate) struct RwCore<H = Plain> {
+    /// The holder takes the place of the rules, which each acquire passes as a closure instead.
+    sync: Synchronizer<H>,
     pub(crate) holds: Holds,
 }
 
-/// What fits beside the state. It takes the place of the rules, which each acquire passes as a
-/// closure instead.
-struct Fields {
-    flags: Flags,
-    streak: Streak,
-    terms: Terms,
-}
-
-impl RwCore {
+impl<H: Holder> RwCore<H> {
     pub(crate) const fn new(policy: Policy) -> Self {
-        Self::with_tenure(policy, Tenure::Thread)
-    }
-
-    pub(crate) const fn with_tenure(policy: Policy, tenure: Tenure) -> Self {
-        let flags = match policy {
-            Policy::ShardedReads => Flags::counting(),
-            _ => Flags::dormant(),
-        };
-        let fields = Fields {
-            flags,
-            streak: Streak::new(),
-            terms: Terms::new(policy, tenure),
-        };
         Self {
-            sync: Synchronizer::new(fields, Counts::NONE.0),
-            holder: Holder::new(),
+            sync: Synchronizer::with_flags(H::NOBODY, Counts::NONE.0, Flags::new(policy).0),
             holds: Holds::new(),
         }
     }
 
-    #[inline]
-    pub(crate) const fn policy(&self) -> Policy {
-        self.sync.rules().terms.policy()
-    }
-
-    #[inline]
-    pub(crate) fn tenure(&self) -> Tenure {
-        self.sync.rules().terms.tenure()
+    #[inline(always)]
+    pub(super) fn state(&self) -> &State {
+        self.sync.state_word()
     }
 
     #[inline(always)]
-    pub(super) fn flags(&self) -> &Flags {
-        &self.sync.rules().flags
+    pub(super) fn holder(&self) -> &H {
+        self.sync.rules()
     }
 
     #[inline(always)]
-    pub(super) fn streak(&self) -> &Streak {
-        &self.sync.rules().streak
+    pub(crate) fn queue(&self) -> &Queue {
+        self.sync.queue()
     }
 
     #[inline(always)]
@@ -101,42 +48,42 @@ impl RwCore {
     }
 
     #[inline(always)]
-    pub(crate) fn state(&self) -> &State {
-        self.sync.state_word()
+    pub(super) fn flags(&self) -> Flags {
+        Flags::of(self.queue())
+    }
+
+    /// The readers' part of the monitor, if there is one.
+    #[inline(always)]
+    pub(super) fn readers(&self) -> Option<&Readers> {
+        Some(&self.queue().word().target()?.readers)
     }
 
     #[inline(always)]
-    pub(crate) fn queue(&self) -> &Queue {
-        self.sync.queue()
-    }
-
-    /// The lock's id. It has one if the caller has recorded a hold under it, or seen the bias on.
-    #[inline(always)]
-    pub(super) fn id(&self) -> Option<LockId> {
-        LockId::of(self.queue())
+    pub(super) fn shards(&self) -> Option<&Shards> {
+        self.readers()?.shards()
     }
 
     #[inline]
-    pub(super) fn id_or_draw(&self) -> LockId {
-        self.id().unwrap_or_else(|| LockId::assign(self.queue()))
+    pub(crate) fn policy(&self) -> Policy {
+        self.flags().policy()
     }
 
     #[inline(always)]
     pub(crate) fn poisoned(&self) -> Poisoned {
-        match self.flags().is_poisoned() {
-            true => Poisoned::Yes,
-            false => Poisoned::No,
-        }
+        self.flags().poisoned()
     }
 
     pub(crate) fn set_poisoned(&self, is_poisoned: bool) {
-        self.flags().set_poisoned(is_poisoned);
+        Flags::set_poisoned(self.queue(), is_poisoned);
     }
 
     /// The holds of a caller that knows it is the writer.
     #[inline]
     pub(crate) fn writers_holds(&self) -> Counts {
-        Counts::of(self.state())
+        match H::IS_REENTRANT {
+            true => Counts::of(self.state()),
+            false => Counts::WRITE,
+        }
     }
 
     #[inline]
@@ -147,13 +94,7 @@ impl RwCore {
     /// Whether the policy surely lets an arrival try for `mode`. It may even if this says no.
     #[inline(always)]
     pub(super) fn is_open_to(&self, mode: Mode) -> bool {
-        self.queue().is_idle() || self.may_pass_queue(mode)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn may_pass_queue(&self, mode: Mode) -> bool {
-        self.policy().is_open_to(mode, self.queue())
+        self.queue().is_idle() || self.policy().is_open_to(mode, self.queue())
     }
 
     /// Gets a first hold by `rule`, after the fast path has failed.
@@ -165,11 +106,11 @@ impl RwCore {
         observer: &mut dyn Observer,
         rule: impl Fn(&Attempt<'_>) -> Verdict,
     ) -> Result<(), AcquireError> {
-        // The state of a biased lock does not show its traffic.
-        if !self.expects_bias() {
-            (self.policy()).give_way(self, access.mode(), self.queue(), wait, observer);
+        let (flags, policy) = (self.flags(), self.policy());
+        if flags.has(HOT) && !flags.has(SHARDED) {
+            policy.give_way(self, access.mode(), self.queue(), wait, observer);
         }
-        (self.engine()).acquire(self.policy().plan(access), wait, observer, rule)
+        (self.engine()).acquire(policy.plan(access), wait, observer, rule)
     }
 
     /// Whether the policy makes a call in `mode` wait for the queue. If so, either the caller or the
@@ -178,7 +119,7 @@ impl RwCore {
     #[inline]
     pub(super) fn holds_back(&self, mode: Mode, attempt: &Attempt<'_>) -> bool {
         let is_held_back = self.policy().holds_back(mode, attempt);
-        if is_held_back && self.counts().reads() > 0 {
+        if is_held_back && self.seems_read() {
             attempt.blame_state();
         }
         is_held_back
@@ -193,49 +134,4 @@ impl RwCore {
         self.state().add(one.0);
         Ok(())
     }
-}
-
-impl Traffic for RwCore {
-    fn grants(&self) -> u16 {
-        self.holder.grants()
-    }
-}
-
-/// A call that has left the fast path.
-#[derive(Clone, Copy)]
-pub(super) struct Call<'a> {
-    pub(super) caller: ThreadKey,
-    pub(super) nesting: Nesting,
-    pub(super) wait: &'a Wait<'a>,
-}
-
-impl<'a> Call<'a> {
-    #[inline]
-    pub(super) fn new(nesting: Nesting, wait: &'a Wait<'a>) -> Self {
-        let caller = ThreadKey::cached().unwrap_or_else(|| Self::identify(nesting, wait));
-        Self {
-            caller,
-            nesting,
-            wait,
-        }
-    }
-
-    #[cold]
-    fn identify(nesting: Nesting, wait: &Wait<'_>) -> ThreadKey {
-        if may_be_in_signal_handler(nesting, wait) {
-            ThreadKey::stand_in()
-        } else {
-            ThreadKey::current()
-        }
-    }
-
-    pub(super) fn may_allocate(self) -> bool {
-        !may_be_in_signal_handler(self.nesting, self.wait)
-    }
-}
-
-/// Detecting a handler takes a system call, so only the `try_` calls, which a handler may use, do it.
-#[cold]
-fn may_be_in_signal_handler(nesting: Nesting, wait: &Wait<'_>) -> bool {
-    nesting != Nesting::Reentrant && wait.is_try() && host::may_be_in_signal_handler()
 }

@@ -1,20 +1,50 @@
-//! Who holds the lock, for `status()` and for a waiter that checks for a deadlock.
-//!
-//! A read that is released through another copy of the crate leaves its record behind. From then on
-//! the check names no reader of that lock, since a missed deadlock is better than a false one.
+//! Whose the holds are: for the caller itself, for `status()` and for the deadlock check.
 
 use super::core::RwCore;
-use super::id::LockId;
-use super::table;
-use crate::diagnostics::Tenure;
+use super::holder::Holder;
 use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock};
 use crate::diagnostics::holds::Holds;
-use crate::locks::counts::Counts;
+use crate::locks::counts::{Counts, MAX_HOLDS};
+use crate::locks::flags::SHARDED;
+use crate::locks::policy::Policy;
 use crate::locks::status::Status;
 use crate::queue::Request;
-use crate::sys::ThreadKey;
+use crate::readers::Readers;
+use crate::sys::OsThread;
 
-impl RwCore {
+impl<H: Holder> RwCore<H> {
+    /// The calling thread's holds.
+    #[inline]
+    pub(crate) fn own_holds(&self) -> Counts {
+        let caller = H::caller();
+        let in_lock = self.holder().records_of(caller);
+        if in_lock > 0 && self.has_writer() {
+            return self.writers_holds();
+        }
+        let reads = match self.readers() {
+            None => in_lock,
+            Some(readers) if readers.is_anonymous() => 0,
+            Some(readers) => in_lock + readers.holds_of(caller),
+        };
+        Counts::new(reads.min(MAX_HOLDS), 0)
+    }
+
+    fn is_anonymous(&self) -> bool {
+        self.readers().is_some_and(Readers::is_anonymous)
+    }
+
+    /// Names the readers, some perhaps more than once. An anonymous lock names none.
+    fn name_readers(&self, found: &mut dyn FnMut(OsThread)) {
+        if !self.is_anonymous() {
+            self.holder().get().map(&mut *found);
+            self.readers().inspect(|readers| readers.name_all(found));
+        }
+    }
+
+    pub(crate) fn is_locked(&self) -> bool {
+        self.counts() != Counts::NONE
+    }
+
     pub(crate) fn status(&self) -> Status {
         self.status_listing(|_| true)
     }
@@ -22,26 +52,31 @@ impl RwCore {
     /// The status, with only the waiters that `is_listed` accepts.
     pub(crate) fn status_listing(&self, is_listed: impl Fn(Request) -> bool) -> Status {
         let waiters = self.queue().waiters(is_listed);
-        let holder =
-            || (self.holder.get().map(ThreadKey::id)).or_else(|| self.sole_biased_reader());
+        let holder = || self.holder().get().or_else(|| self.sole_sharded_reader());
         let (first_seen, all, own) = (holder(), self.counts(), self.own_holds());
+        let is_known = holder() == first_seen && (all.writes() > 0 || !self.is_anonymous());
         Status {
             policy: self.policy(),
             all: Counts::new(all.reads().max(own.reads()), all.writes()),
             own,
-            holder: first_seen.filter(|_| holder() == first_seen && !self.is_anonymous()),
+            holder: first_seen.filter(|_| is_known),
             waiters,
         }
     }
+
+    /// Under the default policy, the only reader of a sharded lock. Without shards it would be the holder.
+    fn sole_sharded_reader(&self) -> Option<OsThread> {
+        let (mut first, mut is_alone) = (None, true);
+        if self.flags().has(SHARDED) && self.policy() == Policy::NonFair {
+            self.name_readers(&mut |reader| is_alone &= *first.get_or_insert(reader) == reader);
+        }
+        first.filter(|_| is_alone)
+    }
 }
 
-impl Lock for RwCore {
+impl<H: Holder> Lock for RwCore<H> {
     fn kind(&self) -> Kind {
         Kind::ReadWrite
-    }
-
-    fn tenure(&self) -> Tenure {
-        self.tenure()
     }
 
     fn blocks_caller(&self, access: Access) -> bool {
@@ -65,39 +100,14 @@ impl Lock for RwCore {
         &self.holds
     }
 
-    fn holders(&self, found: &mut dyn FnMut(ThreadKey, Hold)) {
+    fn blockers(&self, access: Access, found: &mut dyn FnMut(OsThread, Hold)) {
         // Every write replaces the holder's record, so a writer is known even where readers are not.
-        let trusts_reads =
-            !self.is_anonymous() && self.id().is_none_or(|id| id.slots().trusts_records());
-        if let Some(holder) = self.holder.get() {
-            match Counts::of(self.state()).writes() {
-                0 if trusts_reads => found(holder, Hold::Shared),
-                0 => {}
-                _ => found(holder, Hold::Exclusive),
-            }
-        }
-        if let Some(slots) = self
-            .slots_during(self.flags().phase())
-            .filter(|_| trusts_reads)
-        {
-            (slots.readers()).for_each(|reader| found(reader, Hold::Shared));
+        if self.has_writer() {
+            self.holder()
+                .get()
+                .inspect(|&it| found(it, Hold::Exclusive));
+        } else if access.conflicts_with(Hold::Shared) {
+            self.name_readers(&mut |reader| found(reader, Hold::Shared));
         }
     }
-
-    fn number(&self) -> Option<u64> {
-        (self.id().filter(|_| !self.is_anonymous())).map(LockId::number)
-    }
-
-    fn own_reads(&self, found: &mut dyn FnMut(u64)) {
-        own_reads(found);
-    }
-}
-
-/// Gives the number of each lock in the calling thread's table.
-pub(crate) fn own_reads(found: &mut dyn FnMut(u64)) {
-    table::for_each(|lock| {
-        if lock.slots().trusts_records() {
-            found(lock.number());
-        }
-    });
 }

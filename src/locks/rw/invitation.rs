@@ -20,6 +20,6 @@ impl RwCore {
     /// Whether an invitation counts at this moment. The policies that promise an order keep it, and
     /// an upgrade is never passed.
     pub(crate) fn honours_invitation(&self) -> bool {
-        self.policy().is_non_fair() && !self.flags().phase().is_upgrading() && !self.has_writer()
+        self.policy().is_non_fair() && !self.is_upgrading() && !self.has_writer()
     }
 }

@@ -1,41 +1,45 @@
 //! The read-write lock under every public read-write type.
 //!
+//! ```text
+//!  the lock, 16 bytes                       its monitor, once threads have met
+//! ┌───────┬────────┬─────────────────┐   ┌────────────────────────────────────┐
+//! │ state │ holder │ pointer, flags  │──▶│ the queue, later readers' counters │──▶ shards, once
+//! └───────┴────────┴─────────────────┘   └────────────────────────────────────┘    it is hot
+//! ```
+//!
 //! | File | Has |
 //! |---|---|
-//! | `core` | the lock's fields |
+//! | `core`, `holder` | the lock's fields |
 //! | `read`, `write`, `upgrade` | one kind of call each, from its fast path to its release |
-//! | `records` | which holds are the caller's |
-//! | `holder`, `table`, `slots` | the three places where a hold is recorded |
-//! | `id` | the number by which the last two name a lock |
-//! | `sharding` | how reads move to the slots and back |
-//! | `flags`, `streak` | whether they may, and when they should |
-//! | `transfer` | reads that another thread releases |
+//! | `sharding` | reads that leave the state alone, and how a writer gets past them |
+//! | `heat` | when to shard, and when to count grants |
+//! | `receipt`, `lookup` | the two ways in which a release finds its read hold |
 //! | `invitation` | reads that pass writers who cannot enter anyway |
-//! | `inspect` | whose the holds are, for `status()` and for the deadlock check |
+//! | `inspect` | whose the holds are |
 //!
-//! Only the state and the slots decide whether a hold is granted. The records choose between
-//! waiting, passing the queue and reporting a self-deadlock, so wrong ones cannot break exclusion.
-//! [`Nesting::Reentrant`] alone has to trust them.
+//! Each read hold is in a shard, which names its thread, or else in the state. Then it is recorded in the
+//! holder's word or in a counter. A record is made after the state has changed and erased before it
+//! changes back, so a thread that finds the lock free also finds no holder. Only the thread that it names
+//! changes it, so it needs no ordering.
+//!
+//! Only the state and the shards decide whether a hold is granted. The records choose between waiting,
+//! passing the queue and reporting a self-deadlock. A reentrant lock alone has to trust them.
 
 mod core;
-mod flags;
+mod heat;
 mod holder;
-mod id;
 mod inspect;
 mod invitation;
+mod lookup;
 mod read;
 mod receipt;
-mod records;
 mod sharding;
-mod slots;
-mod streak;
-mod table;
-#[cfg(test)]
+#[cfg(all(test, not(aqs_loom)))]
 mod tests;
-mod transfer;
 mod upgrade;
 mod write;
 
-pub(crate) use self::core::{Nesting, Poisoned, RwCore};
-pub(super) use inspect::own_reads;
+pub(crate) use self::core::RwCore;
+pub(crate) use holder::{Holder, Reentrant};
+pub(crate) use read::Nesting;
 pub(crate) use receipt::Receipt;

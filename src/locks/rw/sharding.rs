@@ -1,379 +1,288 @@
-//! Sharded reads: while the lock is *biased*, readers leave the state word alone.
+//! Sharded reads: while the lock is `SHARDED`, readers leave the state word alone.
 //!
-//! A biased reader publishes the lock's id in a slot of its own, as in Dice and Kogan's BRAVO. A
-//! writer *revokes* the bias, and is blocked until the slots have drained.
+//! A reader publishes its hold in a shard of its own, and then checks that the *gate* is open and that
+//! nobody writes. A writer closes the gate, finds the shards empty, takes the state and opens the gate
+//! again. It leaves the sharding on, so the next reader goes straight back to its shard.
 //!
-//! ```text
-//!         a streak of reads            a writer
-//!    Off ──────────────────▶ On ──────────────────▶ Draining
-//!     ▲                       ◀──────────────────      │
-//!     │                        a streak of reads       │
-//!     └────────────────────────────────────────────────┘
-//!                 anyone who finds the slots empty
-//! ```
+//! | Step | Reader | Writer |
+//! |---|---|---|
+//! | 1 | occupies its shard | closes the gate |
+//! | 2 | loads the flags: is the gate open? | loads each shard: is it vacant? |
+//! | 3 | loads the state: is there no writer? | swaps its hold into the state |
+//! | 4 | if either check failed, vacates the shard | opens the gate, whether it got in or not |
 //!
-//! Each arrow is one compare-and-swap, and no change belongs to a thread. So nobody waits for one
-//! that stalls, is interrupted by a signal or vanishes in a `fork`, except as for any reader.
+//! The gate is a count of the threads that have closed it. A reader that finds it closed uses the state,
+//! where it makes the writer's swap fail. So a writer that fails, stalls or vanishes in a `fork` has
+//! never looked like a holder, and keeps nobody out.
 //!
 //! # Invariants
 //!
-//! 1. Unless the bias is off, the state counts the *reserve*: one read hold that stands for all
-//!    those in slots. The reader that turns the bias on gives its own hold for this, and whoever
-//!    turns it off gets that hold. So a writer needs to trust only the state.
-//! 2. A reader changes its slot and then checks the phase; a writer changes the phase and then scans
-//!    the slots. All four steps are `SeqCst`, so one of the two sees the other. A reader that
-//!    leaves uses a cheaper store, as only a wake-up depends on it.
-//! 3. The bias goes off only after a scan that found no other thread's hold, and it cannot come on
-//!    during a scan. So while it is off, all holds are in the state.
-//! 4. The lock's id is drawn before the bias first comes on.
+//! 1. While the lock is `SHARDED`, the state counts the *reserve*: one read hold that stands for all
+//!    those in shards. It makes the swap of a writer's fast path fail, and stays beside a write hold.
+//! 2. Steps 1 and 2 are `SeqCst` on both sides, so one of the two threads sees the other. While a thread
+//!    keeps the gate closed, holds therefore only leave the shards.
+//! 3. While a thread keeps the gate closed, no other turns the sharding on or off. It goes off only with
+//!    the shards empty.
 
-use std::thread::ThreadId;
+use std::sync::atomic::Ordering::{Release, SeqCst};
 use std::time::Duration;
 
-use super::core::{Poisoned, RwCore};
-use super::flags::Phase;
-use super::id::LockId;
+use super::core::RwCore;
+use super::holder::Holder;
 use super::receipt::Receipt;
-use super::slots::{Slot, Slots};
-use super::streak::Length;
-use crate::diagnostics::Tenure;
 use crate::locks::counts::{Counts, MAX_HOLDS};
-use crate::locks::policy::Policy;
+use crate::locks::flags::{Flags, HOT, SHARDED, WANTED};
+use crate::queue::{IN_USE, OWNERS_TALLY as GATE};
+use crate::readers::{Readers, Shard, Shards};
 use crate::spin;
-use crate::synchronizer::Released;
-use crate::sys::{ThreadKey, cold_path};
+use crate::sys::{Identity, cold_path, shim};
 
-/// How long the thread that revokes the bias waits for short reads, to spare itself a second scan.
-const DRAINING: Duration = spin::nanos(400);
+impl Flags {
+    /// Whether a hold in a shard is good.
+    #[inline(always)]
+    fn is_gate_open(self) -> bool {
+        self.0 & (SHARDED | GATE.mask()) == SHARDED
+    }
+
+    /// The same, and a reader has nobody to wait for.
+    #[inline(always)]
+    pub(super) fn is_quietly_sharded(self) -> bool {
+        self.0 & (SHARDED | GATE.mask() | WANTED | IN_USE.mask()) == SHARDED
+    }
+
+    /// How many of the state's reads are no thread's (invariant 1).
+    #[inline(always)]
+    pub(super) fn reserve(self) -> u32 {
+        self.has(SHARDED).into()
+    }
+}
 
 /// Readers.
-impl RwCore {
-    /// Reads in the caller's first slot, if it was the last to use it. The bias was just seen on.
+impl<H: Holder> RwCore<H> {
+    /// Reads in a shard, if the gate is open.
     #[inline]
-    pub(super) fn try_read_in_own_slot(&self, caller: ThreadKey) -> Option<Receipt> {
-        let slots = self.id()?.slots();
-        if !slots.reoccupy(caller) {
+    pub(super) fn try_read_sharded(&self, caller: Identity) -> Option<Receipt<'_>> {
+        if H::IS_REENTRANT || !self.flags().is_gate_open() {
             return None;
         }
-        self.confirm_slot(slots.first_of(caller))
+        let shards = self.shards()?;
+        shards.make_room_for(caller.thread());
+        let may_succeed = Counts::of(self.state()).admits_reader()
+            && shards.shard_of(caller.thread()).reader().is_none();
+        may_succeed.then(|| self.try_read_in_shard(shards, caller))?
     }
 
-    /// Reads in a slot, and first turns the bias on if `phase` says that it is not.
-    #[inline(never)]
-    pub(super) fn try_read_biased(&self, phase: Phase, caller: ThreadKey) -> Option<Receipt> {
-        if !phase.is_on() && !self.turn_bias_on(phase) {
-            return None;
-        }
-        // A release looks for its slot under the thread's lasting key, never under a stand-in.
-        let caller = ThreadKey::cached().filter(|&key| key == caller)?;
-        self.confirm_slot(self.id()?.slots().occupy(caller)?)
-    }
-
-    /// Keeps the hold that the caller has just published in `slot`, unless that came too late.
+    /// The reader's four steps.
     #[inline(always)]
-    fn confirm_slot(&self, slot: &'static Slot) -> Option<Receipt> {
-        if self.flags().phase().is_on() {
-            return Some(Receipt::for_slot(slot));
+    pub(super) fn try_read_in_shard<'a>(
+        &'a self,
+        shards: &'a Shards,
+        caller: Identity,
+    ) -> Option<Receipt<'a>> {
+        let shard = shards.shard_of(caller.thread());
+        if !shard.occupy(caller.thread()) {
+            cold_path();
+            return None;
         }
-        self.retract(slot);
+        // SeqCst: pairs with the swap in `close_gate` (invariant 2). It also acquires from the swap that
+        // opened the gate, so that the state shows the writer who had closed it.
+        let flags = Flags(self.queue().bits(SeqCst));
+        if flags.is_gate_open() && Counts::of(self.state()).admits_reader() {
+            shard.count_grant();
+            return Some(Receipt::for_shard(shard));
+        }
+        self.retract(shard, caller);
         None
     }
 
-    /// A writer may have seen the hold, and be waiting for it.
+    /// Takes back a hold that the caller has published, and that a writer may be waiting for.
     #[cold]
     #[inline(never)]
-    fn retract(&self, slot: &Slot) {
-        self.leave_own_slot(slot);
+    fn retract(&self, shard: &Shard, caller: Identity) {
+        match shard.try_vacate(caller.thread()) {
+            true => self.after_leaving_shard(),
+            // A release without a receipt has taken it, and so has left another hold behind.
+            false => self.find_and_release_read(),
+        }
     }
 
-    /// As [`leave_slot`](Self::leave_slot), where another thread may be allowed to take the hold.
+    /// Wakes a writer that waits for the shard that the caller has just left.
+    ///
+    /// A fence before this look would cost as much as the lock. Without one, the store that vacated the shard
+    /// can still be on its way as a writer arrives, so that each misses the other. But that writer spins
+    /// for far longer before it sleeps, and its timer covers the rest. Exclusion does not depend on this.
     #[inline(always)]
-    fn leave_own_slot(&self, slot: &Slot) {
-        match self.tenure() {
-            Tenure::Thread => self.leave_slot(slot),
-            Tenure::Transferable => self.release_from_slot(slot),
-        }
-    }
-
-    /// Releases the caller's hold in `slot`.
-    #[inline(always)]
-    pub(super) fn leave_slot(&self, slot: &Slot) {
-        slot.vacate();
-        if !self.flags().phase().is_on() {
-            self.wake_after_slot();
-        }
-    }
-
-    /// Releases a hold of the caller's, if it has one in its first slot.
-    #[inline(always)]
-    pub(super) fn try_leave_first_slot(&self, caller: ThreadKey) -> bool {
-        let Some(id) = self.id().filter(|_| !self.flags().phase().is_off()) else {
-            return false;
-        };
-        let is_held = id.slots().is_first_held_by(caller);
-        if is_held {
-            self.leave_own_slot(id.slots().first_of(caller));
-        }
-        is_held
-    }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn wake_after_slot(&self) {
-        // A waiter touches the state too. So it sees the vacant slot, or we see it in the queue.
-        self.state().touch();
-        if self.flags().phase().is_upgrading() {
-            // Its own holds may be in slots, which then never drain.
-            self.engine().after_release(Released::Available);
-        }
+    pub(super) fn after_leaving_shard(&self) {
+        shim::keep_order();
         if !self.queue().is_idle() {
-            self.drain();
+            cold_path();
+            self.wake_after_shard();
         }
     }
-}
 
-/// Changes of phase.
-impl RwCore {
+    #[inline(never)]
+    fn wake_after_shard(&self) {
+        if self.queue().summary().has_waiters() {
+            // A waiter touches the state before its last attempt, and so does each reader that leaves.
+            // So the later of any two sees what the earlier did.
+            self.state().touch();
+            self.wake_after_read();
+        }
+    }
+
+    /// Turns the sharding on. The caller has a read hold in the state that it has not recorded. That
+    /// becomes the reserve, and the caller gets a hold in its shard instead.
     #[cold]
-    fn turn_bias_on(&self, from: Phase) -> bool {
-        self.id_or_draw();
-        let counts = Counts::of(self.state());
-        // Near the limit, the bias would only be revoked again.
-        if !from.is_at_rest() || counts.writes() > 0 || counts.reads() > MAX_HOLDS / 2 {
-            return false;
-        }
-        if from.is_off() && !counts.try_add(Counts::READ, self.state()) {
-            return false;
-        }
-        let is_on = self.flags().turn_on(from);
-        if is_on {
-            // A writer may have gone to sleep meanwhile, and only it will revoke the bias.
-            self.engine().announce();
-        } else if from.is_off() {
-            self.uncount_read();
-        }
-        is_on
-    }
-
-    /// Revokes the bias. Returns whether that turned it off, and the caller now has the reserve.
-    fn revoke(&self) -> bool {
-        let phase = self.flags().phase();
-        let Some(slots) = self.slots_during(phase) else {
-            return false;
-        };
-        let time = if phase.is_on() {
-            self.streak().restart(Length::Pending);
-            DRAINING
-        } else if slots.drain_within(|| false) {
-            Duration::ZERO
-        } else {
-            return false;
-        };
-        let Some(scan) = self.flags().begin_scan() else {
-            return false;
-        };
-        let mut budget = spin::Budget::of(time);
-        if slots.drain_within(|| budget.pause()) {
-            return scan.turn_off();
-        }
-        scan.abandon();
-        false
-    }
-
-    /// Ends a revocation whose readers have all left.
-    pub(super) fn drain(&self) {
-        if self.flags().phase().is_draining() && self.revoke() {
-            self.uncount_read();
-        }
-    }
-
-    /// As `try_claim`, when the bias was not off.
-    #[cold]
-    pub(super) fn try_claim_biased(&self, own: Counts, more: Counts) -> bool {
-        if self.revoke() {
-            let with_reserve = own.0.wrapping_add(Counts::READ.0);
-            if self.state().compare_and_set(with_reserve, own.0 + more.0) {
-                return true;
-            }
-            self.uncount_read();
-        }
-        // Until the bias is off, the reserve could pass for the caller's own hold.
-        self.flags().phase().is_off() && own.try_add(more, self.state())
-    }
-
-    /// Adds a write hold to the caller's `own` read holds if no thread has others, and moves those
-    /// `in_slots` into the state. They keep the reserve in place until then.
-    #[cold]
-    pub(super) fn try_upgrade_from_slots(&self, own: Counts, in_slots: u32) -> bool {
-        let Some(in_state) = own.reads().checked_sub(in_slots) else {
-            return false;
-        };
-        let (caller, slots) = (ThreadKey::current(), self.id_or_draw().slots());
-        self.streak().restart(Length::Pending);
-        let Some(scan) = self.flags().begin_scan() else {
-            return false;
-        };
-        let with_reserve = Counts::new(in_state + 1, 0);
-        let is_granted = slots.readers().all(|reader| reader == caller)
-            && (self.state()).compare_and_set(with_reserve.0, own.0 + Counts::WRITE.0);
-        if !is_granted {
-            scan.abandon();
-            return false;
-        }
-        let had_reserve = scan.turn_off();
-        debug_assert!(had_reserve, "other scans find the caller's holds");
-        slots.held_by(caller).for_each(Slot::vacate);
-        self.note_slow_write();
-        true
-    }
-
-    /// Whether real holds fill the read count, given the state's `counts`, which are near that. It
-    /// revokes the bias, so that no more come by way of the slots.
-    #[cold]
-    pub(super) fn is_full_of_readers(&self, counts: Counts) -> bool {
-        if self.revoke() {
-            self.uncount_read();
-            return false;
-        }
-        !counts.has_room_to_read() || self.counts().reads() == MAX_HOLDS
-    }
-}
-
-/// When to be biased.
-impl RwCore {
-    /// Follows a read that met another. The default policy counts reads only from then on.
-    #[inline]
-    pub(super) fn note_collision(&self) {
-        if self.policy() == Policy::NonFair && !self.flags().phase().has_no_need_to_count() {
-            self.flags().start_counting();
-        }
-    }
-
-    /// Follows a write that found the lock free.
-    #[inline(always)]
-    pub(super) fn note_fast_write(&self) -> Poisoned {
-        let phase = self.flags().phase();
-        if phase.is_quiet() {
-            return Poisoned::No;
-        }
-        cold_path();
-        check_reserve(phase);
-        self.streak().restart(Length::Full);
-        self.poisoned()
-    }
-
-    /// Follows a write that may have had to revoke the bias.
-    pub(super) fn note_slow_write(&self) {
-        let phase = self.flags().phase();
-        check_reserve(phase);
-        if !self.streak().is_write_pending() {
-            return self.streak().restart(Length::Full);
-        }
-        if !phase.is_due_for_review() {
-            return self.streak().restart(Length::Brief);
-        }
-        self.streak().restart(Length::Review);
-        if self.policy() == Policy::NonFair {
-            // Biased readers never meet, so they have to show again that they would.
-            self.flags().stop_counting();
-        }
-    }
-
-    /// Whether the bias is not off, or off only for one write. A hint.
-    pub(super) fn expects_bias(&self) -> bool {
-        let phase = self.flags().phase();
-        let is_returning = phase.is_counting() && self.streak().is_all_but_complete();
-        !phase.is_off() || is_returning || self.streak().is_write_pending()
-    }
-}
-
-/// Stops a writer that invariant 1 has failed. A release through another copy of the crate does not
-/// recognise its slot, and takes the reserve instead. That slot then keeps the bias from going off.
-#[inline(always)]
-fn check_reserve(phase: Phase) {
-    #[cold]
-    fn lost() -> ! {
-        panic!("a read hold was released through another copy of aqs than the one that took it")
-    }
-    if !phase.is_off() {
-        lost();
-    }
-}
-
-/// What the slots hold.
-impl RwCore {
-    #[inline]
-    pub(super) fn slots_during(&self, phase: Phase) -> Option<Slots> {
-        if phase.is_off() {
+    pub(super) fn try_start_sharding<'a>(
+        &'a self,
+        shards: &'a Shards,
+        caller: Identity,
+    ) -> Option<Receipt<'a>> {
+        let shard = shards.shard_of(caller.thread());
+        if Counts::of(self.state()).is_near_read_limit() || !shard.occupy(caller.thread()) {
             return None;
         }
-        self.id().map(LockId::slots)
-    }
-
-    /// A slot in which the caller has a read hold.
-    #[inline]
-    pub(super) fn own_slot(&self, caller: ThreadKey) -> Option<&'static Slot> {
-        self.slots_during(self.flags().phase())?
-            .held_by(caller)
-            .next()
-    }
-
-    #[inline]
-    pub(super) fn reads_in_slots(&self, caller: ThreadKey, phase: Phase) -> u32 {
-        let slots = self.slots_during(phase);
-        slots.map_or(0, |slots| slots.held_by(caller).count() as u32)
-    }
-
-    /// The holds of all threads: those in the state, with the slots' in place of the reserve.
-    pub(crate) fn counts(&self) -> Counts {
-        loop {
-            let (phase, counts) = (self.flags().phase(), Counts::of(self.state()));
-            let in_slots = (self.slots_during(phase)).map(|slots| slots.readers().count() as u32);
-            if self.flags().phase().is_off() != phase.is_off() {
-                continue;
-            }
-            return match in_slots {
-                Some(in_slots) if counts.writes() == 0 => {
-                    let reads = counts.reads().saturating_sub(1) + in_slots;
-                    Counts::new(reads.min(MAX_HOLDS), 0)
-                }
-                _ => counts,
-            };
+        let start = |bits| (bits & (SHARDED | GATE.mask()) == 0).then_some(bits & !HOT | SHARDED);
+        // Release: pairs with the swap in `close_gate`, so that a writer finds the shards and this hold.
+        if self.queue().update_bits(Release, start).is_ok() {
+            return Some(Receipt::for_shard(shard));
         }
+        self.retract(shard, caller);
+        None
     }
 
-    /// Whether there is a hold. Unlike [`counts`](Self::counts), this cannot miss one that lasts for
-    /// the whole call.
-    pub(crate) fn is_locked(&self) -> bool {
-        if Counts::of(self.state()) == Counts::NONE {
+    /// Whether the lock has [`MAX_HOLDS`] reads, given the state's `counts`, which are near that. No
+    /// more come by way of the shards then. If only the reserve is in the way, this ends the sharding.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn is_full_of_readers(&self, counts: Counts) -> bool {
+        let Some(shards) = self.shards().filter(|_| self.flags().has(SHARDED)) else {
+            return !counts.has_room_to_read() && !Counts::of(self.state()).has_room_to_read();
+        };
+        if counts.has_room_to_read() {
+            return counts.reads() - 1 + shards.holds() >= MAX_HOLDS;
+        }
+        self.close_gate(0);
+        let has_ended = self.open_gate(0, shards.is_empty());
+        if has_ended {
+            self.uncount_read();
+        }
+        !has_ended && !Counts::of(self.state()).has_room_to_read()
+    }
+}
+
+/// Writers.
+impl<H: Holder> RwCore<H> {
+    /// The writer's four steps. It trades the caller's `own` reads, of which there is at most one, for a
+    /// write hold. It waits for the other sharded readers to leave for as long as `patience`.
+    #[inline(never)]
+    pub(super) fn try_claim_sharded(&self, own: u32, caller: Identity, patience: Duration) -> bool {
+        let Some(shards) = self.shards() else {
+            return false;
+        };
+        // These two looks spare the readers a gate that is closed in vain.
+        let counts = Counts::of(self.state());
+        if counts.writes() > 0
+            || counts.reads() > own + 1
+            || (patience.is_zero() && shards.holds() > own)
+        {
             return false;
         }
-        let Some(slots) = self.slots_during(self.flags().phase()) else {
-            return true;
-        };
-        // The slots come before the state, because that is the way in which a hold can move.
-        if slots.readers().next().is_some() {
-            return true;
+        let wanted = if patience.is_zero() { 0 } else { WANTED };
+        let flags = self.close_gate(wanted);
+
+        // Holds are interchangeable. If the lock has only one, it is the caller's, wherever it is.
+        let (mut budget, mut own_shard) = (spin::Budget::of(patience), None);
+        let obstacle = shards.find_held(|shard, _| {
+            if own > 0 && own_shard.is_none() {
+                own_shard = Some(shard);
+                return false;
+            }
+            while shard.reader().is_some() {
+                if !budget.pause() {
+                    return true;
+                }
+            }
+            false
+        });
+        let in_state = own - u32::from(own_shard.is_some());
+        let (before, after) = (
+            Counts::new(flags.reserve() + in_state, 0),
+            Counts::new(flags.reserve(), 1),
+        );
+        let is_granted = obstacle.is_none() && self.state().compare_and_set(before.0, after.0);
+        if let Some(shard) = own_shard.filter(|_| is_granted) {
+            shard.vacate();
         }
-        // If the bias went off and came back, a hold that was alone would pass for the reserve.
-        let Some(scan) = self.flags().begin_inspection() else {
-            return true;
-        };
-        let counts = Counts::of(self.state());
-        let is_reserve = counts == Counts::READ && !self.flags().phase().is_off();
-        scan.abandon();
-        counts != Counts::NONE && !is_reserve
+
+        let must_end = is_granted && flags.has(SHARDED) && !self.note_sharded_write(shards, caller);
+        if self.open_gate(wanted, must_end) {
+            Counts::READ.take_from(self.state());
+        }
+        is_granted
     }
 
-    /// Under the default policy, the thread that has all the holds, in slots or beside the reserve.
-    /// Without the bias it would be the holder.
-    pub(super) fn sole_biased_reader(&self) -> Option<ThreadId> {
-        let (in_state, slots) = (self.holder.hint(), self.slots_during(self.flags().phase()));
-        let mut readers = (slots.into_iter().flat_map(Slots::readers)).chain(in_state);
-        let first = readers
-            .next()
-            .filter(|_| self.policy() == Policy::NonFair)?;
-        let are_all_known = in_state.is_some() || Counts::of(self.state()) == Counts::READ;
-        (are_all_known && readers.all(|it| it == first)).then(|| first.id())
+    /// Closes the gate and sets `hint`. Returns the flags before.
+    #[inline]
+    pub(super) fn close_gate(&self, hint: u32) -> Flags {
+        // SeqCst: pairs with the load in `try_read_in_shard` (invariant 2).
+        let (Ok(bits) | Err(bits)) =
+            (self.queue()).update_bits(SeqCst, |bits| Some(GATE.raise(bits) | hint));
+        Flags(bits)
+    }
+
+    /// Undoes [`close_gate`](Self::close_gate). With `must_end`, the caller has found the shards empty, and
+    /// this ends the sharding unless another thread relies on it. The caller then owns the reserve, and
+    /// this returns `true`.
+    #[inline]
+    pub(super) fn open_gate(&self, hint: u32, must_end: bool) -> bool {
+        // An anonymous lock's gate is closed once more for good, on nobody's behalf.
+        let is_anonymous = must_end && self.readers().is_some_and(Readers::is_anonymous);
+        let idle = if is_anonymous { GATE.raise(0) } else { 0 };
+        let ends = |bits| must_end && GATE.lower(bits) & (SHARDED | GATE.mask()) == SHARDED | idle;
+        let open = |bits| Some(GATE.lower(bits) & !hint & !(if ends(bits) { SHARDED } else { 0 }));
+        // Release: pairs with the load in `try_read_in_shard`.
+        self.queue().update_bits(Release, open).is_ok_and(ends)
+    }
+}
+
+/// Counting the holds.
+impl<H: Holder> RwCore<H> {
+    /// Whether there is a read hold. The answer can be stale, or miss a hold that is moving.
+    #[inline]
+    pub(super) fn seems_read(&self) -> bool {
+        let (reads, flags) = (Counts::of(self.state()).reads(), self.flags());
+        reads > flags.reserve()
+            || (flags.has(SHARDED) && self.shards().is_some_and(|it| !it.is_empty()))
+    }
+
+    /// The holds of all threads: those in the state, with the shards' in place of the reserve. This
+    /// cannot miss a hold that lasts for the whole call.
+    pub(crate) fn counts(&self) -> Counts {
+        let counts = Counts::of(self.state());
+        let Some(shards) = self
+            .shards()
+            .filter(|_| !H::IS_REENTRANT && counts != Counts::NONE)
+        else {
+            return counts;
+        };
+        let flags = self.close_gate(0);
+        // The shards come before the state, because that is the way in which a hold can move.
+        let in_shards = if flags.has(SHARDED) {
+            shards.holds()
+        } else {
+            0
+        };
+        let counts = Counts::of(self.state());
+        self.open_gate(0, false);
+        match counts.writes() {
+            0 => Counts::new(
+                (counts.reads() + in_shards)
+                    .saturating_sub(flags.reserve())
+                    .min(MAX_HOLDS),
+                0,
+            ),
+            _ => Counts::WRITE,
+        }
     }
 }

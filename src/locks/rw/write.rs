@@ -1,80 +1,75 @@
 //! A write: its fast path, its slow path and its release.
+//!
+//! A write of a quiet lock loads the flags, swaps the state and stores its thread in the holder's word.
+//! `sharding` has the steps that a write adds while readers use shards.
 
-use super::core::{Call, Nesting, Poisoned, RwCore};
+use std::time::Duration;
+
+use super::core::RwCore;
+use super::holder::{Holder, MAX_RECORDS};
 use super::receipt::Receipt;
-use crate::diagnostics::deadlock::{Access, Hold, TypeName};
+use crate::diagnostics::deadlock::{Access, Hold, LockType};
 use crate::diagnostics::holds::ARE_TRACKED;
 use crate::diagnostics::{PreparedWait, Watch, before_call, before_condition};
 use crate::locks::counts::Counts;
+use crate::locks::flags::{Flags, SHARDED, WANTED};
 use crate::locks::policy::Policy;
 use crate::queue::Mode;
+use crate::spin;
 use crate::synchronizer::{
     AcquireError, Attempt, NotHeld, Released, Rules, State, Suspension, Verdict, Wait, WaitOutcome,
 };
-use crate::sys::ThreadKey;
+use crate::sys::Identity;
 
-impl RwCore {
+/// How long a write's first attempt waits for short reads to leave their shards.
+const DRAINING: Duration = spin::nanos(400);
+
+/// The calls.
+impl<H: Holder> RwCore<H> {
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock_write(
-        &self,
-        nesting: Nesting,
-        wait: &Wait<'_>,
-        name: TypeName,
-    ) -> Result<(), AcquireError> {
+    pub(crate) fn lock_write(&self, wait: &Wait<'_>, ty: LockType) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        let is_granted = match nesting {
-            Nesting::Reentrant => self.try_write_or_reenter_fast(),
-            Nesting::ReadsOnly | Nesting::Never => self.try_write_fast().is_some(),
-        };
-        match is_granted {
+        match self.try_write_fast() {
             true => Ok(()),
-            false => self.write_slow(nesting, wait, name),
+            false => self.write_slow(wait, ty),
         }
     }
 
-    /// The fast path of a lock whose writer can lock again.
+    /// The fast path. It may fail although the lock is free.
     #[inline(always)]
-    pub(crate) fn try_write_or_reenter_fast(&self) -> bool {
-        if !self.is_holder() {
-            return self.try_write_fast().is_some();
+    pub(crate) fn try_write_fast(&self) -> bool {
+        let Some(caller) = H::cached_caller() else {
+            return false;
+        };
+        if H::IS_REENTRANT && self.holder().records_of(caller) > 0 {
+            let writes = Counts::of(self.state()).writes();
+            return writes > 0 && self.add_as_writer(writes, Counts::WRITE).is_ok();
+        } else if ARE_TRACKED {
+            return false;
+        } else if !self.flags().is_quiet_for_writes() {
+            return self.try_write(caller);
         }
-        let writes = Counts::of(self.state()).writes();
-        writes > 0 && self.add_as_writer(writes, Counts::WRITE).is_ok()
+        let is_granted = Counts::NONE.try_add(Counts::WRITE, self.state());
+        if is_granted {
+            self.holder().set(caller, 1);
+        }
+        is_granted
     }
 
-    #[inline(always)]
-    fn is_holder(&self) -> bool {
-        ThreadKey::cached().is_some_and(|caller| self.holder.records_of(caller) > 0)
-    }
-
-    /// The fast path. It never waits, and may fail although the lock is free.
-    #[inline(always)]
-    pub(crate) fn try_write_fast(&self) -> Option<Poisoned> {
-        if ARE_TRACKED {
-            None
-        } else {
-            self.try_write_free()
-        }
-    }
-
-    #[inline(always)]
-    fn try_write_free(&self) -> Option<Poisoned> {
-        let caller = ThreadKey::cached()?;
-        if self.is_open_to(Mode::Exclusive) && Counts::NONE.try_add(Counts::WRITE, self.state()) {
-            self.holder.take_free(caller);
-            return Some(self.note_fast_write());
-        }
-        None
+    /// Makes a first attempt that passes nobody, whatever the flags are.
+    #[inline(never)]
+    fn try_write(&self, caller: Identity) -> bool {
+        self.is_open_to(Mode::Exclusive) && self.try_claim(0, Counts::WRITE, caller, DRAINING)
     }
 
     /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
+    #[inline(never)]
     #[track_caller]
-    pub(crate) fn barge_write(&self, name: TypeName) -> bool {
-        let take = self.holds.begin(Access::Write, name, Wait::NOT_AT_ALL);
+    pub(crate) fn barge_write(&self, ty: LockType) -> bool {
+        let take = self.holds.begin(Access::Write, ty, Wait::NOT_AT_ALL);
         let is_granted = match self.own_holds() {
-            Counts::NONE => self.try_write(ThreadKey::current(), Counts::WRITE),
-            own if own.writes() == 0 => self.try_upgrade(own),
+            own if own.writes() == 0 => self.try_upgrade(own.reads()),
             own => return self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
         };
         is_granted.then(|| take.record()).is_some()
@@ -84,25 +79,21 @@ impl RwCore {
     #[cold]
     #[inline(never)]
     #[track_caller]
-    pub(crate) fn write_slow(
-        &self,
-        nesting: Nesting,
-        wait: &Wait<'_>,
-        name: TypeName,
-    ) -> Result<(), AcquireError> {
-        let call = Call::new(nesting, wait);
-        let is_upgrade = |own: Counts| own.reads() > 0 && own.writes() == 0;
+    pub(crate) fn write_slow(&self, wait: &Wait<'_>, ty: LockType) -> Result<(), AcquireError> {
+        let has_tried = !ARE_TRACKED && H::cached_caller().is_some();
+        let is_upgrade = |own: Counts| H::IS_REENTRANT && own.reads() > 0 && own.writes() == 0;
         // This look serves the order check alone, whose handler can change the caller's holds.
-        let access = match ARE_TRACKED && nesting == Nesting::Reentrant {
-            true if is_upgrade(self.own_holds()) => Access::Upgrade,
-            _ => Access::Write,
+        let access = match ARE_TRACKED && is_upgrade(self.own_holds()) {
+            true => Access::Upgrade,
+            false => Access::Write,
         };
-        let take = before_call(&self.holds, access, name, wait);
-        match self.holds_of(call.caller) {
-            own if own == Counts::NONE || nesting != Nesting::Reentrant => {
-                self.write_alone(own, call, name)?;
+        let take = before_call(&self.holds, access, ty, wait);
+        match self.own_holds() {
+            Counts::NONE if !has_tried && self.try_write(H::caller()) => {}
+            own if own == Counts::NONE || !H::IS_REENTRANT => {
+                self.write_contended(own, wait, ty)?
             }
-            own if is_upgrade(own) => self.add_write_to_reads(nesting, wait, name)?,
+            own if is_upgrade(own) => self.add_write_to_reads(wait, ty)?,
             own => self.add_as_writer(own.writes(), Counts::WRITE)?,
         }
         take.record();
@@ -116,73 +107,73 @@ impl RwCore {
     /// unless the policy prefers readers.
     #[inline]
     #[track_caller]
-    fn write_alone(&self, own: Counts, call: Call<'_>, name: TypeName) -> Result<(), AcquireError> {
-        if ARE_TRACKED && self.try_write_free().is_some() {
-            return Ok(());
-        }
-        let may_ask = call.wait.is_untimed() && self.policy() != Policy::ReaderPreferred;
-        let watch = &mut Watch::new(self, name, Access::Write, call.wait);
+    fn write_contended(
+        &self,
+        own: Counts,
+        wait: &Wait<'_>,
+        ty: LockType,
+    ) -> Result<(), AcquireError> {
+        let may_ask = wait.is_untimed() && self.policy() != Policy::ReaderPreferred;
+        let watch = &mut Watch::new(self, ty, Access::Write, wait);
         if own != Counts::NONE {
             watch.note_own_hold()?;
         }
-        let outcome = self.acquire(Access::Write, call.wait, watch, |attempt| {
-            let verdict = self.attempt_write(attempt, call.caller, Counts::WRITE);
-            if verdict == Verdict::Blocked
-                && may_ask
-                && attempt.is_arriving()
-                && self.is_read_unbiased()
-            {
-                self.flags().mark_wanted();
+        let outcome = self.acquire(Access::Write, wait, watch, |attempt| {
+            let verdict = self.attempt_write(attempt, Counts::WRITE);
+            if verdict == Verdict::Blocked && may_ask && attempt.is_arriving() {
+                let counts = Counts::of(self.state());
+                if counts.reads() > 0 && counts.writes() == 0 {
+                    Flags::set(self.queue(), WANTED, true);
+                }
             }
             verdict
         });
         if may_ask {
-            self.flags().clear_wanted();
+            Flags::set(self.queue(), WANTED, false);
         }
-        outcome
-    }
-
-    fn is_read_unbiased(&self) -> bool {
-        let counts = Counts::of(self.state());
-        counts.reads() > 0 && counts.writes() == 0 && self.flags().phase().is_off()
+        outcome.map(|()| _ = self.note_collision())
     }
 
     #[inline]
-    fn attempt_write(&self, attempt: &Attempt<'_>, caller: ThreadKey, holds: Counts) -> Verdict {
+    fn attempt_write(&self, attempt: &Attempt<'_>, holds: Counts) -> Verdict {
         // The state comes before the queue: to poll that would slow a holder that is still leaving it.
-        let may_fit = !self.flags().phase().is_off() || Counts::of(self.state()) == Counts::NONE;
-        if may_fit && !self.holds_back(Mode::Exclusive, attempt) && self.try_write(caller, holds) {
-            Verdict::Granted
-        } else {
-            Verdict::Blocked
+        let counts = Counts::of(self.state());
+        let may_fit = counts.writes() == 0 && counts.reads() <= self.flags().reserve();
+        let claim = || self.try_claim(0, holds, H::caller(), Duration::ZERO);
+        match may_fit && !self.holds_back(Mode::Exclusive, attempt) && claim() {
+            true => Verdict::Granted,
+            false => Verdict::Blocked,
         }
     }
 
-    /// Gives `holds`, of which at least one is a write hold, to a caller that has none.
-    #[inline]
-    fn try_write(&self, caller: ThreadKey, holds: Counts) -> bool {
-        let is_granted = self.try_claim(Counts::NONE, holds);
-        if is_granted {
-            self.record_writer(caller, holds.reads());
-        }
-        is_granted
-    }
-
-    /// Adds `more` to the state if its `own` holds are the only ones there, and the slots have none.
-    #[inline]
-    pub(super) fn try_claim(&self, own: Counts, more: Counts) -> bool {
-        let state = self.state();
-        let is_granted = if self.flags().phase().is_off() {
-            Counts::of(state) == own && own.try_add(more, state)
-        } else {
-            self.try_claim_biased(own, more)
+    /// Trades the caller's `own` reads, if the lock has no other hold, for `holds`, of which at least one
+    /// is a write hold. It waits for sharded readers to leave for as long as `patience`.
+    #[inline(always)]
+    pub(super) fn try_claim(
+        &self,
+        own: u32,
+        holds: Counts,
+        caller: Identity,
+        patience: Duration,
+    ) -> bool {
+        let (flags, before) = (self.flags(), Counts::new(own, 0));
+        let is_granted = match !H::IS_REENTRANT && flags.has(SHARDED) {
+            true => self.try_claim_sharded(own, caller, patience),
+            false => {
+                Counts::of(self.state()) == before
+                    && self.state().compare_and_set(before.0, holds.0)
+            }
         };
         if is_granted {
-            self.note_slow_write();
+            self.holder().set(caller, 1);
+            self.note_grant(flags, caller);
         }
         is_granted
     }
+}
 
+/// Releasing a hold.
+impl<H: Holder> RwCore<H> {
     /// Releases a write hold that is the lock's only hold.
     #[inline(always)]
     pub(crate) fn release_sole_write(&self) {
@@ -194,7 +185,7 @@ impl RwCore {
     #[inline(always)]
     pub(crate) fn release_sole_write_and(&self, then: impl FnOnce()) {
         self.holds.end_exclusive();
-        self.holder.clear();
+        self.holder().clear();
         Counts::WRITE.take_from(self.state());
         then();
         self.engine().after_release(Released::Available);
@@ -203,83 +194,95 @@ impl RwCore {
     /// Whether the calling thread took the write hold that the lock has.
     #[inline(always)]
     pub(crate) fn is_written_by_caller(&self) -> bool {
-        self.holder.is_caller()
+        self.holder().load() == H::cached_caller().map_or(0, Identity::word) | 1
     }
 
-    /// Releases one of the caller's write holds, and runs `before_last` first if it is the last.
+    /// Releases one of the caller's write holds, and runs `before_last` first if it is the last. Any reads
+    /// that the caller keeps then get their records.
     #[inline]
     pub(crate) fn release_write(&self, before_last: impl FnOnce()) {
-        if self.writers_holds().writes() > 1 {
-            Counts::WRITE.take_from(self.state());
-            return;
+        let own = self.writers_holds();
+        if own.writes() > 1 {
+            return Counts::WRITE.take_from(self.state());
         }
         before_last();
         self.holds.end_exclusive();
-        self.erase_from_holder();
+        match own.reads() {
+            0 => self.holder().clear(),
+            reads => self.record_kept_reads(reads),
+        }
         Counts::WRITE.take_from(self.state());
         self.engine().after_release(Released::Available);
     }
 
+    /// The holder's word says whose they are, since a guard may be dropped through another copy of the crate.
+    #[inline(never)]
+    fn record_kept_reads(&self, reads: u32) {
+        let writer = Identity::from_word(self.holder().load()).expect("there is a writer");
+        self.holder().set(writer, reads.min(MAX_RECORDS));
+        if reads > MAX_RECORDS {
+            self.count_reads(writer, reads - MAX_RECORDS);
+        }
+    }
+
     #[inline]
     pub(crate) fn unlock_write(&self) -> Result<(), NotHeld> {
-        (self.own_holds().writes() > 0)
+        (self.holder().records_of(H::caller()) > 0 && self.has_writer())
             .then(|| self.release_write(|| ()))
             .ok_or(NotHeld)
     }
 
-    /// Turns a write hold that is the caller's only hold into a read hold.
+    /// Turns a write hold that is the caller's only hold into a read hold, which keeps its record.
     #[inline]
-    pub(crate) fn downgrade_sole_write(&self) -> Receipt {
+    pub(crate) fn downgrade_sole_write(&self) -> Receipt<'_> {
         self.holds.change(Hold::Exclusive, Hold::Shared);
-        self.state().set(Counts::READ.0);
+        (self.state()).subtract(Counts::WRITE.0.wrapping_sub(Counts::READ.0));
         self.engine().after_release(Released::Available);
         Receipt::HOLDER
     }
+}
 
+/// Waiting on a condition.
+impl<H: Holder> RwCore<H> {
     /// Comes before the checks that a condition's wait rests on, since the user's code can run here.
     #[track_caller]
-    pub(crate) fn prepare_wait(&self, name: TypeName) -> PreparedWait {
-        before_condition(&self.holds, name)
+    pub(crate) fn prepare_wait(&self, ty: LockType) -> PreparedWait {
+        before_condition(&self.holds, ty)
     }
 
     /// Gives up all of the writer's holds, waits as `suspension` says and takes them back.
+    #[inline(never)]
     #[track_caller]
     pub(crate) fn suspend(
         &self,
         prepared: PreparedWait,
         suspension: &Suspension<'_>,
     ) -> Result<WaitOutcome, NotHeld> {
-        let name = prepared.name();
+        let ty = prepared.lock_type();
         let own = Counts(self.exclusive_holds(self.state()).ok_or(NotHeld)?);
-        let take = self.holds.give_up(name, own.reads());
-        let watch = &mut Watch::after_condition(self, name, own.reads() + own.writes());
-        let outcome = suspension.run(
-            self.engine(),
-            self,
-            self.policy().plan(Access::Write),
-            watch,
-        );
+        let take = self.holds.give_up(ty, own.reads());
+        let watch = &mut Watch::after_condition(self, ty, own.reads() + own.writes());
+        let plan = self.policy().plan(Access::Write);
+        let outcome = suspension.run(self.engine(), self, plan, watch);
         take.record();
         outcome
     }
 }
 
 /// How a condition gives up all that the writer holds, and takes it back. An amount is a [`Counts`].
-impl Rules for RwCore {
+impl<H: Holder> Rules for RwCore<H> {
+    /// Unless the lock is reentrant, only a guard's condition asks, and the guard is the proof.
     fn exclusive_holds(&self, _: &State) -> Option<u32> {
-        let own = self.own_holds();
-        (own.writes() > 0).then_some(own.0)
+        (!H::IS_REENTRANT || self.own_holds().writes() > 0).then(|| self.writers_holds().0)
     }
 
     fn try_release_exclusive(&self, state: &State, amount: u32) -> Result<Released, NotHeld> {
-        debug_assert_eq!(self.exclusive_holds(state), Some(amount));
-        self.try_erase_from_table(Counts(amount).reads());
-        self.holder.clear();
+        self.holder().clear();
         Counts(amount).take_from(state);
         Ok(Released::Available)
     }
 
     fn try_acquire_exclusive(&self, attempt: &Attempt<'_>, amount: u32) -> Verdict {
-        self.attempt_write(attempt, ThreadKey::current(), Counts(amount))
+        self.attempt_write(attempt, Counts(amount))
     }
 }

@@ -1,40 +1,81 @@
 //! Memory that is never freed, and whose address is kept in words that also hold flags.
 //!
-//! A leak checker cannot follow such words. So each allocation is also on a chain of plain pointers,
-//! and that is where Miri gets a word's provenance back from.
+//! It is cut from *chunks* of pages, without a lock and without `malloc`, so a signal handler may ask
+//! for it. The chunks start small, since a plug-in that is unloaded leaves its own behind. They are on
+//! a chain of plain pointers, which a leak checker can follow, and from which Miri gets a word's
+//! provenance back.
 
-use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
+use std::alloc::Layout;
 use std::iter;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-struct Allocation {
-    memory: *mut [u8],
-    earlier: *const Allocation,
+use super::host;
+
+const SMALLEST_CHUNK: usize = 4 << 10;
+const LARGEST_CHUNK: usize = 1 << 20;
+/// No allocation needs more.
+const ALIGNMENT: usize = 256;
+
+/// The first bytes of a chunk.
+struct Chunk {
+    start: NonNull<u8>,
+    len: usize,
+    used: AtomicUsize,
+    earlier: *const Chunk,
 }
 
-static LATEST: AtomicPtr<Allocation> = AtomicPtr::new(ptr::null_mut());
+static LATEST: AtomicPtr<Chunk> = AtomicPtr::new(ptr::null_mut());
+
+impl Chunk {
+    /// All the chunks, the latest first.
+    fn all() -> impl Iterator<Item = &'static Self> {
+        // SAFETY: The chain is made of chunks that `add` has written, and that are never freed.
+        let follow = |chunk: *const Self| unsafe { chunk.as_ref() };
+        // Acquire: pairs with the swap in `add`.
+        iter::successors(follow(LATEST.load(Acquire)), move |it| follow(it.earlier))
+    }
+
+    fn cut(&self, layout: Layout) -> Option<NonNull<u8>> {
+        let offset = |used: usize| used.next_multiple_of(layout.align());
+        let end = |used| Some(offset(used) + layout.size()).filter(|&end| end <= self.len);
+        let used = self.used.fetch_update(Relaxed, Relaxed, end).ok()?;
+        // SAFETY: The offset is within the chunk.
+        Some(unsafe { self.start.add(offset(used)) })
+    }
+
+    /// Makes a chunk the latest. What is left of the one before is not used.
+    #[cold]
+    fn add(len: usize) {
+        let layout = Layout::from_size_align(len, ALIGNMENT).expect("a chunk is small");
+        let start = host::allocate_pages(layout);
+        // Release: pairs with the load in `all`.
+        _ = LATEST.fetch_update(Release, Relaxed, |earlier| {
+            let used = AtomicUsize::new(size_of::<Self>());
+            let chunk = Self {
+                start,
+                len,
+                used,
+                earlier,
+            };
+            // SAFETY: The pages are new, and not yet shared.
+            unsafe { start.cast().write(chunk) };
+            Some(start.cast().as_ptr())
+        });
+    }
+}
 
 /// Allocates memory for good.
 pub(crate) fn allocate(layout: Layout) -> NonNull<u8> {
-    let start = from_system(layout);
-    let memory = ptr::slice_from_raw_parts_mut(start.as_ptr(), layout.size());
-    let entry = from_system(Layout::new::<Allocation>()).cast::<Allocation>();
-    // Release: pairs with the load in `search`.
-    _ = LATEST.fetch_update(Release, Relaxed, |earlier| {
-        // SAFETY: It was allocated for this, and is not yet shared.
-        unsafe { entry.write(Allocation { memory, earlier }) };
-        Some(entry.as_ptr())
-    });
-    start
-}
-
-/// Allocates from the system, because the global allocator may be the lock's own user.
-pub(super) fn from_system(layout: Layout) -> NonNull<u8> {
-    assert!(layout.size() > 0);
-    // SAFETY: The layout is not empty.
-    NonNull::new(unsafe { System.alloc(layout) }).unwrap_or_else(|| handle_alloc_error(layout))
+    assert!(layout.align() <= ALIGNMENT && layout.size() <= LARGEST_CHUNK / 2);
+    loop {
+        let latest = Chunk::all().next();
+        match latest.and_then(|chunk| chunk.cut(layout)) {
+            Some(memory) => return memory,
+            None => Chunk::add(latest.map_or(SMALLEST_CHUNK, |it| LARGEST_CHUNK.min(2 * it.len))),
+        }
+    }
 }
 
 /// The address of something that is never freed, for [`at_address`].
@@ -55,23 +96,23 @@ pub(crate) fn at_address<T>(address: usize) -> *const T {
     }
 }
 
-/// A pointer to `address` that is derived from its allocation, or null if it is in none.
+/// A pointer to `address` that is derived from its chunk, or null if it is in none.
 fn search(address: usize) -> *const u8 {
-    // SAFETY: The chain is made of entries that `allocate` has written, and that never change.
-    let follow = |entry: *const Allocation| unsafe { entry.as_ref() };
-    // Acquire: pairs with the swap in `allocate`.
-    iter::successors(follow(LATEST.load(Acquire)), |entry| follow(entry.earlier))
-        .find(|entry| address.wrapping_sub(entry.memory.addr()) < entry.memory.len())
-        .map_or(ptr::null(), |entry| {
-            entry.memory.cast::<u8>().with_addr(address)
-        })
+    let chunk = Chunk::all().find(|it| address.wrapping_sub(it.start.addr().get()) < it.len);
+    chunk.map_or(ptr::null(), |it| it.start.as_ptr().with_addr(address))
 }
 
 #[test]
-fn an_address_is_found_only_within_its_allocation() {
-    let [first, second] = [(); 2].map(|()| allocate(Layout::new::<[u8; 100]>()).as_ptr().addr());
-    for address in [first, first + 99, second + 1] {
-        assert_eq!(search(address).addr(), address);
-    }
-    assert!(search(0).is_null() && search(first + 100).is_null());
+fn allocations_are_aligned_apart_and_found_again() {
+    let mut taken: Vec<_> = (0..2_000)
+        .map(|_| {
+            let layout = Layout::from_size_align(fastrand::usize(1..2_000), 1 << fastrand::u8(..9));
+            let (layout, start) = layout.map(|it| (it, allocate(it).addr().get())).unwrap();
+            assert_eq!((start % layout.align(), search(start).addr()), (0, start));
+            (start, start + layout.size())
+        })
+        .collect();
+    taken.sort();
+    assert!(taken.windows(2).all(|pair| pair[0].1 <= pair[1].0));
+    assert!(search(0).is_null() && search(ptr::from_ref(&taken).addr()).is_null());
 }

@@ -27,17 +27,10 @@ pub(crate) const fn scaled(native: usize, _model: usize) -> usize {
 /// Whether blocked threads spin, yield and take turns. `--cfg aqs_no_spin` turns all of that off.
 pub(crate) const SPINS: bool = HAS_CLOCK && !cfg!(any(aqs_no_spin, miri));
 
-/// A release store that the caller's next `SeqCst` load all but surely follows. Only a wake-up may
-/// depend on that order.
-///
-/// On x86 a true `SeqCst` store costs as much as taking a lock. This one can still be on its way to
-/// the cache as the load is made, but it is there long before a waiter has finished spinning. Should
-/// it ever not be, the waiter's timer ends its sleep.
-#[inline]
-pub(crate) fn store_before_loads(word: &AtomicU64, value: u64) {
-    use std::sync::atomic::Ordering::{Release, SeqCst};
-    word.store(value, if SPINS { Release } else { SeqCst });
-    std::sync::atomic::compiler_fence(SeqCst);
+/// Keeps the compiler from moving an access to memory past this. The processor still may.
+#[inline(always)]
+pub(crate) fn keep_order() {
+    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
 }
 
 /// Creates a word that belongs to `layer`.
@@ -52,6 +45,7 @@ pub(crate) const fn setting(value: u64) -> AtomicU64 {
 
 /// An atomic that no model explores, since nothing depends on the order of its changes.
 pub(crate) type PlainU64 = AtomicU64;
+pub(crate) type PlainU32 = AtomicU32;
 
 /// In a model, checks that its creation happens before each [`check`](Self::check).
 pub(crate) struct Witness;

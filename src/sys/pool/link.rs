@@ -8,9 +8,9 @@ use crate::sys::shim::{self, AtomicU64};
 
 /// An atomic `Option<Ref<T>>`, which can be *frozen* so that [`replace`](Self::replace) fails.
 ///
-/// It has no destructor, so that a lock needs none. Its owner must cut it or give it up.
+/// It has no destructor, which would free a long list by recursion. Its owner must cut it or give it up.
 pub(crate) struct Link<T> {
-    pub(super) word: AtomicU64,
+    word: AtomicU64,
     target: PhantomData<fn(T) -> T>,
 }
 
@@ -19,14 +19,6 @@ impl<T: Pooled> Link<T> {
     pub(crate) const fn null() -> Self {
         Self {
             word: shim::word_in(T::LINKS, NULL),
-            target: PhantomData,
-        }
-    }
-
-    /// Creates a link to `target`.
-    pub(crate) fn to(target: Ref<T>) -> Self {
-        Self {
-            word: shim::word_in(T::LINKS, Ref::into_word(Some(target))),
             target: PhantomData,
         }
     }

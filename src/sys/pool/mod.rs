@@ -10,14 +10,14 @@
 //!
 //! # Invariants
 //!
-//! 1. A block's memory is never returned, and its atomics may be used at any time. It comes from
-//!    the system allocator, so it also outlives a plug-in that allocated it.
+//! 1. A block's memory is never returned, and its atomics may be used at any time. It comes straight
+//!    from the system, so a signal handler may ask for it, and it outlives the plug-in that did.
 //! 2. `refs` counts every `Ref`, every `Link` to the block, and the free list if it is there. Only
 //!    the thread that took it to zero raises it from zero.
 //! 3. A block has a value from when it leaves the free list until `refs` reaches zero.
 
-mod labelled;
 mod link;
+mod once;
 
 use std::alloc::Layout;
 use std::cell::UnsafeCell;
@@ -27,14 +27,11 @@ use std::ops::Deref;
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-pub(crate) use labelled::LabelledLink;
 pub(crate) use link::Link;
+pub(crate) use once::{MAX_TAG_BITS, OnceRef, Seen};
 
 use super::Layer;
 use super::shim::{self, AtomicU64, Witness};
-
-/// How many blocks an empty pool allocates at once.
-const BATCH: usize = shim::scaled(16, 1);
 
 const NULL: u64 = 0;
 /// Set in a word that holds the address of a block.
@@ -51,7 +48,6 @@ pub(crate) trait Pooled: Send + Sync + Sized + 'static {
     fn pool() -> &'static Pool<Self>;
 }
 
-/// The fields that few blocks use come last, so that the rest take as few cache lines as they can.
 #[repr(C, align(64))]
 struct Block<T: 'static> {
     refs: AtomicU64,
@@ -59,14 +55,10 @@ struct Block<T: 'static> {
     home: &'static FreeList<T>,
     /// The next block of the free list.
     next_free: AtomicU64,
-    /// See [`LabelledLink::peek`].
+    /// A word that keeps its value when the block is reused.
     tag: AtomicU64,
     allocation: Witness,
     value: UnsafeCell<MaybeUninit<T>>,
-    /// While the block is the target of a [`LabelledLink`], that link's label.
-    label: AtomicU64,
-    /// How often it has been detached from such a link.
-    detachments: AtomicU64,
 }
 
 impl<T: Pooled> Block<T> {
@@ -77,6 +69,15 @@ impl<T: Pooled> Block<T> {
         // SAFETY: This module sets `POINTS` only beside the address of a block, and a block is
         // never freed (invariant 1).
         (word & POINTS != 0).then(|| unsafe { &*shim::at_address::<Self>(address) })
+    }
+
+    /// # Safety
+    ///
+    /// A counted reference that came from `Ref::new` or from a link must outlive the result.
+    #[inline(always)]
+    unsafe fn value(&self) -> &T {
+        // SAFETY: With such a reference, there is a value (invariant 3).
+        unsafe { (*self.value.get()).assume_init_ref() }
     }
 
     fn word(&self) -> u64 {
@@ -95,7 +96,7 @@ impl<T: Pooled> Block<T> {
             if is_counted && word == seen {
                 return Ok(block);
             } else if is_counted {
-                block.uncount(1);
+                block.uncount();
             }
         }
     }
@@ -109,9 +110,9 @@ impl<T: Pooled> Block<T> {
         self.refs.fetch_update(Acquire, Relaxed, count).is_ok()
     }
 
-    fn uncount(&'static self, refs: u64) {
+    fn uncount(&'static self) {
         // AcqRel: every use of the value happens before its drop, as in `Arc`.
-        if self.refs.fetch_sub(refs, AcqRel) == refs {
+        if self.refs.fetch_sub(1, AcqRel) == 1 {
             // SAFETY: The free list did not count, so there is a value, and nothing else can reach
             // it (invariants 2 and 3).
             unsafe { (*self.value.get()).assume_init_drop() };
@@ -128,11 +129,21 @@ pub(crate) struct Pool<T> {
 }
 
 impl<T: Pooled> Pool<T> {
+    #[allow(dead_code, reason = "only assertions use it")]
+    pub(crate) const BLOCK_BYTES: usize = size_of::<Block<T>>();
+
     pub(crate) const fn new() -> Self {
         Self {
             list: shim::word_in(Layer::Pool, NULL),
             blocks: PhantomData,
         }
+    }
+
+    /// A number that no pool of another copy of the crate has had or will have.
+    #[cfg(any(feature = "track_holds", aqs_loom))]
+    #[inline]
+    pub(crate) fn identity(&self) -> usize {
+        shim::address_of(self.free_list())
     }
 
     fn free_list(&self) -> &'static FreeList<T> {
@@ -181,41 +192,36 @@ impl<T: Pooled> FreeList<T> {
         _ = self.top.fetch_update(Release, Relaxed, link);
     }
 
-    /// Returns a block with no value, and two references to it: the list's and our own.
+    /// Returns a block with no value, and a reference to it.
     fn pop(&'static self) -> &'static Block<T> {
         while let Ok(block) = Block::<T>::protect(&self.top) {
             // Our reference keeps the block from being pushed again, so there is no ABA.
             let next = block.next_free.load(Relaxed);
             let popped = (self.top).compare_exchange(block.word(), next, Relaxed, Relaxed);
+            // If we have popped it, the list's reference is ours.
+            block.uncount();
             if popped.is_ok() {
                 return block;
             }
-            block.uncount(1);
         }
         self.grow()
     }
 
     #[cold]
     fn grow(&'static self) -> &'static Block<T> {
-        let start = shim::allocate(Layout::new::<[Block<T>; BATCH]>()).cast::<Block<T>>();
-        let blocks: [&'static Block<T>; BATCH] = std::array::from_fn(|index| {
-            // SAFETY: The allocation has room for the batch, and is never freed.
-            unsafe {
-                start.add(index).write(Block {
-                    refs: shim::word_in(Layer::Pool, 2),
-                    home: self,
-                    next_free: shim::word_in(Layer::Pool, NULL),
-                    tag: AtomicU64::new(0),
-                    label: AtomicU64::new(0),
-                    detachments: AtomicU64::new(0),
-                    allocation: Witness::new(),
-                    value: UnsafeCell::new(MaybeUninit::uninit()),
-                });
-                start.add(index).as_ref()
-            }
-        });
-        blocks[1..].iter().for_each(|spare| self.push(spare));
-        blocks[0]
+        let block = shim::allocate(Layout::new::<Block<T>>()).cast::<Block<T>>();
+        // SAFETY: It was allocated for this, and is never freed.
+        unsafe {
+            block.write(Block {
+                refs: shim::word_in(Layer::Pool, 1),
+                home: self,
+                next_free: shim::word_in(Layer::Pool, NULL),
+                tag: AtomicU64::new(0),
+                allocation: Witness::new(),
+                value: UnsafeCell::new(MaybeUninit::uninit()),
+            });
+            block.as_ref()
+        }
     }
 }
 
@@ -230,21 +236,23 @@ unsafe impl<T: Pooled> Sync for Ref<T> {}
 impl<T: Pooled> Ref<T> {
     /// Moves `value` into a block. Only an empty pool allocates.
     pub(crate) fn new(value: T) -> Self {
-        Self::new_pair(value).0
-    }
-
-    /// As [`new`](Self::new), with a second reference that costs nothing.
-    pub(crate) fn new_pair(value: T) -> (Self, Self) {
         let block = T::pool().free_list().pop();
         // SAFETY: We popped the block. Others that count a reference to it find that no link
         // leads there, and leave the value alone.
         unsafe { (*block.value.get()).write(value) };
-        (Self(block), Self(block))
+        Self(block)
     }
 
-    /// The block's tag, which keeps its value when the block is reused.
+    /// The block's tag.
+    #[cfg(any(feature = "track_holds", aqs_loom))]
     pub(crate) fn tag(this: &Self) -> &'static AtomicU64 {
         &this.0.tag
+    }
+
+    /// Counts one more reference to a block that another keeps in use.
+    fn another(block: &'static Block<T>) -> Self {
+        block.refs.fetch_add(1, Relaxed);
+        Self(block)
     }
 
     /// A word for a link, which takes over the reference.
@@ -268,22 +276,20 @@ impl<T: Pooled> Deref for Ref<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
-        // SAFETY: We are counted, and came from `new` or from a link, so there is a value
-        // (invariant 3).
-        unsafe { (*self.0.value.get()).assume_init_ref() }
+        // SAFETY: We are such a reference.
+        unsafe { self.0.value() }
     }
 }
 
 impl<T: Pooled> Clone for Ref<T> {
     fn clone(&self) -> Self {
-        self.0.refs.fetch_add(1, Relaxed);
-        Self(self.0)
+        Self::another(self.0)
     }
 }
 
 impl<T: Pooled> Drop for Ref<T> {
     fn drop(&mut self) {
-        self.0.uncount(1);
+        self.0.uncount();
     }
 }
 

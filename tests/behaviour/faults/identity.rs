@@ -34,7 +34,7 @@ fn a_new_thread_inherits_nothing_from_one_that_exited_with_holds() {
         for (mode, threads, holds) in [(Write, 1, (0, 1)), (Read, 2, (2, 0))] {
             let lock = setup.raw();
             (0..threads).for_each(|_| elsewhere(|| lock_raw(&lock, mode).unwrap()));
-            // Enough threads to reuse the dead ones' stacks, and their rows of slots.
+            // Enough threads to reuse the dead ones' stacks, and their shards.
             for _ in 0..70 {
                 elsewhere(|| {
                     assert_holds_nothing(&lock);
@@ -202,14 +202,64 @@ fn a_thread_may_first_lock_after_std_has_cleaned_up() {
         if round.addr() < 3 {
             return run_in_round(round.addr() + 1);
         }
-        let mut guard = crate::support::silently(|| LOCK.write()).unwrap();
+        let mut guard = LOCK.write().unwrap();
         *guard = LOCK.status().own_write_holds();
     }
 
-    let mut key = 0;
-    // SAFETY: `key` is writable.
-    let error = unsafe { libc::pthread_key_create(&mut key, Some(destructor)) };
-    assert_eq!((error, KEY.set(key)), (0, Ok(())));
-    std::thread::spawn(|| run_in_round(1)).join().unwrap();
-    assert_eq!(*LOCK.try_read().unwrap(), 1);
+    let child = crate::support::in_child(&[], || {
+        // As with `panic = "abort"`, a panic that is caught is one too many.
+        std::panic::set_hook(Box::new(|_| std::process::abort()));
+        let mut key = 0;
+        // SAFETY: `key` is writable.
+        let error = unsafe { libc::pthread_key_create(&mut key, Some(destructor)) };
+        assert_eq!((error, KEY.set(key)), (0, Ok(())));
+        std::thread::spawn(|| run_in_round(1)).join().unwrap();
+        assert_eq!(*LOCK.try_read().unwrap(), 1);
+    });
+    assert!(child.status.success(), "{child:?}");
+}
+
+#[test]
+#[cfg(any(target_os = "linux", windows))]
+fn a_thread_has_the_systems_name_while_it_lives() {
+    let named = |name: &str| {
+        let describe = || {
+            let own = aqs::OsThread::current();
+            (own, elsewhere(|| (own.name(), own.to_string())))
+        };
+        let thread = thread::Builder::new().name(name.into()).spawn(describe);
+        thread.unwrap().join().unwrap()
+    };
+    let (thread, (name, text)) = named("it's\nme");
+    assert_eq!(name.as_deref(), Some("it's\nme"));
+    assert_eq!(text, format!("'it\\'s\\nme' (tid {})", thread.id()));
+    eventually(|| thread.name() != name);
+
+    let (_, (name, _)) = named("a name of many bytes");
+    assert!(name.unwrap().starts_with("a name of many "));
+}
+
+/// Finding a counter must not take a step for each reader, and no two readers may share one.
+#[test]
+fn each_of_a_thousand_readers_has_its_own_count() {
+    const READERS: u32 = 1_000;
+    crate::support::watchdog(|| {
+        let lock = RawReentrantRwLock::new();
+        let all_read = std::sync::Barrier::new(READERS as usize);
+        thread::scope(|scope| {
+            for reader in 0..READERS {
+                let (lock, all_read, holds) = (&lock, &all_read, 1 + reader % 5);
+                let builder = thread::Builder::new().stack_size(256 << 10);
+                let read = move || {
+                    (0..holds).for_each(|_| lock.lock_read(NOW).unwrap());
+                    all_read.wait();
+                    assert_eq!(lock.status().own_read_holds(), holds);
+                    (0..holds).for_each(|_| lock.unlock_read().unwrap());
+                    assert_holds_nothing(lock);
+                };
+                builder.spawn_scoped(scope, read).unwrap();
+            }
+        });
+        assert!(lock.try_lock_write());
+    });
 }

@@ -3,9 +3,10 @@
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
-use std::thread::{self, JoinHandle, ThreadId};
+use std::thread::{self, JoinHandle};
 
-use aqs::{AcquireError, CancelToken, Wait, WaitOutcome};
+use crate::support::{Id, identified};
+use aqs::{AcquireError, CancelToken, OsThread, Wait, WaitOutcome};
 
 use super::{FOREVER, Lock, Outcome, Visit, Write};
 use crate::support::{PATIENCE, eventually};
@@ -19,6 +20,7 @@ pub struct Guest {
     outcomes: Receiver<Outcome>,
     /// An outcome that was received but not yet asked for.
     peeked: Cell<Option<Outcome>>,
+    id: Id,
     thread: JoinHandle<()>,
 }
 
@@ -27,7 +29,7 @@ impl Guest {
         let (steps, script) = channel::<Step>();
         let (report, outcomes) = channel();
         let visited = lock.clone();
-        let thread = thread::spawn(move || {
+        let (id, run) = identified(move || {
             let mut visit = Visit::new(&visited);
             for step in script {
                 // The test need not stay to hear the outcome.
@@ -39,12 +41,13 @@ impl Guest {
             steps,
             outcomes,
             peeked: Cell::new(None),
-            thread,
+            id,
+            thread: thread::spawn(run),
         }
     }
 
-    pub fn id(&self) -> ThreadId {
-        self.thread.thread().id()
+    pub fn id(&self) -> OsThread {
+        self.id.get()
     }
 
     /// Has the guest begin `step`, and does not wait for it.

@@ -5,16 +5,17 @@ mod stderr;
 
 use std::cell::Cell;
 use std::sync::{Barrier, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, JoinHandle, ThreadId};
+use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use aqs::OsThread;
 use aqs::Wait;
 use aqs::deadlock::{self, Action, Deadlock};
 
 pub use locks::{Exit, Family, Hold, Lock, Op, Refusal, catch};
 use stderr::Stderr;
 
-use crate::support::eventually;
+use crate::support::{Id, eventually, identified};
 
 pub const FOREVER: Wait<'static> = Wait::forever();
 
@@ -111,12 +112,13 @@ pub fn leak<T>(value: T) -> &'static T {
 }
 
 /// A thread, which is not waited for without a limit.
-pub struct Actor<T>(JoinHandle<T>);
+pub struct Actor<T>(JoinHandle<T>, Id);
 
 impl<T: Send + 'static> Actor<T> {
     pub fn spawn(name: &str, body: impl FnOnce() -> T + Send + 'static) -> Self {
         let builder = thread::Builder::new().name(name.into());
-        Self(builder.spawn(body).unwrap())
+        let (id, run) = identified(body);
+        Self(builder.spawn(run).unwrap(), id)
     }
 
     /// Starts a thread, and returns when it has checked for the first time.
@@ -127,8 +129,8 @@ impl<T: Send + 'static> Actor<T> {
         actor
     }
 
-    pub fn id(&self) -> ThreadId {
-        self.0.thread().id()
+    pub fn id(&self) -> OsThread {
+        self.1.get()
     }
 
     pub fn has_ended(&self) -> bool {
@@ -142,7 +144,7 @@ impl<T: Send + 'static> Actor<T> {
     }
 }
 
-pub fn is_listed(thread: ThreadId) -> bool {
+pub fn is_listed(thread: OsThread) -> bool {
     (deadlock::blocked_threads().iter()).any(|blocked| blocked.thread() == thread)
 }
 

@@ -3,7 +3,10 @@
 use std::mem;
 use std::time::Duration;
 
-use aqs::{AcquireError, Policy, ReentrantReadGuard, ReentrantRwLock, RwLock, Wait, nonpoison};
+use aqs::{
+    AcquireError, Policy, ReentrantLock, ReentrantReadGuard, ReentrantRwLock, RwLock, Wait,
+    nonpoison,
+};
 
 pub type Outcome = Result<(), AcquireError>;
 
@@ -15,6 +18,7 @@ pub struct Library {
     pub read: Visit<RwLock<()>>,
     pub write: Visit<RwLock<()>>,
     pub write_reentrant: Visit<ReentrantRwLock<()>>,
+    pub lock_reentrant: Visit<ReentrantLock<()>>,
     pub read_for_good: fn(&RwLock<()>),
     pub release_reentrant: fn(ReentrantReadGuard<'_, ()>),
     pub release_nonpoison: fn(nonpoison::RwLockReadGuard<'_, ()>),
@@ -27,6 +31,9 @@ pub static LIBRARY: Library = Library {
     write: |lock, limit, inside| lock.write_with(Wait::timeout(limit)).map(|_guard| inside()),
     write_reentrant: |lock, limit, inside| {
         lock.write_with(Wait::timeout(limit)).map(|_guard| inside())
+    },
+    lock_reentrant: |lock, limit, inside| {
+        lock.lock_with(Wait::timeout(limit)).map(|_guard| inside())
     },
     read_for_good: |lock| mem::forget(lock.read()),
     release_reentrant: |guard| drop(guard),

@@ -45,10 +45,11 @@ pub fn build() {
     LazyLock::force(&BUILT);
 }
 
-/// A copy of the crate that has yet to number a thread or a lock. Closed on drop.
+/// A copy of the crate that has yet to use a lock. Closed on drop.
 pub struct Plugin {
     handle: *mut c_void,
     library: *const Library,
+    path: CString,
 }
 
 // SAFETY: The handle is used only on drop, and a `Library` is function pointers.
@@ -56,20 +57,41 @@ unsafe impl Sync for Plugin {}
 
 impl Plugin {
     pub fn load() -> Self {
+        Self::load_into(libc::LM_ID_BASE)
+    }
+
+    /// Loads it with a C library of its own.
+    pub fn load_apart() -> Self {
+        Self::load_into(libc::LM_ID_NEWLM)
+    }
+
+    /// Closes the plug-in, and returns whether that has unloaded it.
+    pub fn unloads(self) -> bool {
+        let path = self.path.clone();
+        drop(self);
+        // SAFETY: `RTLD_NOLOAD` runs no code.
+        unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD) }.is_null()
+    }
+
+    fn load_into(namespace: libc::Lmid_t) -> Self {
         static LOADS: AtomicUsize = AtomicUsize::new(0);
         // The loader would open one file only once.
         let unique = format!("{}-{}.so", process::id(), LOADS.fetch_add(1, Relaxed));
         let path = BUILT.with_file_name(unique);
         fs::copy(&*BUILT, &path).unwrap();
         let name = CString::new(path.as_os_str().as_bytes()).unwrap();
-        // SAFETY: The file is our own library, which has no constructor.
-        let handle = unsafe { libc::dlopen(name.as_ptr(), libc::RTLD_NOW) };
+        // SAFETY: The file is our own library, whose constructor only registers a fork handler.
+        let handle = unsafe { libc::dlmopen(namespace, name.as_ptr(), libc::RTLD_NOW) };
         assert!(!handle.is_null());
         fs::remove_file(path).unwrap();
         // SAFETY: The handle is open.
         let library = unsafe { libc::dlsym(handle, c"LIBRARY".as_ptr()) }.cast::<Library>();
         assert!(!library.is_null());
-        Self { handle, library }
+        Self {
+            handle,
+            library,
+            path: name,
+        }
     }
 }
 

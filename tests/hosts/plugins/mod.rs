@@ -1,5 +1,4 @@
-//! Locks that several copies of the crate share. Each copy counts its threads and locks from one,
-//! so two new plug-ins are the pair most likely to be confused.
+//! Locks that several copies of the crate share. Two new plug-ins are the pair most likely to be confused.
 
 mod library;
 mod loader;
@@ -7,10 +6,10 @@ mod loader;
 use std::thread;
 use std::time::Duration;
 
-use aqs::AcquireError::{TimedOut, WouldDeadlock};
+use aqs::AcquireError::TimedOut;
 use aqs::{Policy, RwLock, nonpoison};
 
-use crate::support::{PATIENCE, Setup, each_policy, each_setup, eventually, panic_of, watchdog};
+use crate::support::{PATIENCE, Setup, each_policy, each_setup, eventually, in_child, watchdog};
 use library::{LIBRARY as HOST, Library, Outcome, Visit};
 use loader::Plugin;
 
@@ -85,7 +84,7 @@ fn a_writer_waits_for_a_reader_of_another_copy_and_is_woken_by_it() {
 }
 
 #[test]
-fn a_reader_uses_the_slots_of_the_copy_that_biased_the_lock() {
+fn a_reader_uses_the_shards_of_the_copy_that_sharded_the_lock() {
     each_pair(|setup, one, other| {
         let lock = lock_of(one, setup);
         holding(other.read, &lock, || {
@@ -100,7 +99,7 @@ fn a_reader_uses_the_slots_of_the_copy_that_biased_the_lock() {
 fn a_read_of_one_lock_is_not_taken_for_a_read_of_another_copys() {
     each_pair(|setup, one, other| {
         let (read, written) = (lock_of(one, setup), lock_of(other, setup));
-        // A later reader makes its copy draw an id for the lock.
+        // A later reader gives the lock a monitor.
         holding(other.read, &written, || {
             elsewhere(|| attempt(other.read, &written)).unwrap();
         });
@@ -117,23 +116,62 @@ fn a_read_of_one_lock_is_not_taken_for_a_read_of_another_copys() {
 }
 
 #[test]
-fn a_release_through_the_wrong_copy_lets_no_writer_in_beside_a_reader() {
+fn a_read_may_be_released_through_another_copy() {
     loader::build();
     each_setup(|setup| {
         let lock = setup.nonpoison(());
-        let _reader = lock.read();
-        elsewhere(|| (Plugin::load().release_nonpoison)(lock.read()));
+        let reader = lock.read();
         elsewhere(|| {
-            let write = || lock.try_write().is_some();
-            // Unless holds are tracked, a thread's first call is never on the fast path.
-            assert!(cfg!(feature = "track_holds") || !write());
-            if setup.is_biased {
-                assert!(panic_of(write).message.contains("another copy"));
-            } else {
-                assert!(!write());
-            }
+            (Plugin::load().release_nonpoison)(lock.read());
+            let status = nonpoison::status(&lock);
+            assert_eq!((status.read_holds(), status.own_read_holds()), (1, 0));
+            assert!(lock.try_write().is_none());
+        });
+        drop(reader);
+        assert!(lock.try_write().is_some());
+    });
+}
+
+#[test]
+fn copies_with_c_libraries_of_their_own_tell_their_threads_apart() {
+    loader::build();
+    watchdog(|| {
+        let ([one, other], lock) = (
+            [(); 2].map(|()| Plugin::load_apart()),
+            aqs::ReentrantLock::new(()),
+        );
+        holding(one.lock_reentrant, &lock, || {
+            assert_eq!(attempt(one.lock_reentrant, &lock), Ok(()));
+            assert_eq!(
+                elsewhere(|| attempt(other.lock_reentrant, &lock)),
+                Err(TimedOut)
+            );
         });
     });
+}
+
+/// Each copy waits, and so leaves its pool behind.
+#[test]
+fn a_plugin_that_has_locked_unloads_and_leaves_little_behind() {
+    const COPIES: usize = 1_100;
+    loader::build();
+    let child = in_child(&[], || {
+        let pages = || {
+            let sizes = std::fs::read_to_string("/proc/self/statm").unwrap();
+            sizes.split(' ').next().unwrap().parse::<usize>().unwrap()
+        };
+        let lock = RwLock::new(());
+        elsewhere(|| (HOST.read_for_good)(&lock));
+        let before = pages();
+        for _ in 0..COPIES {
+            let plugin = Plugin::load();
+            (plugin.use_a_private_lock)(Policy::NonFair);
+            let outcome = (plugin.write)(&lock, Duration::from_micros(50), &mut || ());
+            assert!(outcome == Err(TimedOut) && plugin.unloads());
+        }
+        assert!(pages() - before <= 2 * COPIES, "{} pages", pages() - before);
+    });
+    assert!(child.status.success(), "{child:?}");
 }
 
 #[test]
@@ -160,7 +198,7 @@ fn a_thread_exits_after_the_plugin_that_it_locked_in_is_closed() {
 }
 
 #[test]
-fn a_lock_outlives_the_plugin_that_biased_it() {
+fn a_lock_outlives_the_plugin_that_sharded_it() {
     loader::build();
     each_setup(|setup| {
         let lock = elsewhere(|| lock_of(&Plugin::load(), setup));
@@ -171,36 +209,7 @@ fn a_lock_outlives_the_plugin_that_biased_it() {
     });
 }
 
-/// This fills the table of a plug-in, which leaves the host's to the other tests.
-#[test]
-fn a_lock_falls_back_on_its_state_when_forgotten_guards_fill_all_slots() {
-    const ROWS: usize = 64;
-    const COLUMNS: usize = 16;
-    loader::build();
-    watchdog(|| {
-        let plugin = Plugin::load();
-        let dropped = [(); 2 * COLUMNS].map(|()| lock_of(&plugin, Setup::BIASED));
-        for _ in 0..ROWS {
-            elsewhere(|| dropped.iter().for_each(plugin.read_for_good));
-        }
-
-        let lock = lock_of(&plugin, Setup::BIASED);
-        holding(plugin.read, &lock, || {
-            assert_eq!(lock.status().read_holds(), 1);
-            assert_eq!(attempt(plugin.write, &lock), Err(WouldDeadlock));
-            assert_eq!(elsewhere(|| attempt(plugin.write, &lock)), Err(TimedOut));
-        });
-        assert_eq!(attempt(plugin.write, &lock), Ok(()));
-
-        // A lock that is not biased is still read as if the table were empty.
-        let unbiased = lock_of(&plugin, Setup::cold(Policy::NonFair));
-        holding(plugin.read, &unbiased, || {
-            assert!(unbiased.status().first_reader().is_some());
-        });
-    });
-}
-
-/// The host's record of the read stays behind, and would close a cycle through the mutex.
+/// A record of the read that stayed behind would close a cycle through the mutex.
 #[test]
 fn a_read_that_a_plugin_released_makes_no_deadlock() {
     loader::build();

@@ -1,4 +1,4 @@
-//! `try_read` and `try_write` in signal handlers.
+//! The untimed tries in signal handlers.
 
 mod handler;
 #[cfg(target_arch = "x86_64")]
@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::ffi::c_int;
 use std::os::unix::thread::JoinHandleExt;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::{mem, ptr, thread};
+use std::thread;
 
 use aqs::AcquireError::WouldDeadlock;
 use aqs::{RwLock, Wait};
@@ -44,7 +44,7 @@ fn a_handler_locks_on_a_thread_that_std_is_still_starting() {
             let starting = thread::spawn(move || {
                 eventually(|| VISITS.load(SeqCst) == round);
                 let _guard = LOCKS[0].write();
-                assert_eq!(LOCKS[0].status().owner(), Some(thread::current().id()));
+                assert_eq!(LOCKS[0].status().owner(), Some(aqs::OsThread::current()));
             });
             // SAFETY: The thread has not been joined.
             unsafe { libc::pthread_kill(starting.as_pthread_t() as _, libc::SIGUSR1) };
@@ -54,7 +54,7 @@ fn a_handler_locks_on_a_thread_that_std_is_still_starting() {
 }
 
 #[test]
-fn a_hold_from_before_a_thread_had_its_name_is_still_its_own() {
+fn a_hold_that_a_handler_took_is_its_threads_own() {
     each_setup(|setup| {
         let lock = setup.rwlock(());
         elsewhere(|| {
@@ -68,26 +68,7 @@ fn a_hold_from_before_a_thread_had_its_name_is_still_its_own() {
 }
 
 #[test]
-fn a_thread_is_named_by_a_try_even_if_it_blocks_a_signal() {
-    each_setup(|setup| {
-        let lock = setup.rwlock(());
-        elsewhere(|| {
-            // SAFETY: Zeros are an empty set, and only this thread's mask changes.
-            unsafe {
-                let mut blocked = mem::zeroed();
-                libc::sigaddset(&mut blocked, libc::SIGTERM);
-                libc::sigaddset(&mut blocked, libc::SIGSEGV);
-                libc::pthread_sigmask(libc::SIG_BLOCK, &blocked, ptr::null_mut());
-            }
-            let _guard = lock.try_write();
-            let owner = elsewhere(|| lock.status().owner());
-            assert_eq!(owner, Some(thread::current().id()));
-        });
-    });
-}
-
-#[test]
-fn a_handler_reads_more_locks_than_its_table_has_room_for() {
+fn a_handler_gives_many_locks_their_monitors() {
     each_setup(|setup| {
         let locks = [(); 40].map(|()| setup.rwlock(()));
         let first_reads = locks.each_ref().map(RwLock::read);

@@ -1,9 +1,11 @@
 //! A thread that is interrupted after every instruction.
 
 use std::cell::Cell;
+use std::ffi::c_void;
+use std::hint::black_box;
 use std::sync::mpsc::sync_channel;
 use std::time::Duration;
-use std::{mem, thread};
+use std::{mem, ptr, thread};
 
 use aqs::AcquireError::TimedOut;
 use aqs::{Policy, RwLock, RwLockWriteGuard, Wait};
@@ -41,9 +43,79 @@ fn a_handler_reads_one_lock_while_its_thread_reads_others() {
     each_setup(sample_a_later_reader::<2>);
 }
 
+/// A thread that std did not start is interrupted once, at each instruction of `malloc` and `free` in turn.
 #[test]
-fn a_handler_reads_while_its_threads_table_grows_and_shrinks() {
-    watchdog(|| sample_a_later_reader::<10>(Setup::cold(Policy::Fair)));
+fn a_threads_first_tries_may_interrupt_malloc() {
+    struct Visit {
+        step: usize,
+        mutex: aqs::Mutex<()>,
+        lock: RwLock<()>,
+        has_entered: Cell<bool>,
+    }
+
+    extern "C" fn run(visit: *mut c_void) -> *mut c_void {
+        // SAFETY: The visit outlives the thread, and the other thread only waits meanwhile.
+        let (visit, steps) = (unsafe { &*visit.cast::<Visit>() }, Cell::new(0));
+        let try_both = || {
+            if steps.replace(steps.get() + 1) == visit.step {
+                (visit.has_entered)
+                    .set(visit.mutex.try_lock().is_ok() && visit.lock.try_read().is_ok());
+            }
+        };
+        // SAFETY: The block is freed once. It is too large for the thread's cache, which has no lock.
+        let allocate = || unsafe { libc::free(black_box(libc::malloc(4_000))) };
+        allocate();
+        after_each_instruction(&try_both, allocate);
+        ptr::without_provenance_mut(steps.get())
+    }
+
+    watchdog(|| {
+        for step in 0.. {
+            let visit = Visit {
+                step,
+                mutex: aqs::Mutex::new(()),
+                lock: RwLock::new(()),
+                has_entered: Cell::new(false),
+            };
+            let (_first_read, mut steps) = (visit.lock.read(), ptr::null_mut());
+            // SAFETY: Zeros are a thread's handle, and the thread is joined before the visit ends.
+            unsafe {
+                let (mut thread, visit) = (mem::zeroed(), ptr::from_ref(&visit).cast_mut());
+                assert_eq!(
+                    libc::pthread_create(&mut thread, ptr::null(), run, visit.cast()),
+                    0
+                );
+                assert_eq!(libc::pthread_join(thread, &mut steps), 0);
+            }
+            if step >= steps.addr() {
+                return assert!(step > 50);
+            }
+            assert!(visit.has_entered.get());
+        }
+    });
+}
+
+/// Without receipts, the handler's release could take the hold that its thread is adding or releasing.
+#[test]
+#[cfg(feature = "lock_api")]
+fn a_handler_reads_a_lock_without_poisoning_that_its_thread_is_using() {
+    each_setup(|setup| {
+        let lock = setup.nonpoison(());
+        let tries = || {
+            drop(lock.try_read());
+            drop(lock.try_upgradable_read());
+        };
+        for has_first_reader in [false, true] {
+            let _first_read = has_first_reader.then(|| lock.read());
+            elsewhere(|| {
+                after_each_instruction(&tries, || drop([(); 5].map(|()| lock.read())));
+                let status = aqs::nonpoison::status(&lock);
+                assert_eq!(status.read_holds(), u32::from(has_first_reader));
+                assert_eq!(status.own_read_holds(), 0);
+            });
+        }
+        assert!(lock.try_write().is_some());
+    });
 }
 
 #[test]
@@ -94,25 +166,31 @@ fn stalling(body: impl FnOnce(), meanwhile: impl Fn() + Send) {
 }
 
 #[test]
-fn no_call_waits_for_a_thread_that_stalls_as_it_changes_the_bias() {
+fn no_call_waits_for_a_thread_that_stalls_as_it_changes_the_sharding() {
     watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
-        let revoke_and_restore = || {
-            drop(lock.write());
-            (0..2).for_each(|_| drop(lock.read()));
-        };
-        stalling(revoke_and_restore, || {
+        let lock = Setup::cold(Policy::ShardedReads).rwlock(());
+        (0..32).for_each(|_| drop(lock.read()));
+        let check = || {
             let status = lock.status();
             assert!(status.read_holds() + status.write_holds() <= 1, "{status}");
-        });
-        let _guard = lock.read();
-        assert_eq!(lock.status().first_reader(), None, "it is biased again");
+        };
+        let is_sharded = || {
+            lock.read()
+                .is_ok_and(|_guard| lock.status().first_reader().is_none())
+        };
+        // The 16th write ends it, and the 64th read after that starts it again.
+        (0..15).for_each(|_| drop(lock.write()));
+        stalling(|| drop(lock.write()), check);
+        assert!(!is_sharded());
+        (0..62).for_each(|_| drop(lock.read()));
+        stalling(|| drop(lock.read()), check);
+        assert!(is_sharded());
     });
 }
 
-/// The thread that revokes the bias gets no hold here, so it may hold up neither kind of call.
+/// The thread that closes the gate gets no hold here, so it may hold up neither kind of call.
 #[test]
-fn readers_enter_and_writers_time_out_beside_a_stalled_revocation() {
+fn readers_enter_and_writers_time_out_beside_a_stalled_try() {
     watchdog(|| {
         let lock = Setup::BIASED.rwlock(());
         let _guard = lock.read();

@@ -4,14 +4,17 @@ use std::panic::resume_unwind;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, OnceLock};
-use std::thread::{self, JoinHandle, Thread, ThreadId};
+use std::thread::{self, JoinHandle, Thread};
+
+use aqs::OsThread;
 
 use super::{Brake, Stall, leak};
-use crate::support::eventually;
+use crate::support::{Id, eventually, identified};
 
 /// A thread that makes one call.
 pub struct Actor<T> {
     pub brake: &'static Brake,
+    id: Id,
     thread: JoinHandle<T>,
 }
 
@@ -24,23 +27,24 @@ impl<T: Send + 'static> Actor<T> {
     pub fn start_with_brake(call: impl FnOnce(&'static Brake) -> T + Send + 'static) -> Self {
         let fitted = Arc::new(OnceLock::new());
         let report = Arc::clone(&fitted);
-        let thread = thread::spawn(move || call(report.get_or_init(Brake::fit)));
+        let (id, run) = identified(move || call(report.get_or_init(Brake::fit)));
+        let thread = thread::spawn(run);
         eventually(|| fitted.get().is_some());
         let brake = *fitted.get().unwrap();
-        Self { brake, thread }
+        Self { brake, id, thread }
     }
 
     pub fn thread(&self) -> &Thread {
         self.thread.thread()
     }
 
-    pub fn id(&self) -> ThreadId {
-        self.thread().id()
+    pub fn id(&self) -> OsThread {
+        self.id.get()
     }
 
     /// Waits until `is_queued` says so of this thread.
     #[track_caller]
-    pub fn queued(self, is_queued: impl Fn(ThreadId) -> bool) -> Self {
+    pub fn queued(self, is_queued: impl Fn(OsThread) -> bool) -> Self {
         eventually(|| is_queued(self.id()));
         self
     }

@@ -12,9 +12,7 @@ mod player;
 mod primitives;
 mod scene;
 
-use std::thread::ThreadId;
-
-use aqs::{CountDownLatch, Policy, RwLock, Semaphore, Synchronizer};
+use aqs::{CountDownLatch, OsThread, Policy, RwLock, Semaphore, Synchronizer};
 
 use crate::support::Setup;
 use player::{Player, Series};
@@ -31,7 +29,7 @@ pub trait Primitive: Send + Sync + 'static {
     fn prod(&self);
 
     /// The most holds that `thread` can have, going by what the primitive shows.
-    fn holds_that_may_be(&self, thread: ThreadId) -> u32;
+    fn holds_that_may_be(&self, thread: OsThread) -> u32;
 
     /// Whether a call may have to wait for one that began before it.
     fn keeps_order(&self) -> bool;

@@ -1,9 +1,8 @@
 //! The calls that players make on each mutex, and on the lock whose reads pass writers.
 
-use std::thread::ThreadId;
 use std::time::Duration;
 
-use aqs::{Condition, Condvar, Mutex, Policy, ReentrantLock, Status};
+use aqs::{Condition, Condvar, Mutex, OsThread, Policy, ReentrantLock, Status};
 
 use super::Primitive;
 use super::player::{Player, Step};
@@ -45,7 +44,7 @@ where
         Lock::prod(self);
     }
 
-    fn holds_that_may_be(&self, thread: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, thread: OsThread) -> u32 {
         lock_holds_that_may_be(&self.status(), thread)
     }
 

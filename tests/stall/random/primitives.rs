@@ -1,11 +1,9 @@
 //! The calls that players make on each primitive.
 
-use std::thread::ThreadId;
-
 use aqs::rules::{Attempt, Released, Rules, State, Verdict};
 use aqs::{
-    AcquireError, Condition, CountDownLatch, NotHeld, ReentrantRwLock, RwLock, RwLockWriteGuard,
-    Semaphore, Status, Synchronizer, Wait,
+    AcquireError, Condition, CountDownLatch, NotHeld, OsThread, ReentrantRwLock, RwLock,
+    RwLockWriteGuard, Semaphore, Status, Synchronizer, Wait,
 };
 
 use super::Primitive;
@@ -13,7 +11,7 @@ use super::player::{Player, Series, Step};
 use crate::harness::{A_MOMENT, UNORDERED};
 use crate::support::Setup;
 
-pub fn lock_holds_that_may_be(status: &Status, thread: ThreadId) -> u32 {
+pub fn lock_holds_that_may_be(status: &Status, thread: OsThread) -> u32 {
     match status.owner() {
         Some(owner) if owner != thread => 0,
         _ => status.read_holds() + status.write_holds(),
@@ -40,7 +38,7 @@ impl Primitive for Writers {
         drop(self.0.try_write());
     }
 
-    fn holds_that_may_be(&self, thread: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, thread: OsThread) -> u32 {
         lock_holds_that_may_be(&self.0.status(), thread)
     }
 
@@ -100,7 +98,7 @@ impl Primitive for Monitor<RwLock<()>> {
         assert!(self.lock.status().write_holds() <= 1);
     }
 
-    fn holds_that_may_be(&self, thread: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, thread: OsThread) -> u32 {
         lock_holds_that_may_be(&self.lock.status(), thread)
     }
 
@@ -134,7 +132,7 @@ impl Primitive for Monitor<ReentrantRwLock<()>> {
         drop(self.lock.write_with(A_MOMENT));
     }
 
-    fn holds_that_may_be(&self, thread: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, thread: OsThread) -> u32 {
         lock_holds_that_may_be(&self.lock.status(), thread)
     }
 
@@ -172,7 +170,7 @@ impl Primitive for aqs::nonpoison::RwLock<()> {
         drop(self.try_write_for(moment));
     }
 
-    fn holds_that_may_be(&self, thread: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, thread: OsThread) -> u32 {
         lock_holds_that_may_be(&aqs::nonpoison::status(self), thread)
     }
 
@@ -196,7 +194,7 @@ impl Primitive for Semaphore {
         drop(self.waiters());
     }
 
-    fn holds_that_may_be(&self, _: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, _: OsThread) -> u32 {
         PERMITS - self.available_permits()
     }
 
@@ -219,7 +217,7 @@ impl Primitive for Series<CountDownLatch> {
         self.use_up(CountDownLatch::count_down);
     }
 
-    fn holds_that_may_be(&self, _: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, _: OsThread) -> u32 {
         0
     }
 
@@ -283,7 +281,7 @@ impl Primitive for Synchronizer<OwnMutex> {
         drop(self.waiters());
     }
 
-    fn holds_that_may_be(&self, _: ThreadId) -> u32 {
+    fn holds_that_may_be(&self, _: OsThread) -> u32 {
         self.state()
     }
 

@@ -14,7 +14,7 @@ fn elsewhere(job: impl FnOnce() + Send) {
 
 #[test]
 fn a_thread_writes_after_another_has_released_its_read() {
-    // Enough reads turn the bias on, and then the hold is in a slot.
+    // Enough reads shard the lock, and then the hold is in a shard.
     for (earlier_reads, is_first) in [(0, true), (0, false), (50_000, true), (50_000, false)] {
         watchdog(move || {
             let (lock, step) = (RwLock::new(()), Barrier::new(2));
@@ -60,6 +60,25 @@ fn a_thread_waits_for_its_own_hold_until_another_releases_it() {
                 written.try_read_for(long),
             );
             assert!(matches!(guards, (Some(_), Some(_), Some(_))));
+        });
+    });
+}
+
+#[test]
+fn a_lock_that_is_made_of_zeros_is_a_new_one() {
+    watchdog(|| {
+        // SAFETY: parking_lot's locks are valid as zeros, and the stand-in's must be too.
+        let (mutex, lock): (Mutex<()>, RwLock<()>) = unsafe { mem::zeroed() };
+        mem::forget((mutex.lock(), lock.read()));
+        thread::scope(|scope| {
+            // SAFETY: The two guards were forgotten.
+            scope.spawn(|| unsafe {
+                thread::sleep(Duration::from_millis(1));
+                mutex.force_unlock();
+                lock.force_unlock_read();
+            });
+            let long = Duration::from_secs(30);
+            assert!(mutex.try_lock_for(long).is_some() && lock.try_write_for(long).is_some());
         });
     });
 }

@@ -6,7 +6,7 @@ mod upgradable;
 use std::cell::Cell as Local;
 use std::time::Duration;
 
-use aqs_model::__raw::{self as raw, Tenure};
+use aqs_model::__raw::{self as raw};
 use aqs_model::deadlock::{self, Action, Deadlock};
 use aqs_model::harness::{self, Bounds, Layer, let_time_pass, scope, unexplored};
 use aqs_model::{Condition, CountDownLatch, Mutex, Policy, RwLock, Wait};
@@ -69,7 +69,7 @@ fn two_finders_of_one_cycle_agree_on_one_victim() {
 }
 
 #[test]
-fn two_threads_that_register_at_once_find_each_other() {
+fn two_threads_that_go_on_the_list_at_once_find_each_other() {
     let bounds = Bounds {
         preemptions: 1,
         deepened_under: 0,
@@ -97,7 +97,7 @@ fn a_holder_that_releases_and_then_blocks_is_in_no_cycle() {
 }
 
 #[test]
-fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
+fn a_hold_that_was_seen_does_not_outlast_its_holders_wait() {
     capped_model(|| {
         let (outer, [gate, inner]) = (RwLock::new(()), [(); 2].map(Mutex::new));
         deadlock::set_delay(Duration::ZERO);
@@ -108,7 +108,6 @@ fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
                     drop((inner.lock(), enter(&gate)));
                     assert!(outer.write_with(FOREVER).is_ok());
                 });
-                // A later reader's hold needs no confirmation, so only the other edge is in doubt.
                 scope.spawn_blocked(|| drop((outer.read(), enter(&inner))));
                 drop(first_read);
                 unexplored(|| let_time_pass(Duration::from_millis(25)));
@@ -119,7 +118,7 @@ fn a_hold_that_was_confirmed_does_not_outlast_its_holders_record() {
 }
 
 #[test]
-fn a_later_reader_is_found_by_its_own_record() {
+fn a_later_reader_is_found_by_its_counter() {
     capped_model(|| {
         let (lock, mutex) = (RwLock::with_policy((), Policy::Fair), Mutex::new(()));
         deadlock::set_delay(Duration::ZERO);
@@ -155,9 +154,9 @@ fn a_waiter_that_is_notified_as_its_check_falls_due_is_found() {
 /// releasing a raw hold. Only from its last look at the cycle on may it still fail.
 #[test]
 fn a_victim_whose_cycle_has_ended_is_spared() {
-    const STEPS_FROM_LAST_LOOK_TO_HANDLER: usize = 4;
+    const STEPS_FROM_LAST_LOOK_TO_HANDLER: usize = 3;
     let is_reported_late = |steps| {
-        let held = raw::Mutex::with_tenure(Policy::Fair, Tenure::Transferable);
+        let held = raw::Mutex::<raw::TransferableTenure>::new(Policy::Fair);
         let (wanted, [latch, end]) = (Mutex::new(()), [1; 2].map(CountDownLatch::new));
         deadlock::set_delay(Duration::ZERO);
         deadlock::set_handler(note);

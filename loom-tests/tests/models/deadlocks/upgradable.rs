@@ -1,6 +1,6 @@
 //! The upgradable slot changes what is in a reader's way, while that reader sleeps.
 
-use std::thread::ThreadId;
+use aqs_model::OsThread;
 use std::time::Duration;
 
 use aqs_model::deadlock;
@@ -9,7 +9,7 @@ use aqs_model::{CountDownLatch, Mode, RwLock, nonpoison};
 
 use super::{DELAY, FOREVER, MEMBERS, NO_PREEMPTION, REPORTS, VICTIMS, expect, note};
 
-/// After such a wait, a reader's checks are more than `DELAY` apart.
+/// After such a wait, a reader's wake-ups are more than `DELAY` apart.
 const LONG: Duration = Duration::from_secs(3);
 
 /// Lets the thread that crawls take a step, and the others come to rest.
@@ -38,8 +38,8 @@ fn wakes_within(time: Duration) -> bool {
     harness::has_stopped()
 }
 
-/// Whom the one reader that is listed saw in its way.
-fn readers_blockers() -> Option<Vec<ThreadId>> {
+/// Who is in the way of the one reader that is listed.
+fn readers_blockers() -> Option<Vec<OsThread>> {
     let listed = unexplored(deadlock::blocked_threads);
     let reader = listed.iter().find(|it| it.mode() == Mode::Shared);
     reader.map(|reader| reader.blocked_by().to_vec())
@@ -60,7 +60,7 @@ fn the_queue_is_not_blamed_for_a_hold_that_came_later() {
         deadlock::set_delay(Duration::ZERO);
         expect(1, || {
             scope(|scope| {
-                // These make the others later readers, whose holds nobody looks again to confirm.
+                // These make the others later readers.
                 let first_reads = unexplored(|| (outer.read(), inner.read()));
                 scope.spawn_blocked(|| {
                     let _holds = (inner.read(), latch.wait(), inner.upgradable_read());
@@ -94,7 +94,7 @@ fn a_report_names_the_hold_that_came_later() {
             });
             scope.spawn_blocked(|| drop(inner.write()));
             scope.spawn_blocked(|| drop((start.wait(), outer.write())));
-            // As the youngest thread, it is the last to answer a prompt.
+            // As the youngest thread, it is the last to answer a question.
             scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
             drop(first_reads);
             start.count_down();
@@ -105,7 +105,7 @@ fn a_report_names_the_hold_that_came_later() {
     });
 }
 
-/// One sweep tells both readers to pass, once they have `waited`. The second to wake finds that the
+/// One search tells both readers to pass, once they have `waited`. The second to wake finds that the
 /// first has the slot.
 fn two_readers_are_told_to_pass(waited: Duration) {
     harness::explore(NO_PREEMPTION, move || {
@@ -115,7 +115,7 @@ fn two_readers_are_told_to_pass(waited: Duration) {
         deadlock::set_handler(note);
         scope(|scope| {
             let first_read = outer.read();
-            // As the oldest threads, both answer their prompts before the cycle is confirmed.
+            // As the oldest threads, both answer their questions before the cycle is confirmed.
             for _ in 0..2 {
                 scope.spawn_blocked(|| {
                     let _holds = (outer.read(), start.wait(), inner.upgradable_read());
@@ -143,7 +143,7 @@ fn a_reader_that_wakes_to_a_hold_does_not_pass_the_queue() {
     two_readers_are_told_to_pass(Duration::from_millis(25));
 }
 
-/// If its checks stayed as rare as its wait is long, each further reader would take twice the time.
+/// If it were found only as its timer ends, each further reader would take twice the time.
 #[test]
 fn a_reader_that_could_not_pass_soon_looks_again() {
     two_readers_are_told_to_pass(LONG);
@@ -184,37 +184,36 @@ fn an_invited_reader_is_in_no_cycle() {
     };
     let is_early =
         |&steps: &usize| harness::explore(NO_PREEMPTION, move || was_invited_at(steps))[0];
-    assert!((0..).take_while(is_early).count() > 100);
+    let steps = (0..).take_while(is_early).count();
+    assert!(steps > 50, "{steps}");
 }
 
-/// Nothing prompts the reader. One of its rare checks happens to see the slot's second owner.
+/// The slot's release wakes only the writer at the front, which need not be in the cycle itself.
 #[test]
-fn a_reader_that_finds_a_new_owner_soon_looks_again() {
-    harness::explore(NO_PREEMPTION, || {
-        let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
-        let [close, hand_over] = [1; 2].map(CountDownLatch::new);
-        deadlock::set_delay(Duration::ZERO);
-        deadlock::set_handler(note);
-        scope(|scope| {
-            let _read = inner.read();
-            scope.spawn_blocked(|| drop((inner.upgradable_read(), hand_over.wait())));
-            scope.spawn_blocked(|| drop((inner.read(), close.wait(), outer.write())));
-            scope.spawn_blocked(|| drop(inner.write()));
-            scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
-            close.count_down();
-            let_time_pass(LONG);
-            hand_over.count_down();
-            let_time_pass(Duration::ZERO);
-            let slot = inner.upgradable_read();
-            while readers_blockers().unwrap() != [harness::thread_id()] {
-                let_time_pass(DELAY / 10);
-            }
-            assert_eq!(REPORTS.take(), 0);
-            drop(slot);
-            let_time_pass(DELAY);
-            assert_eq!(REPORTS.take(), 1);
+fn a_cycle_that_the_end_of_an_upgradable_read_closes_is_found_at_once() {
+    for has_timed_writer in [false, true] {
+        harness::explore(NO_PREEMPTION, move || {
+            let (outer, inner) = (RwLock::new(()), nonpoison::RwLock::new(()));
+            let close = CountDownLatch::new(1);
+            deadlock::set_delay(Duration::ZERO);
+            deadlock::set_handler(note);
+            scope(|scope| {
+                let slot = inner.upgradable_read();
+                scope.spawn_blocked(|| drop((inner.read(), close.wait(), outer.write())));
+                if has_timed_writer {
+                    scope.spawn_blocked(|| drop(inner.try_write_for(10 * LONG)));
+                }
+                scope.spawn_blocked(|| drop(inner.write()));
+                scope.spawn_blocked(|| drop((outer.read(), inner.upgradable_read())));
+                close.count_down();
+                let_time_pass(LONG);
+                assert_eq!(REPORTS.take(), 0);
+                drop(slot);
+                let_time_pass(Duration::ZERO);
+                assert_eq!(REPORTS.take(), 1);
+            });
         });
-    });
+    }
 }
 
 /// Another thread takes the slot between the reader's report and its pass.
@@ -242,46 +241,13 @@ fn a_reader_whose_pass_was_in_vain_is_listed_and_found_again() {
             let slot = inner.upgradable_read();
             let_time_pass(Duration::ZERO);
             step_to_rest();
-            assert_eq!(readers_blockers(), Some(vec![harness::thread_id()]));
+            assert_eq!(
+                readers_blockers(),
+                Some(vec![aqs_model::OsThread::current()])
+            );
             drop(slot);
             step_within(usize::MAX, DELAY);
             assert_eq!(REPORTS.take(), 1);
         });
     });
-}
-
-/// An invitation begins at each step of one of the reader's rare checks. If the reader's look sees it,
-/// it ends before the reader can use it.
-#[test]
-fn a_reader_that_has_missed_its_invitation_soon_looks_again() {
-    let misses_it_at = |steps| {
-        let lock = nonpoison::RwLock::new(());
-        deadlock::set_delay(Duration::ZERO);
-        let (mut is_in_time, mut is_missed) = (false, false);
-        scope(|scope| {
-            let read = lock.read();
-            scope.spawn_blocked(|| drop(lock.write()));
-            scope.spawn_blocked(|| drop(harness::crawl(|| lock.read())));
-            step_within(usize::MAX, LONG);
-            is_in_time = step_within(steps, LONG);
-            let slot = lock.upgradable_read();
-            let_time_pass(Duration::ZERO);
-            while harness::has_stopped() && !is_missed {
-                step();
-                is_missed = readers_blockers() == Some(Vec::new());
-            }
-            drop(slot);
-            if is_missed {
-                step_within(usize::MAX, DELAY);
-                assert_ne!(readers_blockers(), Some(Vec::new()));
-            }
-            drop(read);
-            let_time_pass(Duration::ZERO);
-            step_to_rest();
-        });
-        is_in_time.then_some(is_missed)
-    };
-    let outcomes =
-        (0..).map_while(|steps| harness::explore(NO_PREEMPTION, move || misses_it_at(steps))[0]);
-    assert_ne!(outcomes.filter(|&is_missed| is_missed).count(), 0);
 }

@@ -4,9 +4,9 @@
 /// hold is released if that unwinds.
 macro_rules! giving_up_on_panic {
     ($lock:expr, $upgrade:ident($($wait:expr)?)) => {{
-        struct Hold<'a>(&'a raw::RwLock);
+        struct Hold<'a, M: raw::TenureMarker>(&'a raw::RwLock<M>);
 
-        impl Drop for Hold<'_> {
+        impl<M: raw::TenureMarker> Drop for Hold<'_, M> {
             fn drop(&mut self) {
                 // SAFETY: The upgrade has failed, and the caller has given its hold away.
                 unsafe { self.0.unlock_upgradable() };
@@ -73,7 +73,7 @@ macro_rules! implement_rwlock {
             #[inline]
             unsafe fn unlock_exclusive(&self, _: Guard) {
                 // SAFETY: The caller has the write hold.
-                unsafe { self.0.unlock_write(TENURE) };
+                unsafe { self.0.unlock_write() };
             }
 
             fn is_locked(&self) -> bool {
@@ -114,7 +114,7 @@ macro_rules! implement_rwlock {
             #[inline]
             unsafe fn downgrade(&self, guard: Guard) -> Guard {
                 // SAFETY: The caller has the write hold.
-                unsafe { self.0.downgrade(TENURE) };
+                unsafe { self.0.downgrade() };
                 guard
             }
         }

@@ -8,16 +8,20 @@ use std::cell::Cell;
 use super::edge::{Wanted, mix_lock};
 use super::ring::Ring;
 use super::{handler, shared};
-use crate::diagnostics::holds::names;
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
-use crate::sys::shim::host;
-use crate::sys::{Buffer, ThreadKey};
+use crate::sys::shim::host::{self, SystemName};
+use crate::sys::{Buffer, OsThread};
 
 const REMEMBERED: usize = 256;
 
 host::lasting_local! {
     static SEEN: [Cell<u64>; REMEMBERED] = const { [const { Cell::new(0) }; REMEMBERED] };
+}
+
+thread_local! {
+    /// Each edge has its thread's name, since the thread may have ended by the time of a report.
+    static NAME: Cell<Option<SystemName>> = const { Cell::new(None) };
 }
 
 /// Notes a call that is made under the holds in `held`, and returns the inversions that it closes.
@@ -46,11 +50,13 @@ pub(in super::super) fn check(
 
 #[cold]
 fn add(held: &mut [Held], wanted: Wanted) -> Option<Buffer<Ring>> {
-    let thread = ThreadKey::current();
-    names::enter(|| true);
+    let name = NAME
+        .get()
+        .unwrap_or_else(|| OsThread::current().system_name());
+    NAME.set(Some(name));
     shared::with_graph(|graph, reported| {
         let mut inversions = Buffer::new();
-        graph.add(held, wanted, names::find(thread), |graph, change| {
+        graph.add(held, wanted, name, |graph, change| {
             if let Some(ring) = reported.find_new(graph, change) {
                 inversions.push(ring);
             }

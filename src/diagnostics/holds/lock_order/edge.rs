@@ -3,18 +3,17 @@
 use std::panic::Location;
 
 use super::table::mix;
-use crate::diagnostics::deadlock::{Access, Hold, TypeName};
-use crate::diagnostics::holds::names::Named;
+use crate::diagnostics::deadlock::{Access, Hold, LockType};
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
 use crate::sys::Buffer;
-use crate::sys::pool::Ref;
+use crate::sys::shim::host::SystemName;
 
 /// What a call asks for.
 #[derive(Clone, Copy)]
 pub(in super::super) struct Wanted {
     pub(in super::super) lock: LockId,
-    pub(in super::super) name: TypeName,
+    pub(in super::super) name: LockType,
     pub(in super::super) access: Access,
     pub(in super::super) site: &'static Location<'static>,
 }
@@ -38,7 +37,7 @@ impl Wanted {
 pub(in super::super) struct Pair {
     pub(super) held: Held,
     pub(super) wanted: Wanted,
-    pub(super) thread: Option<Ref<Named>>,
+    pub(super) thread_name: SystemName,
 }
 
 /// All the calls that asked in one way for one lock, under one kind of hold on another.

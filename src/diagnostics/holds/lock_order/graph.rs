@@ -11,11 +11,10 @@
 use super::edge::{Edge, Pair, Wanted};
 use super::table::Table;
 use crate::diagnostics::deadlock::Hold;
-use crate::diagnostics::holds::names::Named;
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
 use crate::sys::Buffer;
-use crate::sys::pool::Ref;
+use crate::sys::shim::host::SystemName;
 
 pub(super) struct Graph {
     /// The nodes, by the [place](LockId::place) of their locks. A lock takes over from the one before.
@@ -40,7 +39,7 @@ struct Node {
 struct Call {
     held: Buffer<Held>,
     wanted: Wanted,
-    thread: Option<Ref<Named>>,
+    thread_name: SystemName,
 }
 
 /// An edge that has just been added, or has lost a gate.
@@ -65,7 +64,7 @@ impl Graph {
         &mut self,
         held: &mut [Held],
         wanted: Wanted,
-        thread: Option<Ref<Named>>,
+        thread_name: SystemName,
         mut suspect: impl FnMut(&mut Self, Change),
     ) {
         self.top += 1;
@@ -83,13 +82,13 @@ impl Graph {
             let first = Call {
                 held: Buffer::from(&*held),
                 wanted,
-                thread,
+                thread_name,
             };
             return self.create(wanted.lock, self.top, Some(first));
         };
         self.unfold(to);
         for one in &*held {
-            if let Some((from, change)) = self.merge(to, one, held, wanted, &thread) {
+            if let Some((from, change)) = self.merge(to, one, held, wanted, thread_name) {
                 if self.lower(from, to) {
                     suspect(self, change);
                 }
@@ -117,7 +116,7 @@ impl Graph {
     pub(super) fn unfold(&mut self, node: usize) {
         if let Some(call) = self.nodes[node].first.take() {
             for one in call.held.iter() {
-                self.merge(node, one, &call.held, call.wanted, &call.thread);
+                self.merge(node, one, &call.held, call.wanted, call.thread_name);
             }
         }
     }
@@ -152,7 +151,7 @@ impl Graph {
         one: &Held,
         held: &[Held],
         wanted: Wanted,
-        thread: &Option<Ref<Named>>,
+        thread_name: SystemName,
     ) -> Option<(usize, Change)> {
         let from = self.find(one.lock).filter(|&from| from != to)?;
         let key = Edge::key(from, one.hold, wanted.access);
@@ -173,7 +172,7 @@ impl Graph {
         let pair = Pair {
             held: *one,
             wanted,
-            thread: thread.clone(),
+            thread_name,
         };
         edges.insert(key, Edge { from, gates, pair }, Edge::is_alive);
         Some((from, Change { to, key }))

@@ -4,6 +4,7 @@ use std::fmt;
 use std::panic::Location;
 
 use super::edge::Pair;
+use crate::sys::Label;
 
 /// Locks that were taken in a ring, so that the threads could wait for one another for ever. Its
 /// `Display` is the report.
@@ -15,7 +16,7 @@ pub struct Inversion {
 impl Inversion {
     pub(super) fn of(ring: &[Pair]) -> Self {
         Self {
-            steps: ring.iter().map(Step::of).collect(),
+            steps: ring.iter().map(|pair| Step::of(pair, ring)).collect(),
         }
     }
 
@@ -55,13 +56,18 @@ pub struct Step {
 }
 
 impl Step {
-    fn of(pair: &Pair) -> Self {
-        let name = pair.thread.as_ref().and_then(|named| named.name.get());
+    /// The thread is told by its id too if another of the `ring` has its name.
+    fn of(pair: &Pair, ring: &[Pair]) -> Self {
+        let (thread, name) = (pair.held.thread, pair.thread_name.get());
+        let shows_id =
+            (ring.iter()).any(|it| it.held.thread != thread && it.thread_name.get() == name);
         Self {
-            thread: match name {
-                Some(name) => format!("'{}'", name.escape_debug()),
-                None => format!("{:?}", pair.held.thread.id()),
-            },
+            thread: Label {
+                thread,
+                name,
+                shows_id,
+            }
+            .to_string(),
             held: pair.held.name.to_string(),
             held_at: pair.held.site,
             taken: pair.wanted.name.to_string(),

@@ -5,11 +5,45 @@
 
 use std::alloc::{GlobalAlloc, Layout, System, handle_alloc_error};
 use std::ptr;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
-use windows_sys::Win32::System::Threading::{TlsGetValue, TlsSetValue};
+use windows_sys::Win32::System::Threading::{
+    TLS_OUT_OF_INDEXES, TlsAlloc, TlsFree, TlsGetValue, TlsSetValue,
+};
 
-use super::LazyKey;
-use crate::sys::shim::{errno, immortal};
+use crate::sys::shim::errno;
+
+/// A thread-local key of the system's, created at first need.
+struct LazyKey(AtomicU32);
+
+impl LazyKey {
+    #[inline]
+    fn peek(&self) -> Option<u32> {
+        // Acquire: pairs with the swap in `create`.
+        Some(self.0.load(Acquire)).filter(|&key| key != TLS_OUT_OF_INDEXES)
+    }
+
+    #[inline]
+    fn get(&self) -> u32 {
+        self.peek().unwrap_or_else(|| self.create())
+    }
+
+    #[cold]
+    fn create(&self) -> u32 {
+        // SAFETY: It has no preconditions.
+        let key = unsafe { TlsAlloc() };
+        assert_ne!(key, TLS_OUT_OF_INDEXES, "out of thread-local keys");
+        // AcqRel: pairs with the load in `peek`, and with a rival's swap.
+        let Err(earlier) = (self.0).compare_exchange(TLS_OUT_OF_INDEXES, key, AcqRel, Acquire)
+        else {
+            return key;
+        };
+        // SAFETY: The key is ours, and nothing has used it.
+        unsafe { TlsFree(key) };
+        earlier
+    }
+}
 
 pub(crate) struct Lasting<T> {
     key: LazyKey,
@@ -18,7 +52,7 @@ pub(crate) struct Lasting<T> {
 
 impl<T> Lasting<T> {
     pub(crate) const fn new(init: fn() -> T) -> Self {
-        let key = LazyKey::new();
+        let key = LazyKey(AtomicU32::new(TLS_OUT_OF_INDEXES));
         Self { key, init }
     }
 
@@ -35,10 +69,11 @@ impl<T> Lasting<T> {
     #[cold]
     fn create(&self) -> &T {
         let layout = Layout::new::<T>();
-        let value = immortal::from_system(layout).cast::<T>().as_ptr();
-        // SAFETY: The key is ours, and the memory is new and fits a `T`.
+        const { assert!(size_of::<T>() > 0) };
+        // SAFETY: The layout is not empty, the key is ours, and the memory is new and fits a `T`.
         unsafe {
-            if TlsSetValue(self.key.get(), value.cast()) == 0 {
+            let value = System.alloc(layout).cast::<T>();
+            if value.is_null() || TlsSetValue(self.key.get(), value.cast()) == 0 {
                 handle_alloc_error(layout);
             }
             value.write((self.init)());

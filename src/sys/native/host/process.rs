@@ -1,9 +1,31 @@
-//! The process's environment, its stderr and its exit.
+//! The process's memory, its environment, its stderr and its exit.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::backtrace::{Backtrace, BacktraceStatus};
 use std::io::{self, Write};
+use std::ptr::NonNull;
 
 use crate::sys::shim::errno;
+
+/// Maps whole pages, because `malloc` may be what a signal handler has interrupted.
+#[cfg(all(unix, not(miri)))]
+pub(crate) fn allocate_pages(layout: Layout) -> NonNull<u8> {
+    let access = libc::PROT_READ | libc::PROT_WRITE;
+    let kind = libc::MAP_PRIVATE | libc::MAP_ANON;
+    // SAFETY: A new anonymous mapping touches no other memory.
+    let pages = unsafe { libc::mmap(std::ptr::null_mut(), layout.size(), access, kind, -1, 0) };
+    (NonNull::new(pages.cast()).filter(|_| pages != libc::MAP_FAILED))
+        .unwrap_or_else(|| handle_alloc_error(layout))
+}
+
+/// Asks the system's allocator, because the global one may be the lock's own user.
+#[cfg(not(all(unix, not(miri))))]
+pub(crate) fn allocate_pages(layout: Layout) -> NonNull<u8> {
+    use std::alloc::{GlobalAlloc, System};
+    assert!(layout.size() > 0);
+    // SAFETY: The layout is not empty.
+    NonNull::new(unsafe { System.alloc(layout) }).unwrap_or_else(|| handle_alloc_error(layout))
+}
 
 /// Calls `read` with the value of the environment variable `name`, which is empty if there is none.
 ///

@@ -1,16 +1,25 @@
-//! The part of a queue that exists only while it is in use: its lists, and who is at their front.
+//! All that a lock needs only once threads have met on it: the queue's lists, who is at their front,
+//! and the records of its later readers.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::anchor::Anchored;
 use super::list::{List, Tickets};
 use super::node::Node;
 use super::request::Class;
+use super::summary::SummaryWord;
+use crate::readers::Readers;
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::{Instant, PlainU64};
+use crate::sys::shim::{self, Instant, PlainU64};
 
-pub(super) struct Header {
+/// Any lock may get one, so with its block's header it keeps to 256 bytes.
+#[repr(C)]
+pub(crate) struct Monitor {
+    /// The queue never looks at this.
+    pub(crate) readers: Readers,
+    pub(super) summary: SummaryWord,
     lists: [List<Node>; Class::ALL.len()],
     tickets: Tickets,
     /// Threads of other copies of the crate read the times too, so they cannot count from a static.
@@ -34,24 +43,26 @@ impl Timestamp {
     }
 }
 
-impl Header {
-    /// Creates a header whose only waiter is `first`, if that is given.
-    pub(super) fn new(first: Option<Ref<Node>>, now: Instant) -> Self {
-        let mut lists = [const { List::new() }; Class::ALL.len()];
-        if let Some(node) = first {
-            let class = node.class();
-            lists[class as usize] = List::starting_with(node);
-        }
+impl Anchored for Monitor {
+    fn new() -> Self {
         Self {
-            lists,
+            readers: Readers::new(),
+            summary: SummaryWord::new(),
+            lists: [const { List::new() }; Class::ALL.len()],
             tickets: Tickets::new(),
-            created: now,
+            created: shim::now(),
             last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
             last_activity: Timestamp(PlainU64::new(Timestamp::NONE)),
             patience_start: Timestamp(PlainU64::new(Timestamp::NONE)),
         }
     }
 
+    fn summary(&self) -> &SummaryWord {
+        &self.summary
+    }
+}
+
+impl Monitor {
     pub(super) fn time_of(&self, stamp: &Timestamp) -> Option<Instant> {
         let nanos = stamp.0.load(Relaxed);
         (nanos != Timestamp::NONE).then(|| self.created + Duration::from_nanos(nanos))
@@ -134,11 +145,14 @@ impl Header {
     }
 }
 
-impl Pooled for Header {
+impl Pooled for Monitor {
     const LINKS: Layer = Layer::Queue;
 
     fn pool() -> &'static Pool<Self> {
-        static POOL: Pool<Header> = Pool::new();
+        static POOL: Pool<Monitor> = Pool::new();
         &POOL
     }
 }
+
+#[cfg(not(aqs_loom))]
+static_assertions::const_assert!(Pool::<Monitor>::BLOCK_BYTES <= 256);

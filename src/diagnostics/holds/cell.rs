@@ -7,13 +7,13 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, compiler_fence};
 
 /// A `RefCell` that a signal handler may try to borrow. It never drops its value.
-pub(crate) struct SignalCell<T> {
+pub(super) struct SignalCell<T> {
     is_borrowed: AtomicBool,
     value: ManuallyDrop<UnsafeCell<T>>,
 }
 
 impl<T> SignalCell<T> {
-    pub(crate) const fn new(value: T) -> Self {
+    pub(super) const fn new(value: T) -> Self {
         Self {
             is_borrowed: AtomicBool::new(false),
             value: ManuallyDrop::new(UnsafeCell::new(value)),
@@ -22,7 +22,7 @@ impl<T> SignalCell<T> {
 
     /// Lends the value to `f`, unless the caller has interrupted another loan.
     #[inline(always)]
-    pub(crate) fn try_with<U>(&self, f: impl FnOnce(&mut T) -> U) -> Option<U> {
+    pub(super) fn try_with<U>(&self, f: impl FnOnce(&mut T) -> U) -> Option<U> {
         if self.is_borrowed.load(Relaxed) {
             return None;
         }

@@ -1,0 +1,217 @@
+//! The shards of a hot lock: a cache line for each thread, in which it publishes a read hold and
+//! counts its grants.
+//!
+//! A thread's index picks one of the eight shards of a *row*. All threads begin in the first row. One
+//! that finds another thread in its shard adds the row that the next three bits of its index pick, and
+//! uses that from then on. So the shards follow the threads that read at once, up to 72, and nothing
+//! needs to know the number of cores. Rows stay until the lock is dropped.
+
+use std::iter;
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+
+use crossbeam_utils::CachePadded;
+
+use crate::sys::pool::{OnceRef, Pool, Pooled};
+use crate::sys::shim::{self, AtomicU32, Instant, PlainU32, PlainU64};
+use crate::sys::{Layer, OsThread};
+
+const ROW: usize = shim::scaled(8, 2);
+const MORE_ROWS: usize = shim::scaled(8, 2);
+const VACANT: u32 = 0;
+
+pub(crate) struct Shard {
+    /// The thread that has a read hold here, or is about to check whether it may.
+    reader: AtomicU32,
+    /// Threads that share the shard can lose each other's counts. Only heuristics read them.
+    grants: PlainU32,
+    sharded_writes: PlainU32,
+}
+
+impl Shard {
+    /// Publishes a hold of `caller`, if the shard is vacant.
+    #[inline(always)]
+    pub(crate) fn occupy(&self, caller: OsThread) -> bool {
+        // SeqCst: pairs with the load in `reader`. See invariant 2 of `sharding`.
+        (self
+            .reader
+            .compare_exchange(VACANT, caller.word(), SeqCst, Relaxed))
+        .is_ok()
+    }
+
+    /// Takes away a hold that nobody else can take.
+    #[inline(always)]
+    pub(crate) fn vacate(&self) {
+        // Release: pairs with the load in `reader`, also through the next swap in `occupy`.
+        self.reader.store(VACANT, Release);
+    }
+
+    /// Takes away a hold of `reader`, and returns whether there was one.
+    #[inline(always)]
+    pub(crate) fn try_vacate(&self, reader: OsThread) -> bool {
+        // Release: as in `vacate`.
+        (self
+            .reader
+            .compare_exchange(reader.word(), VACANT, Release, Relaxed))
+        .is_ok()
+    }
+
+    #[inline(always)]
+    pub(crate) fn reader(&self) -> Option<OsThread> {
+        // SeqCst: pairs with the swap in `occupy`, and acquires from whatever vacated the shard.
+        OsThread::from_word(self.reader.load(SeqCst))
+    }
+
+    /// Returns the new count, which wraps around.
+    #[inline(always)]
+    pub(crate) fn count_grant(&self) -> u32 {
+        count(&self.grants)
+    }
+
+    /// Returns the new count, which wraps around.
+    #[inline]
+    pub(crate) fn count_sharded_write(&self) -> u32 {
+        count(&self.sharded_writes)
+    }
+}
+
+#[inline(always)]
+fn count(counter: &PlainU32) -> u32 {
+    let count = counter.load(Relaxed).wrapping_add(1);
+    counter.store(count, Relaxed);
+    count
+}
+
+struct Row([CachePadded<Shard>; ROW]);
+
+impl Row {
+    fn new() -> Self {
+        Self(std::array::from_fn(|_| {
+            CachePadded::new(Shard {
+                reader: AtomicU32::new(VACANT),
+                grants: PlainU32::new(0),
+                sharded_writes: PlainU32::new(0),
+            })
+        }))
+    }
+
+    #[inline(always)]
+    fn shard_of(&self, thread: OsThread) -> &Shard {
+        &self.0[thread.index() % ROW]
+    }
+}
+
+/// What the lock's heuristics remember. The lock's `heat` module says what each is for.
+pub(crate) struct History {
+    /// Threads of other copies of the crate read the times too, so they cannot count from a static.
+    pub(crate) created: Instant,
+    pub(crate) last_heating: PlainU64,
+    pub(crate) last_burst: PlainU64,
+    pub(crate) reviewed_grants: PlainU32,
+    pub(crate) reviewed_writes: PlainU32,
+    pub(crate) failures: PlainU32,
+    pub(crate) heatings_to_skip: PlainU32,
+}
+
+pub(crate) struct Shards {
+    first: Row,
+    more: [OnceRef<Row>; MORE_ROWS],
+    pub(crate) history: CachePadded<History>,
+}
+
+impl Shards {
+    pub(super) fn new() -> Self {
+        Self {
+            first: Row::new(),
+            more: [const { OnceRef::new(0) }; MORE_ROWS],
+            history: CachePadded::new(History {
+                created: shim::now(),
+                last_heating: PlainU64::new(0),
+                last_burst: PlainU64::new(0),
+                reviewed_grants: PlainU32::new(0),
+                reviewed_writes: PlainU32::new(0),
+                failures: PlainU32::new(0),
+                heatings_to_skip: PlainU32::new(0),
+            }),
+        }
+    }
+
+    #[inline(always)]
+    fn own_row(&self, thread: OsThread) -> &OnceRef<Row> {
+        &self.more[thread.index() / ROW % MORE_ROWS]
+    }
+
+    /// The shard that `thread` uses now.
+    #[inline(always)]
+    pub(crate) fn shard_of(&self, thread: OsThread) -> &Shard {
+        (self.own_row(thread).get().unwrap_or(&self.first)).shard_of(thread)
+    }
+
+    /// Moves `thread` out of the first row, if another is in its shard there.
+    pub(crate) fn make_room_for(&self, thread: OsThread) {
+        if (self.shard_of(thread).reader()).is_some_and(|other| other != thread) {
+            self.own_row(thread).get_or_init(Row::new);
+        }
+    }
+
+    /// The shards in which `thread` has a hold. It may have taken one before it moved.
+    #[inline]
+    pub(crate) fn held_by(&self, thread: OsThread) -> impl Iterator<Item = &Shard> {
+        let rows = self.own_row(thread).get().into_iter().chain([&self.first]);
+        (rows.map(move |row| row.shard_of(thread))).filter(move |it| it.reader() == Some(thread))
+    }
+
+    #[inline]
+    fn rows(&self) -> impl Iterator<Item = &Row> {
+        // A reader adds its row before it publishes there, so this misses no hold that a load would see.
+        iter::once(&self.first).chain(self.more.iter().filter_map(OnceRef::get_in_order))
+    }
+
+    /// Shows `accept` the shards that have a hold, until it accepts one.
+    #[inline]
+    pub(crate) fn find_held<'a>(
+        &'a self,
+        mut accept: impl FnMut(&'a Shard, OsThread) -> bool,
+    ) -> Option<&'a Shard> {
+        let mut is_it = |shard: &&'a Shard| shard.reader().is_some_and(|it| accept(shard, it));
+        (self.rows()).find_map(|row| row.0.iter().map(|shard| &**shard).find(&mut is_it))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.find_held(|_, _| true).is_none()
+    }
+
+    pub(crate) fn holds(&self) -> u32 {
+        self.sum(|shard| shard.reader().is_some().into())
+    }
+
+    pub(crate) fn grants(&self) -> u32 {
+        self.sum(|shard| shard.grants.load(Relaxed))
+    }
+
+    pub(crate) fn sharded_writes(&self) -> u32 {
+        self.sum(|shard| shard.sharded_writes.load(Relaxed))
+    }
+
+    fn sum(&self, count: impl Fn(&Shard) -> u32) -> u32 {
+        let shards = self.rows().flat_map(|row| &row.0);
+        shards.fold(0, |sum, shard| sum.wrapping_add(count(shard)))
+    }
+}
+
+impl Pooled for Row {
+    const LINKS: Layer = Layer::Queue;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Row> = Pool::new();
+        &POOL
+    }
+}
+
+impl Pooled for Shards {
+    const LINKS: Layer = Layer::Queue;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Shards> = Pool::new();
+        &POOL
+    }
+}

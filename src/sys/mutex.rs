@@ -1,0 +1,59 @@
+//! A mutex with no queue and no diagnostics, for the diagnostics' own tables.
+//!
+//! std's would not do, because on some systems it calls the global allocator, which may be waiting
+//! for a lock itself.
+
+use std::cell::UnsafeCell;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::shim::{AtomicU32, futex};
+
+const FREE: u32 = 0;
+const LOCKED: u32 = 1;
+/// It is locked, and a thread may be asleep on it.
+const CONTENDED: u32 = 2;
+
+pub(crate) struct PlainMutex<T> {
+    state: AtomicU32,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: One thread at a time reaches the value.
+unsafe impl<T: Send> Sync for PlainMutex<T> {}
+
+impl<T> PlainMutex<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self {
+            state: AtomicU32::new(FREE),
+            value: UnsafeCell::new(value),
+        }
+    }
+
+    /// Lends the value to `f`.
+    pub(crate) fn with<U>(&self, f: impl FnOnce(&mut T) -> U) -> U {
+        let _unlock = self.lock();
+        // SAFETY: We have the mutex until `f` has returned.
+        f(unsafe { &mut *self.value.get() })
+    }
+
+    fn lock(&self) -> Unlock<'_> {
+        // Acquire: both swaps pair with the one in `Unlock::drop`.
+        if (self.state.compare_exchange(FREE, LOCKED, Acquire, Relaxed)).is_err() {
+            while self.state.swap(CONTENDED, Acquire) != FREE {
+                futex::wait(&self.state, CONTENDED, None);
+            }
+        }
+        Unlock(&self.state)
+    }
+}
+
+struct Unlock<'a>(&'a AtomicU32);
+
+impl Drop for Unlock<'_> {
+    fn drop(&mut self) {
+        // Release: pairs with the swaps in `lock`.
+        if self.0.swap(FREE, Release) == CONTENDED {
+            futex::wake(self.0);
+        }
+    }
+}
