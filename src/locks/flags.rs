@@ -92,6 +92,12 @@ impl Flags {
         !self.has(IN_USE.mask() | HOT | SHARDED)
     }
 
+    /// Whether the lock would be quiet, if it did not count its grants.
+    #[inline(always)]
+    pub(super) fn is_only_hot(self) -> bool {
+        self.0 & (IN_USE.mask() | HOT | SHARDED | WANTED | SHARDS_EAGERLY) == HOT
+    }
+
     /// Sets or clears `flag`, which orders nothing. It writes only if the flag has to change.
     #[inline]
     pub(super) fn set(queue: &Queue, flag: u32, is_set: bool) {

@@ -124,7 +124,7 @@ impl Summary {
 
     /// Whether a release must call the front.
     #[inline]
-    pub(super) fn needs_call(self) -> bool {
+    pub(crate) fn needs_call(self) -> bool {
         self.has_waiters() && !self.is_called()
     }
 

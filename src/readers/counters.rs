@@ -1,25 +1,25 @@
 //! The hold counters of a lock's later readers.
 //!
-//! The monitor has four counters. They are a cache, indexed by the thread's id, in front of a digital
+//! A monitor has four counters, and so has each shard. They are a cache, indexed by the thread's id, in front of a digital
 //! search tree: a thread that finds all four taken follows the bits of its hash to the next four, and
 //! adds those if they are missing. So with *n* readers at once, a search takes about log *n* steps.
 //! Nodes stay until the lock is dropped.
 //!
-//! A thread claims a vacant counter by a swap. From then on only that thread changes it, so plain stores
-//! do. It may have several counters on its path.
+//! A thread claims a vacant counter by a swap. From then on only that thread changes it. It may
+//! have several counters on its path.
 
 use std::iter;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::sys::pool::{OnceRef, Pool, Pooled};
 use crate::sys::shim::{self, AtomicU16, AtomicU64};
-use crate::sys::{Identity, Layer};
+use crate::sys::{Identity, Layer, OsThread};
 
 const WIDTH: usize = shim::scaled(4, 1);
 const VACANT: u64 = 0;
 
 /// One node of the tree. The two halves of its counters are kept apart, which saves their padding.
-pub(crate) struct Counters {
+pub(super) struct Counters {
     readers: [AtomicU64; WIDTH],
     holds: [AtomicU16; WIDTH],
     children: [OnceRef<Self>; 2],
@@ -46,14 +46,19 @@ impl Counter<'_> {
 
     #[inline]
     fn try_add(self, reader: Identity, holds: u16) -> bool {
-        let own = self.holds_of(reader);
-        let claim = || (self.reader).compare_exchange(VACANT, reader.word(), Acquire, Relaxed);
-        // Acquire: pairs with the store in `set`, so that our count comes after the last reader's.
-        let is_ours = own > 0 || (self.reader.load(Relaxed) == VACANT && claim().is_ok());
-        if is_ours {
-            self.set(own.saturating_add(holds));
+        if self.holds_of(reader) > 0 {
+            // This is one step, because a signal handler can leave one more hold here, if it releases
+            // its thread's hold in a shard instead.
+            self.holds.fetch_add(holds, Relaxed);
+            return true;
         }
-        is_ours
+        // Acquire: pairs with the store in `set`, so that our count comes after the last reader's.
+        let claim = || (self.reader).compare_exchange(VACANT, reader.word(), Acquire, Relaxed);
+        let is_claimed = self.reader.load(Relaxed) == VACANT && claim().is_ok();
+        if is_claimed {
+            self.set(holds);
+        }
+        is_claimed
     }
 
     #[inline]
@@ -77,7 +82,7 @@ impl Counters {
 
     /// Counts more `holds` for the calling thread, which is `reader`.
     #[inline]
-    pub(crate) fn add(&self, reader: Identity, holds: u16) {
+    pub(super) fn add(&self, reader: Identity, holds: u16) {
         let (mut node, mut turns) = (self, Turns::of(reader));
         while !node
             .counters_for(reader)
@@ -89,7 +94,7 @@ impl Counters {
 
     /// Takes one hold off the calling thread's count, and returns whether there was one.
     #[inline]
-    pub(crate) fn remove(&self, reader: Identity) -> bool {
+    pub(super) fn remove(&self, reader: Identity) -> bool {
         let remove = |counter: Counter<'_>| {
             let rest = counter.holds_of(reader).checked_sub(1);
             rest.map(|rest| counter.set(rest)).is_some()
@@ -98,24 +103,24 @@ impl Counters {
     }
 
     /// Takes all holds off the calling thread's count.
-    pub(crate) fn clear(&self, reader: Identity) {
+    pub(super) fn clear(&self, reader: Identity) {
         self.for_each_of(reader, |counter, _| counter.set(0));
     }
 
     /// The calling thread's count.
-    pub(crate) fn holds_of(&self, reader: Identity) -> u32 {
+    pub(super) fn holds_of(&self, reader: Identity) -> u32 {
         let mut sum = 0;
         self.for_each_of(reader, |_, holds| sum += u32::from(holds));
         sum
     }
 
     /// Names the reader of each counter that is in use.
-    pub(crate) fn readers(&self, found: &mut dyn FnMut(Identity)) {
+    pub(super) fn name_all(&self, found: &mut dyn FnMut(OsThread)) {
         for word in &self.readers {
-            Identity::from_word(word.load(Relaxed)).map(&mut *found);
+            OsThread::from_word(word.load(Relaxed) as u32).map(&mut *found);
         }
         for child in self.children.iter().filter_map(OnceRef::get) {
-            child.readers(found);
+            child.name_all(found);
         }
     }
 

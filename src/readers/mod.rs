@@ -5,7 +5,7 @@ mod shards;
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-pub(crate) use counters::Counters;
+use counters::Counters;
 pub(crate) use shards::{Shard, Shards};
 
 use crate::sys::pool::OnceRef;
@@ -16,7 +16,8 @@ use crate::sys::{Identity, OsThread};
 /// writes is not the one that every sharded read loads.
 #[repr(C)]
 pub(crate) struct Readers {
-    pub(crate) counters: Counters,
+    /// These serve until the lock has shards, each of which has counters on its own cache line.
+    counters: Counters,
     /// A reader waits to upgrade.
     is_upgrading: AtomicBool,
     /// A thread has released a read that it had no record of, so some other record is one too many.
@@ -70,18 +71,49 @@ impl Readers {
         !self.is_anonymous.swap(true, Release)
     }
 
+    /// Counts more `holds` in the state for the calling thread, which is `reader`.
+    #[inline]
+    pub(crate) fn count(&self, reader: Identity, holds: u16) {
+        let in_shard = self
+            .shards()
+            .map(|it| &it.shard_of(reader.thread()).counters);
+        in_shard.unwrap_or(&self.counters).add(reader, holds);
+    }
+
+    /// Takes one hold off the calling thread's count, and returns whether there was one.
+    #[inline]
+    pub(crate) fn uncount(&self, reader: Identity) -> bool {
+        self.counters_of(reader).any(|it| it.remove(reader))
+    }
+
+    pub(crate) fn uncount_all(&self, reader: Identity) {
+        self.counters_of(reader).for_each(|it| it.clear(reader));
+    }
+
+    /// Wherever `reader` may have a counter, with the place that it uses now first.
+    #[inline]
+    fn counters_of(&self, reader: Identity) -> impl Iterator<Item = &Counters> {
+        let shards = self
+            .shards()
+            .into_iter()
+            .flat_map(move |it| it.used_by(reader.thread()));
+        shards.map(|shard| &shard.counters).chain([&self.counters])
+    }
+
     /// The holds that the calling thread, which is `reader`, has in counters and in shards.
     pub(crate) fn holds_of(&self, reader: Identity) -> u32 {
         let in_shards = |shards: &Shards| shards.held_by(reader.thread()).count() as u32;
-        self.counters.holds_of(reader) + self.shards().map_or(0, in_shards)
+        let counted = self.counters_of(reader).map(|it| it.holds_of(reader));
+        counted.sum::<u32>() + self.shards().map_or(0, in_shards)
     }
 
     /// Names the thread of each counter and each shard that is in use.
     pub(crate) fn name_all(&self, found: &mut dyn FnMut(OsThread)) {
-        self.counters.readers(&mut |reader| found(reader.thread()));
+        self.counters.name_all(found);
         if let Some(shards) = self.shards() {
-            shards.find_held(|_, reader| {
-                found(reader);
+            shards.find(|shard| {
+                shard.reader().map(&mut *found);
+                shard.counters.name_all(found);
                 false
             });
         }

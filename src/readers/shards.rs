@@ -6,11 +6,11 @@
 //! uses that from then on. So the shards follow the threads that read at once, up to 72, and nothing
 //! needs to know the number of cores. Rows stay until the lock is dropped.
 
-use std::iter;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
+use super::counters::Counters;
 use crate::sys::pool::{OnceRef, Pool, Pooled};
 use crate::sys::shim::{self, AtomicU32, Instant, PlainU32, PlainU64};
 use crate::sys::{Layer, OsThread};
@@ -25,6 +25,10 @@ pub(crate) struct Shard {
     /// Threads that share the shard can lose each other's counts. Only heuristics read them.
     grants: PlainU32,
     sharded_writes: PlainU32,
+    /// The time of its thread's last heating.
+    pub(crate) last_heating: PlainU64,
+    /// For the holds that its threads have in the state.
+    pub(super) counters: Counters,
 }
 
 impl Shard {
@@ -67,10 +71,14 @@ impl Shard {
         count(&self.grants)
     }
 
-    /// Returns the new count, which wraps around.
     #[inline]
-    pub(crate) fn count_sharded_write(&self) -> u32 {
-        count(&self.sharded_writes)
+    pub(crate) fn count_sharded_write(&self) {
+        count(&self.sharded_writes);
+    }
+
+    #[inline]
+    pub(crate) fn sharded_writes(&self) -> u32 {
+        self.sharded_writes.load(Relaxed)
     }
 }
 
@@ -90,6 +98,8 @@ impl Row {
                 reader: AtomicU32::new(VACANT),
                 grants: PlainU32::new(0),
                 sharded_writes: PlainU32::new(0),
+                last_heating: PlainU64::new(0),
+                counters: Counters::new(),
             })
         }))
     }
@@ -104,7 +114,6 @@ impl Row {
 pub(crate) struct History {
     /// Threads of other copies of the crate read the times too, so they cannot count from a static.
     pub(crate) created: Instant,
-    pub(crate) last_heating: PlainU64,
     pub(crate) last_burst: PlainU64,
     pub(crate) reviewed_grants: PlainU32,
     pub(crate) reviewed_writes: PlainU32,
@@ -125,7 +134,6 @@ impl Shards {
             more: [const { OnceRef::new(0) }; MORE_ROWS],
             history: CachePadded::new(History {
                 created: shim::now(),
-                last_heating: PlainU64::new(0),
                 last_burst: PlainU64::new(0),
                 reviewed_grants: PlainU32::new(0),
                 reviewed_writes: PlainU32::new(0),
@@ -146,34 +154,42 @@ impl Shards {
         (self.own_row(thread).get().unwrap_or(&self.first)).shard_of(thread)
     }
 
-    /// Moves `thread` out of the first row, if another is in its shard there.
-    pub(crate) fn make_room_for(&self, thread: OsThread) {
-        if (self.shard_of(thread).reader()).is_some_and(|other| other != thread) {
-            self.own_row(thread).get_or_init(Row::new);
-        }
+    /// Moves `thread` out of the first row, unless it has moved.
+    pub(crate) fn add_row_for(&self, thread: OsThread) {
+        self.own_row(thread).get_or_init(Row::new);
     }
 
-    /// The shards in which `thread` has a hold. It may have taken one before it moved.
+    /// The shard that `thread` uses, and then the one that it used before it moved.
+    #[inline]
+    pub(super) fn used_by(&self, thread: OsThread) -> impl Iterator<Item = &Shard> {
+        let rows = self.own_row(thread).get().into_iter().chain([&self.first]);
+        rows.map(move |row| row.shard_of(thread))
+    }
+
+    /// The shards in which `thread` has a hold.
     #[inline]
     pub(crate) fn held_by(&self, thread: OsThread) -> impl Iterator<Item = &Shard> {
-        let rows = self.own_row(thread).get().into_iter().chain([&self.first]);
-        (rows.map(move |row| row.shard_of(thread))).filter(move |it| it.reader() == Some(thread))
+        (self.used_by(thread)).filter(move |shard| shard.reader() == Some(thread))
     }
 
+    /// Shows `accept` each shard, until it accepts one.
     #[inline]
-    fn rows(&self) -> impl Iterator<Item = &Row> {
+    pub(super) fn find<'a>(
+        &'a self,
+        mut accept: impl FnMut(&'a Shard) -> bool,
+    ) -> Option<&'a Shard> {
+        let mut search = |row: &'a Row| row.0.iter().map(|it| &**it).find(|&it| accept(it));
         // A reader adds its row before it publishes there, so this misses no hold that a load would see.
-        iter::once(&self.first).chain(self.more.iter().filter_map(OnceRef::get_in_order))
+        search(&self.first).or_else(|| self.more.iter().find_map(|row| search(row.get_in_order()?)))
     }
 
-    /// Shows `accept` the shards that have a hold, until it accepts one.
+    /// The same for the shards that have a hold.
     #[inline]
     pub(crate) fn find_held<'a>(
         &'a self,
         mut accept: impl FnMut(&'a Shard, OsThread) -> bool,
     ) -> Option<&'a Shard> {
-        let mut is_it = |shard: &&'a Shard| shard.reader().is_some_and(|it| accept(shard, it));
-        (self.rows()).find_map(|row| row.0.iter().map(|shard| &**shard).find(&mut is_it))
+        self.find(|shard| shard.reader().is_some_and(|reader| accept(shard, reader)))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -189,12 +205,16 @@ impl Shards {
     }
 
     pub(crate) fn sharded_writes(&self) -> u32 {
-        self.sum(|shard| shard.sharded_writes.load(Relaxed))
+        self.sum(Shard::sharded_writes)
     }
 
     fn sum(&self, count: impl Fn(&Shard) -> u32) -> u32 {
-        let shards = self.rows().flat_map(|row| &row.0);
-        shards.fold(0, |sum, shard| sum.wrapping_add(count(shard)))
+        let mut sum = 0_u32;
+        self.find(|shard| {
+            sum = sum.wrapping_add(count(shard));
+            false
+        });
+        sum
     }
 }
 

@@ -44,6 +44,9 @@ pub(crate) const fn word_in(layer: Layer, value: u64) -> AtomicU64 {
 /// The compiler cannot reorder the steps of a model.
 pub(crate) fn keep_order() {}
 
+/// The models show that a timer makes up for this.
+pub(crate) fn fence() {}
+
 pub(crate) const fn setting(value: u64) -> AtomicU64 {
     AtomicU64::in_layer(Layer::Pool, value)
 }

@@ -11,6 +11,7 @@ use crate::readers::{Readers, Shards};
 use crate::synchronizer::{
     AcquireError, Attempt, Engine, Observer, State, Synchronizer, Verdict, Wait,
 };
+use crate::sys::{Identity, cold_path};
 
 /// A read-write lock with no data. It may move or be dropped while held.
 pub(crate) struct RwCore<H = Plain> {
@@ -95,6 +96,30 @@ impl<H: Holder> RwCore<H> {
     #[inline(always)]
     pub(super) fn is_open_to(&self, mode: Mode) -> bool {
         self.queue().is_idle() || self.policy().is_open_to(mode, self.queue())
+    }
+
+    /// Gives `caller` its first `hold`, if the state has none.
+    #[inline(always)]
+    pub(super) fn try_take_free(&self, hold: Counts, caller: Identity) -> bool {
+        if !Counts::NONE.try_add(hold, self.state()) {
+            cold_path();
+            return false;
+        }
+        self.holder().set(caller, 1);
+        true
+    }
+
+    /// The same, if all that is special about the lock is that it counts its grants.
+    #[inline(always)]
+    pub(super) fn try_take_hot(&self, hold: Counts, caller: Identity) -> bool {
+        let flags = self.flags();
+        let is_granted = flags.is_only_hot()
+            && Counts::of(self.state()) == Counts::NONE
+            && self.try_take_free(hold, caller);
+        if is_granted {
+            self.note_grant(flags, caller);
+        }
+        is_granted
     }
 
     /// Gets a first hold by `rule`, after the fast path has failed.

@@ -24,12 +24,12 @@ use crate::locks::flags::{Flags, HOT, SHARDED};
 use crate::locks::policy::Policy;
 use crate::readers::Shards;
 use crate::spin::{self, Traffic};
-use crate::sys::{Identity, shim};
+use crate::sys::{Identity, OsThread, shim};
 
 /// So many collisions of one thread on one lock make a heating.
 const COLLISIONS: usize = shim::scaled(32, 3);
 
-/// Two heatings within this time are a burst.
+/// Two heatings by one thread within this time are a burst.
 const BURST: Duration = spin::nanos(100_000);
 
 /// Threads that take turns seldom collide. So a lock stays hot for longer than one cycle of turns.
@@ -42,9 +42,10 @@ const GRANTS_FOR_A_CHECK: u32 = 1024;
 const WRITES_FOR_A_REVIEW: u32 = shim::scaled(16, 2) as u32;
 
 /// Sharding pays with so many sharded reads for each write.
-const READS_FOR_A_WRITE: u32 = 24;
+const READS_FOR_A_WRITE: u32 = 12;
 
-/// After each failed review in a row, twice as many heatings pass before sharding is tried again.
+/// Each failed review doubles the heatings that pass before sharding is tried again, up to so many times.
+/// Each good one halves them.
 const MAX_DOUBLINGS: u32 = shim::scaled(8, 1) as u32;
 
 /// How many locks a thread counts collisions on. With more, they keep displacing each other, so a
@@ -127,7 +128,7 @@ impl<H: Holder> RwCore<H> {
     fn heat(&self) -> &Shards {
         let shards = self.queue().inflate().readers.shards_or_new();
         let (history, now) = (&shards.history, age_of(shards).as_nanos() as u64);
-        let last = history.last_heating.swap(now, Relaxed);
+        let last = (shards.shard_of(OsThread::current()).last_heating).swap(now, Relaxed);
         if last != 0 && Duration::from_nanos(now.saturating_sub(last)) < BURST {
             history.last_burst.store(now, Relaxed);
             Flags::set(self.queue(), HOT, true);
@@ -135,12 +136,20 @@ impl<H: Holder> RwCore<H> {
         shards
     }
 
-    /// Counts a write of a sharded lock, and returns whether the sharding still pays.
+    /// Comes before a write's first attempt. Under the hold, the store would keep the readers waiting.
     #[inline]
-    pub(super) fn note_sharded_write(&self, shards: &Shards, caller: Identity) -> bool {
-        let writes = shards.shard_of(caller.thread()).count_sharded_write();
-        writes & (WRITES_FOR_A_REVIEW - 1) != 0 || review(shards)
+    pub(super) fn note_write(&self, caller: Identity) {
+        if let Some(shards) = self.flags().has(SHARDED).then(|| self.shards()).flatten() {
+            shards.shard_of(caller.thread()).count_sharded_write();
+        }
     }
+}
+
+/// Whether a sharded lock should stay so. The caller has just begun to write.
+#[inline]
+pub(super) fn sharding_pays(shards: &Shards, caller: Identity) -> bool {
+    let writes = shards.shard_of(caller.thread()).sharded_writes();
+    writes == 0 || writes & (WRITES_FOR_A_REVIEW - 1) != 0 || review(shards)
 }
 
 /// Whether the sharding has paid since the last review. The caller writes.
@@ -151,7 +160,7 @@ fn review(shards: &Shards) -> bool {
     let writes = writes.wrapping_sub(history.reviewed_writes.swap(writes, Relaxed));
     let has_paid = reads / READS_FOR_A_WRITE >= writes;
     let failures = match has_paid {
-        true => 0,
+        true => history.failures.load(Relaxed).saturating_sub(1),
         false => (history.failures.load(Relaxed) + 1).min(MAX_DOUBLINGS),
     };
     history.failures.store(failures, Relaxed);

@@ -48,14 +48,10 @@ pub(crate) trait Holder: Sync + Sized + 'static {
         self.store(caller.word() | records as u64);
     }
 
-    /// Erases one record. There may be none, if a signal handler's was overwritten. Subtracting from
-    /// zero would then make up records for another thread.
+    /// Erases one record, for which the caller has the receipt.
     #[inline(always)]
     fn erase_record(&self) {
-        let word = self.load();
-        if word & MAX_RECORDS as u64 != 0 {
-            self.store(word.wrapping_sub(1));
-        }
+        self.store(self.load().wrapping_sub(1));
     }
 
     #[inline(always)]

@@ -65,13 +65,14 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
-    /// If the holder's word is full, the counter goes first. A signal handler so erases the record that
-    /// it has made, and not one that its thread is changing.
+    /// The counters go first. A signal handler that has used one so leaves the holder's word alone, which
+    /// its thread may be changing.
     fn try_erase_record(&self, caller: Identity) -> bool {
-        let records = self.holder().records_of(caller);
-        if matches!(records, 0 | MAX_RECORDS) && self.try_erase_counted(caller) {
+        if self.try_erase_counted(caller) {
             return true;
-        } else if records > 0 {
+        }
+        let records = self.holder().records_of(caller);
+        if records > 0 {
             self.holder().set(caller, records - 1);
         }
         records > 0

@@ -62,20 +62,30 @@ impl<H: Holder> RwCore<H> {
         }
         let (caller, word) = (H::cached_caller()?, self.queue().word());
         let flags = Flags(word.tag());
-        if flags.is_quiet_for_reads() {
-            let counts = Counts::of(self.state());
-            if counts.0 != Counts::NONE.0 {
-                cold_path();
-                return self.try_join_readers(counts, caller);
-            } else if Counts::NONE.try_add(Counts::READ, self.state()) {
-                self.holder().set(caller, 1);
-                return Some(Receipt::HOLDER);
+        if !flags.is_quiet_for_reads() {
+            cold_path();
+            if !H::IS_REENTRANT && flags.is_quietly_sharded() {
+                return self.try_read_in_shard(word.target()?.readers.shards()?, caller);
             }
-            return None;
-        } else if !H::IS_REENTRANT && flags.is_quietly_sharded() {
-            return self.try_read_in_shard(word.target()?.readers.shards()?, caller);
+            return self.try_read_busy(caller);
         }
-        self.try_read(caller)
+        let counts = Counts::of(self.state());
+        if counts.0 != Counts::NONE.0 {
+            cold_path();
+            return self.try_join_readers(counts, caller);
+        } else if !self.try_take_free(Counts::READ, caller) {
+            return None;
+        }
+        Some(Receipt::HOLDER)
+    }
+
+    /// The fast path of a lock that is not quiet. Threads that take turns find it hot and free.
+    #[inline(never)]
+    fn try_read_busy(&self, caller: Identity) -> Option<Receipt<'_>> {
+        match self.try_take_hot(Counts::READ, caller) {
+            true => Some(Receipt::HOLDER),
+            false => self.try_read(caller),
+        }
     }
 
     /// The fast path of a quiet lock that has `counts`. The holder's own nested read comes first.
@@ -270,7 +280,10 @@ impl<H: Holder> RwCore<H> {
         if let Some(receipt) = self.note_read(caller, has_collided) {
             return receipt;
         }
-        if is_later_reader || records == MAX_RECORDS {
+        // On a sharded lock a signal handler could add a record between our load and our store, and keep
+        // it by releasing our hold in a shard instead. A counter allows for that.
+        let is_full = records == MAX_RECORDS || (records > 0 && self.flags().has(SHARDED));
+        if is_later_reader || is_full {
             self.count_reads(caller, 1);
             return Receipt::COUNTER;
         }
@@ -282,7 +295,7 @@ impl<H: Holder> RwCore<H> {
     pub(super) fn count_reads(&self, caller: Identity, reads: u32) {
         let readers = &self.queue().inflate().readers;
         if !readers.is_anonymous() {
-            readers.counters.add(caller, reads as u16);
+            readers.count(caller, reads as u16);
         }
     }
 }
@@ -314,7 +327,7 @@ impl<H: Holder> RwCore<H> {
     /// Takes one hold off a counter of the caller's, and returns whether it had one.
     #[inline]
     pub(super) fn try_erase_counted(&self, caller: Identity) -> bool {
-        (self.readers()).is_some_and(|readers| readers.counters.remove(caller))
+        (self.readers()).is_some_and(|readers| readers.uncount(caller))
     }
 
     /// Takes a read hold that is no longer recorded off the state.
@@ -332,7 +345,7 @@ impl<H: Holder> RwCore<H> {
     #[inline(never)]
     pub(super) fn wake_after_read(&self) {
         let may_enter = || !self.seems_read() || self.is_upgrading();
-        if self.queue().summary().has_waiters() && !self.has_writer() && may_enter() {
+        if self.queue().summary().needs_call() && !self.has_writer() && may_enter() {
             self.engine().after_release(Released::Available);
         }
     }

@@ -28,6 +28,7 @@ use std::sync::atomic::Ordering::{Release, SeqCst};
 use std::time::Duration;
 
 use super::core::RwCore;
+use super::heat::sharding_pays;
 use super::holder::Holder;
 use super::receipt::Receipt;
 use crate::locks::counts::{Counts, MAX_HOLDS};
@@ -66,10 +67,12 @@ impl<H: Holder> RwCore<H> {
             return None;
         }
         let shards = self.shards()?;
-        shards.make_room_for(caller.thread());
-        let may_succeed = Counts::of(self.state()).admits_reader()
-            && shards.shard_of(caller.thread()).reader().is_none();
-        may_succeed.then(|| self.try_read_in_shard(shards, caller))?
+        match shards.shard_of(caller.thread()).reader() {
+            Some(reader) if reader == caller.thread() => return None,
+            Some(_) => shards.add_row_for(caller.thread()),
+            None => {}
+        }
+        self.try_read_in_shard(shards, caller)
     }
 
     /// The reader's four steps.
@@ -80,7 +83,9 @@ impl<H: Holder> RwCore<H> {
         caller: Identity,
     ) -> Option<Receipt<'a>> {
         let shard = shards.shard_of(caller.thread());
-        if !shard.occupy(caller.thread()) {
+        // A writer's thread may fork, and in the child a hold that is yet to be retracted would stay for
+        // good. So no reader publishes beside a writer that it could have seen.
+        if !(Counts::of(self.state()).admits_reader() && shard.occupy(caller.thread())) {
             cold_path();
             return None;
         }
@@ -122,7 +127,10 @@ impl<H: Holder> RwCore<H> {
 
     #[inline(never)]
     fn wake_after_shard(&self) {
-        if self.queue().summary().has_waiters() {
+        // A writer that has been called can wait long for a core. The readers who pass it meanwhile must
+        // not all write to the state.
+        shim::fence();
+        if self.queue().summary().needs_call() {
             // A waiter touches the state before its last attempt, and so does each reader that leaves.
             // So the later of any two sees what the earlier did.
             self.state().touch();
@@ -215,7 +223,7 @@ impl<H: Holder> RwCore<H> {
             shard.vacate();
         }
 
-        let must_end = is_granted && flags.has(SHARDED) && !self.note_sharded_write(shards, caller);
+        let must_end = is_granted && flags.has(SHARDED) && !sharding_pays(shards, caller);
         if self.open_gate(wanted, must_end) {
             Counts::READ.take_from(self.state());
         }

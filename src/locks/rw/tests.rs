@@ -172,14 +172,6 @@ fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
     }
 }
 
-#[test]
-fn erasing_a_record_that_is_gone_makes_up_none() {
-    let holder = Plain::NOBODY;
-    holder.set(Plain::caller(), 1);
-    (0..2).for_each(|_| holder.erase_record());
-    assert!(holder.get().is_none());
-}
-
 /// A monitor that is no longer in use must not keep the calls off their fast paths.
 #[test]
 fn a_lock_is_quiet_again_after_a_crowd_has_waited() {

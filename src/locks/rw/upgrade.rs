@@ -29,6 +29,7 @@ impl<H: Holder> RwCore<H> {
             // The hold was handed over, and its record will stay behind.
             self.make_anonymous();
         }
+        self.note_write(H::caller());
         self.add_write_to_reads(wait, ty)?;
         self.holds.end_all();
         take.record();
@@ -73,7 +74,7 @@ impl<H: Holder> RwCore<H> {
         let (caller, kept) = (H::caller(), if H::IS_REENTRANT { own } else { 0 });
         let is_granted = self.try_claim(own, Counts::new(kept, 1), caller, Duration::ZERO);
         if let Some(readers) = self.readers().filter(|_| is_granted) {
-            readers.counters.clear(caller);
+            readers.uncount_all(caller);
         }
         is_granted
     }

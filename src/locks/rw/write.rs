@@ -19,7 +19,7 @@ use crate::spin;
 use crate::synchronizer::{
     AcquireError, Attempt, NotHeld, Released, Rules, State, Suspension, Verdict, Wait, WaitOutcome,
 };
-use crate::sys::Identity;
+use crate::sys::{Identity, cold_path};
 
 /// How long a write's first attempt waits for short reads to leave their shards.
 const DRAINING: Duration = spin::nanos(400);
@@ -48,18 +48,22 @@ impl<H: Holder> RwCore<H> {
         } else if ARE_TRACKED {
             return false;
         } else if !self.flags().is_quiet_for_writes() {
-            return self.try_write(caller);
+            cold_path();
+            return self.try_write_busy(caller);
         }
-        let is_granted = Counts::NONE.try_add(Counts::WRITE, self.state());
-        if is_granted {
-            self.holder().set(caller, 1);
-        }
-        is_granted
+        self.try_take_free(Counts::WRITE, caller)
+    }
+
+    /// The fast path of a lock that is not quiet. Threads that take turns find it hot and free.
+    #[inline(never)]
+    fn try_write_busy(&self, caller: Identity) -> bool {
+        self.try_take_hot(Counts::WRITE, caller) || self.try_write(caller)
     }
 
     /// Makes a first attempt that passes nobody, whatever the flags are.
     #[inline(never)]
     fn try_write(&self, caller: Identity) -> bool {
+        self.note_write(caller);
         self.is_open_to(Mode::Exclusive) && self.try_claim(0, Counts::WRITE, caller, DRAINING)
     }
 

@@ -33,6 +33,12 @@ pub(crate) fn keep_order() {
     std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
 }
 
+/// Keeps the processor from doing so too. No model counts on this.
+#[inline]
+pub(crate) fn fence() {
+    std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
+}
+
 /// Creates a word that belongs to `layer`.
 pub(crate) const fn word_in(_layer: super::Layer, value: u64) -> AtomicU64 {
     AtomicU64::new(value)

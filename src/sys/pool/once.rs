@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::mem;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
 
-use super::{Block, POINTS, Pooled, Ref};
+use super::{Block, Pooled, Ref};
 use crate::sys::shim::{self, AtomicU64, host};
 
 /// The low bits of a block's address that are always zero.
@@ -100,8 +100,11 @@ impl<T: Pooled, const TAG_BITS: u32> OnceRef<T, TAG_BITS> {
 
     #[inline(always)]
     fn block_in(word: u64) -> Option<&'static Block<T>> {
-        let address = Some(Self::address_in(word)).filter(|&address| address != 0)?;
-        Block::at(address | POINTS).inspect(|block| block.allocation.check())
+        let block = shim::at_address::<Block<T>>(Self::address_in(word) as usize);
+        // SAFETY: The address is zero, or `set` has stored that of a block, which is never freed.
+        let block = unsafe { block.as_ref() }?;
+        block.allocation.check();
+        Some(block)
     }
 }
 

@@ -105,13 +105,21 @@ fn a_handler_reads_a_lock_without_poisoning_that_its_thread_is_using() {
             drop(lock.try_read());
             drop(lock.try_upgradable_read());
         };
-        for has_first_reader in [false, true] {
-            let _first_read = has_first_reader.then(|| lock.read());
+        let assert_reads = |all, own| {
+            let status = aqs::nonpoison::status(&lock);
+            assert_eq!((status.read_holds(), status.own_read_holds()), (all, own));
+        };
+        let first_read = || aqs::nonpoison::RwLockWriteGuard::downgrade(lock.write());
+        // The thread takes all the reads that it has room for, as the first reader or as a later one.
+        for (own, others) in [(0, 0), (1, 0), (0, 1)] {
+            let _other = (others > 0).then(first_read);
             elsewhere(|| {
-                after_each_instruction(&tries, || drop([(); 5].map(|()| lock.read())));
-                let status = aqs::nonpoison::status(&lock);
-                assert_eq!(status.read_holds(), u32::from(has_first_reader));
-                assert_eq!(status.own_read_holds(), 0);
+                let _own = (own > 0).then(first_read);
+                let guards = Cell::new(None);
+                after_each_instruction(&tries, || guards.set(Some([(); 5].map(|()| lock.read()))));
+                assert_reads(5 + own + others, 5 + own);
+                after_each_instruction(&tries, || drop(guards.take()));
+                assert_reads(own + others, own);
             });
         }
         assert!(lock.try_write().is_some());
@@ -185,6 +193,35 @@ fn no_call_waits_for_a_thread_that_stalls_as_it_changes_the_sharding() {
         (0..62).for_each(|_| drop(lock.read()));
         stalling(|| drop(lock.read()), check);
         assert!(is_sharded());
+    });
+}
+
+/// The writer's thread may fork at any of the reader's steps, and then release the lock in the child.
+#[test]
+fn a_reader_that_stalls_beside_a_writer_holds_up_no_later_one() {
+    watchdog(|| {
+        let lock = Setup::BIASED.rwlock(());
+        let (release, is_released) = sync_channel(0);
+        let (answer, answers) = sync_channel(0);
+        thread::scope(|scope| {
+            let lock = &lock;
+            scope.spawn(move || {
+                let mut guard = lock.write();
+                for () in is_released {
+                    drop(guard);
+                    // These reads keep the lock sharded.
+                    Setup::BIASED.warm_up(|| drop(lock.read()));
+                    guard = lock.write_with(Wait::timeout(Duration::ZERO)).unwrap();
+                    answer.send(()).unwrap();
+                }
+            });
+            let write_again = move || {
+                release.send(()).unwrap();
+                answers.recv().unwrap();
+            };
+            write_again();
+            stalling(|| assert!(lock.try_read().is_err()), write_again);
+        });
     });
 }
 
