@@ -25,7 +25,7 @@ static COUNTS: [RwLock<u64>; 5] = [
 /// More locks than a thread can record its holds on without more memory.
 static MANY: [RwLock<()>; 40] = [const { RwLock::new(()) }; 40];
 
-/// Read often enough to be biased, and written often enough to lose its bias.
+/// Read often enough to be sharded, and written often enough to end the sharding.
 static SHARDED: RwLock<()> = RwLock::with_policy((), Policy::ShardedReads);
 
 static MUTEX: Mutex<()> = Mutex::new(());

@@ -174,13 +174,13 @@ fn endless_condition_timeouts() {
 
 /// Each thread takes counters and a shard, and queues.
 fn thread_churn() {
-    let (counted, biased) = (locks_with_a_first_reader(40), Setup::BIASED.rwlock(()));
+    let (counted, sharded) = (locks_with_a_first_reader(40), Setup::SHARDED.rwlock(()));
     let blocked = RwLock::new(());
     let _held = blocked.write().unwrap();
     assert_flat("threads", 400, |threads| {
         for _ in 0..threads / 4 {
             in_parallel(4, |_| {
-                let _guards: Vec<_> = counted.iter().chain([&biased]).map(RwLock::read).collect();
+                let _guards: Vec<_> = counted.iter().chain([&sharded]).map(RwLock::read).collect();
                 assert!(blocked.read_with(INSTANT).is_err());
             });
         }

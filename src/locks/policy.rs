@@ -8,7 +8,7 @@ use crate::synchronizer::{Attempt, Observer, Plan, Wait};
 /// Decides who gets a lock when several threads want it.
 ///
 /// Under every policy, a thread that already has a read hold gets another at once, whoever waits.
-/// The exception is an untimed try of a lock that is not reentrant, which counts as a first read.
+/// The exception is `try_read` on a lock that is not reentrant, which counts as a first read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]

@@ -1,9 +1,9 @@
 //! The hold counters of a lock's later readers.
 //!
-//! A monitor has four counters, and so has each shard. They are a cache, indexed by the thread's id, in front of a digital
-//! search tree: a thread that finds all four taken follows the bits of its hash to the next four, and
-//! adds those if they are missing. So with *n* readers at once, a search takes about log *n* steps.
-//! Nodes stay until the lock is dropped.
+//! A monitor has four counters, and so has each shard. They are a cache, indexed by the thread's id, in
+//! front of a digital search tree: a thread that finds all four taken follows the bits of its hash to the
+//! next four, and adds those if they are missing. So with *n* readers at once, a search takes about log *n*
+//! steps. Nodes stay until the lock is dropped.
 //!
 //! A thread claims a vacant counter by a swap. From then on only that thread changes it. It may
 //! have several counters on its path.

@@ -71,7 +71,7 @@ impl Readers {
         !self.is_anonymous.swap(true, Release)
     }
 
-    /// Counts more `holds` in the state for the calling thread, which is `reader`.
+    /// Records `holds` that the state already counts, for the calling thread, which is `reader`.
     #[inline]
     pub(crate) fn count(&self, reader: Identity, holds: u16) {
         let in_shard = self

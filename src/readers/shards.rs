@@ -1,5 +1,5 @@
-//! The shards of a hot lock: a cache line for each thread, in which it publishes a read hold and
-//! counts its grants.
+//! The shards of a lock on which threads keep colliding: a cache line for each thread, in which it
+//! publishes a read hold and counts its grants.
 //!
 //! A thread's index picks one of the eight shards of a *row*. All threads begin in the first row. One
 //! that finds another thread in its shard adds the row that the next three bits of its index pick, and
@@ -110,14 +110,18 @@ impl Row {
     }
 }
 
-/// What the lock's heuristics remember. The lock's `heat` module says what each is for.
+/// What the lock's `heat` module remembers.
 pub(crate) struct History {
     /// Threads of other copies of the crate read the times too, so they cannot count from a static.
     pub(crate) created: Instant,
+    /// When a thread last saw a burst of collisions, in nanoseconds.
     pub(crate) last_burst: PlainU64,
+    /// The shards' two sums, as they were at the last review of the sharding.
     pub(crate) reviewed_grants: PlainU32,
     pub(crate) reviewed_writes: PlainU32,
+    /// A review that ends the sharding adds one, and any other takes one off.
     pub(crate) failures: PlainU32,
+    /// So many heatings pass before the sharding is tried again.
     pub(crate) heatings_to_skip: PlainU32,
 }
 

@@ -197,6 +197,7 @@ impl Acquire<'_> {
         if let Some(outcome) = spin::until(time, || self.attempt(position).break_value()) {
             return Break(outcome);
         }
+        // The change to the state orders this request with a release, even if it sets no bit.
         place.ask_for_call();
         self.state.set_bits(self.plan.waiter_bit);
         self.attempt(position)

@@ -64,7 +64,7 @@ pub struct OsThread(NonZeroU32);
 
 impl OsThread {
     /// The bits of a word that a thread never uses.
-    pub(crate) const SPARE_BITS: u32 = 0b11;
+    pub(crate) const SPARE_MASK: u32 = 0b11;
 
     /// Returns the calling thread.
     #[inline]
@@ -139,7 +139,7 @@ impl OsThread {
         survivor.map_or(self.word() >> ID_SHIFT, |survivor| survivor.new_id)
     }
 
-    /// The thread as a word, whose [spare bits](Self::SPARE_BITS) are zero.
+    /// The thread as a word, whose [spare bits](Self::SPARE_MASK) are zero.
     #[inline(always)]
     pub(crate) fn word(self) -> u32 {
         self.0.get()
@@ -148,7 +148,7 @@ impl OsThread {
     /// The thread in `word`, whatever its spare bits are. Zero stands for none.
     #[inline(always)]
     pub(crate) fn from_word(word: u32) -> Option<Self> {
-        NonZeroU32::new(word & !Self::SPARE_BITS).map(Self)
+        NonZeroU32::new(word & !Self::SPARE_MASK).map(Self)
     }
 
     /// An index for tables. Threads that were started together mostly have neighbouring ones.
@@ -229,7 +229,7 @@ impl Identity {
         self.0.get()
     }
 
-    /// The identity in `word`, whatever its [spare bits](OsThread::SPARE_BITS) are.
+    /// The identity in `word`, whatever its [spare bits](OsThread::SPARE_MASK) are.
     #[inline(always)]
     pub(crate) fn from_word(word: u64) -> Option<Self> {
         let thread = Self::from(OsThread::from_word(word as u32)?);

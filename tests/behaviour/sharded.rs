@@ -25,7 +25,7 @@ fn reads_shard_the_lock_and_a_rare_write_leaves_it_so() {
         let lock = Setup::cold(ShardedReads).rwlock(());
         assert!(!reads_sharded(&lock));
         for _ in 0..50 {
-            Setup::BIASED.warm_up(|| drop(lock.read()));
+            Setup::SHARDED.warm_up(|| drop(lock.read()));
             drop(lock.write());
             assert!(reads_sharded(&lock));
         }
@@ -35,7 +35,7 @@ fn reads_shard_the_lock_and_a_rare_write_leaves_it_so() {
 #[test]
 fn frequent_writes_end_the_sharding_until_they_stop() {
     watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
+        let lock = Setup::SHARDED.rwlock(());
         let round = || {
             drop(lock.write());
             (0..4).filter(|_| reads_sharded(&lock)).count()
@@ -51,7 +51,7 @@ fn frequent_writes_end_the_sharding_until_they_stop() {
 #[test]
 fn a_try_that_fails_makes_no_other_try_fail() {
     watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
+        let lock = Setup::SHARDED.rwlock(());
         let _guard = lock.read();
         thread::scope(|scope| {
             let writer = scope.spawn(|| (0..20_000).all(|_| lock.try_write().is_err()));
@@ -70,7 +70,7 @@ fn a_try_that_fails_makes_no_other_try_fail() {
 fn the_limit_is_exact_with_the_shards_empty_or_not() {
     for keeps_shard in [false, true] {
         watchdog(move || {
-            let lock = Setup::BIASED.rwlock(());
+            let lock = Setup::SHARDED.rwlock(());
             let read = || lock.read_with(NOW).ok();
             let mut guards: Vec<_> = iter::from_fn(read).take(40_000).collect();
             if !keeps_shard {
@@ -172,7 +172,7 @@ fn a_writer_waits_for_more_readers_than_there_are_shards() {
 #[test]
 fn one_thread_reads_many_sharded_locks() {
     watchdog(|| {
-        let locks: Vec<_> = (0..MANY).map(|_| Setup::BIASED.rwlock(())).collect();
+        let locks: Vec<_> = (0..MANY).map(|_| Setup::SHARDED.rwlock(())).collect();
         let guards: Vec<_> = locks.iter().map(|lock| lock.read().unwrap()).collect();
         for (lock, guard) in locks.iter().zip(guards) {
             assert_eq!(
@@ -192,7 +192,7 @@ fn a_hold_is_counted_once_in_a_shard_or_beside_it() {
     each_lock_of(&[ShardedReads], |lock| {
         let mut me = Visit::new(lock);
         for holds in 1..5 {
-            Setup::BIASED.warm_up(|| drop(lock.hold(Read)));
+            Setup::SHARDED.warm_up(|| drop(lock.hold(Read)));
             me.lock_many(Read, 1);
             assert_eq!((lock.holds(), lock.own_holds()), ((holds, 0), (holds, 0)));
             assert!(!lock.admits(Write));
@@ -229,7 +229,7 @@ mod by_default {
     }
 
     fn read_a_streak(lock: &RwLock<()>) {
-        Setup::BIASED.warm_up(|| drop(lock.read()));
+        Setup::SHARDED.warm_up(|| drop(lock.read()));
     }
 
     fn collide(lock: &RwLock<()>) {

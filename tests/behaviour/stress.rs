@@ -20,7 +20,7 @@ fn increment(pair: &mut (u32, u32), round: u32) {
 
 #[test]
 fn the_drop_in_loses_no_update_and_shows_no_torn_one() {
-    // Rare writes leave time for `ShardedReads` to become biased again between them.
+    // Rare writes leave time for `ShardedReads` to become sharded again between them.
     for (rounds, period) in [(600, 3), (8000, 400)] {
         each_setup(move |setup| {
             let lock = setup.rwlock((0, 0));

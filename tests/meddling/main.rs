@@ -116,9 +116,9 @@ fn step(subject: &'static Subject, bait: &Mutex<()>) {
 
 fn run(seed: u64) -> [u32; 2] {
     fastrand::seed(seed);
-    // The bias gets half of the cases, since it has the most places for a hold to be.
+    // A sharded lock gets half of the cases, since it has the most places for a hold to be.
     let setups: Vec<_> = Setup::all().collect();
-    let setup = fastrand::choice([Setup::BIASED, *fastrand::choice(&setups).unwrap()]).unwrap();
+    let setup = fastrand::choice([Setup::SHARDED, *fastrand::choice(&setups).unwrap()]).unwrap();
     let subject: &Subject = Box::leak(Box::new(Subject {
         lock: fastrand::choice(KINDS).unwrap()(setup),
         ledger: Default::default(),

@@ -12,7 +12,7 @@ use aqs::{CancelToken, Condition, Mode, OsThread, Wait};
 use crate::locks::{Guards, Lock, Method};
 use crate::op::{Holds, Limit, Op, Outcome, Reply};
 
-/// More reads than it takes to bias a sharded lock.
+/// More reads than it takes to shard a lock.
 const BURST: usize = 64;
 
 pub struct Scene<L> {

@@ -62,7 +62,7 @@ pub enum Op {
         limit: Limit,
         keeps: bool,
     },
-    /// Enough reads in a row to bias a sharded lock.
+    /// Enough reads in a row to shard a lock.
     Burst,
     Forget(Mode),
     /// Reads the value through a guard.

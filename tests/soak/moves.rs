@@ -7,7 +7,7 @@ use crate::locks::Lock;
 use crate::phase::Subject;
 use crate::player::{Limit, Mix, Player};
 
-/// About twice the streak of reads that biases a sharded lock.
+/// Several times the reads that turn a lock's sharding on.
 const READS_PER_WRITE: u32 = 100;
 
 pub struct LockSubject<L> {

@@ -16,7 +16,7 @@ pub enum Mix {
     Untimed,
     /// Those, and waits that give up, and calls to `status`.
     Impatient,
-    /// Streaks of reads, long enough to bias a sharded lock, between the writes that revoke the bias.
+    /// Streaks of reads, long enough to shard a lock, between the writes.
     ReadMostly,
     /// Threads pass a baton through a condition, some of them impatiently.
     Relay,

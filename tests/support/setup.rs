@@ -12,37 +12,37 @@ pub const POLICIES: [Policy; 5] = [
     Policy::ShardedReads,
 ];
 
-/// More than the longest streak of reads after which `ShardedReads` puts holds in slots.
+/// More reads than a new lock with `ShardedReads` takes to turn its sharding on.
 const WARMING_READS: usize = 300;
 
-/// A policy and, for `ShardedReads`, whether the lock starts out biased toward readers.
+/// A policy and, for `ShardedReads`, whether the lock starts out sharded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Setup {
     pub policy: Policy,
-    pub is_biased: bool,
+    pub is_sharded: bool,
 }
 
 impl Setup {
-    pub const BIASED: Self = Self {
+    pub const SHARDED: Self = Self {
         policy: Policy::ShardedReads,
-        is_biased: true,
+        is_sharded: true,
     };
 
     pub const fn cold(policy: Policy) -> Self {
         Self {
             policy,
-            is_biased: false,
+            is_sharded: false,
         }
     }
 
-    /// Each policy cold, and then `ShardedReads` biased.
+    /// Each policy cold, and then `ShardedReads` sharded.
     pub fn all() -> impl Iterator<Item = Self> {
-        POLICIES.map(Self::cold).into_iter().chain([Self::BIASED])
+        POLICIES.map(Self::cold).into_iter().chain([Self::SHARDED])
     }
 
-    /// If the setup is biased, biases a lock that `read_once` locks and unlocks.
+    /// If the setup is sharded, shards a lock that `read_once` locks and unlocks.
     pub fn warm_up(self, read_once: impl Fn()) {
-        if self.is_biased {
+        if self.is_sharded {
             (0..WARMING_READS).for_each(|_| read_once());
         }
     }
@@ -89,10 +89,10 @@ pub fn each_setup_of(policies: &[Policy], test: impl Fn(Setup) + Clone + Send + 
     }
 }
 
-/// As [`each_setup`], without the biased one.
+/// As [`each_setup`], without the sharded one.
 pub fn each_policy(test: impl Fn(Policy) + Clone + Send + 'static) {
     each_setup(move |setup| {
-        if !setup.is_biased {
+        if !setup.is_sharded {
             test(setup.policy);
         }
     });

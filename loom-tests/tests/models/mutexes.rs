@@ -1,6 +1,7 @@
 //! The mutexes, and the read that passes queued writers.
 
-use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::Relaxed};
+use std::time::Duration;
 
 use aqs_model::__raw::{self as raw, Reads};
 use aqs_model::harness::{Cell, scope, unexplored};
@@ -9,7 +10,7 @@ use aqs_model::{
 };
 
 use crate::stall::settle;
-use crate::support::{bump, deep_model, large_model, model, tick, until_tick};
+use crate::support::{TICK, bump, deep_model, large_model, model, tick, until_tick};
 
 fn mutex(policy: Policy) -> Mutex<Cell<u32>> {
     Mutex::with_policy(Cell::new(0), policy)
@@ -62,6 +63,30 @@ fn the_next_owner_may_free_the_mutex() {
     }
 }
 
+/// The wait ends by the notification or by its time. The next lock to need a monitor gets the same block, so
+/// a notifier that had no reference of its own would add a waiter to that lock's queue.
+#[test]
+fn a_waiter_may_free_its_mutex_while_a_notifier_moves_it() {
+    let was_notified = large_model(|| {
+        let (changed, was_notified) = (Condvar::new(), AtomicBool::new(false));
+        scope(|scope| {
+            scope.spawn_blocked(|| {
+                let first = Box::new(mutex(Policy::NonFair));
+                let (_, outcome) = changed.wait_timeout(first.lock().unwrap(), TICK).unwrap();
+                was_notified.store(!outcome.timed_out(), Relaxed);
+                drop(first);
+                let second = mutex(Policy::NonFair);
+                drop(Condvar::new().wait_timeout(second.lock().unwrap(), Duration::ZERO));
+                assert_eq!(finish(&second), 0);
+            });
+            scope.spawn(|| changed.notify_one());
+            tick();
+        });
+        was_notified.into_inner()
+    });
+    assert_eq!(was_notified, [false, true]);
+}
+
 #[test]
 fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
     large_model(|| {
@@ -76,7 +101,6 @@ fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
     });
 }
 
-/// The first waiter is the first thread, since the later ones have no short key and no fast unlock.
 #[test]
 fn a_waiter_that_gets_the_mutex_wakes_the_one_behind_it() {
     large_model(|| {

@@ -19,7 +19,7 @@ fn a_wait_that_times_out_during_its_transfer_queues_by_itself_and_leaves_nothing
     assert_each_pause(|trial| {
         let (lock, [changed, ended]) = (lock(Policy::Fair), [(); 2].map(|()| Condition::new()));
         let finding = scope(|scope| {
-            // It keeps the queue's header, and with it any count that is left over.
+            // It keeps the queue in use, and with it any count that is left over.
             scope.spawn_blocked(|| drop(ended.wait(lock.write().unwrap())));
             trial.other(scope, || {
                 drop(changed.wait_with(lock.write().unwrap(), Wait::timeout(TIMEOUT)));

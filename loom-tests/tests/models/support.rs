@@ -80,7 +80,7 @@ pub fn large_layer_model<T: Outcome>(
 }
 
 /// Longer than a first waiter's patience.
-const TICK: Duration = Duration::from_millis(10);
+pub const TICK: Duration = Duration::from_millis(10);
 
 /// A wait that ends at the next [`tick`].
 pub fn until_tick() -> Wait<'static> {

@@ -4,9 +4,9 @@
 //! upgradable read can close one too, by leaving only the queue in a reader's way, but that wakes the
 //! writer at the front, which then falls asleep again.
 //!
-//! The longer the list, the longer the pause
-//! after each search, so searches take a small and fixed share of one core however many threads wait.
-//! One waiter sets its timer for the end of the pause, and wakes another if it has to leave first.
+//! The longer the list, the longer the pause after each search, so searches take a small and fixed share
+//! of one core however many threads wait. One waiter sets its timer for the end of the pause, and wakes
+//! another if it has to leave first.
 //!
 //! A hold that a search sees could be one that a signal handler has taken on a sleeping thread, and is
 //! about to release. So the search asks each member of a new cycle to look for itself, which a thread can

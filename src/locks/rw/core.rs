@@ -144,7 +144,7 @@ impl<H: Holder> RwCore<H> {
     #[inline]
     pub(super) fn holds_back(&self, mode: Mode, attempt: &Attempt<'_>) -> bool {
         let is_held_back = self.policy().holds_back(mode, attempt);
-        if is_held_back && self.seems_read() {
+        if is_held_back && self.seems_to_have_readers() {
             attempt.blame_state();
         }
         is_held_back

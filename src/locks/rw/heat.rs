@@ -1,8 +1,8 @@
 //! When a lock shards its reads, and when it counts its grants. All of this is advice.
 //!
 //! A quiet lock counts nothing. Each thread counts its own *collisions* instead: the calls that had to
-//! wait, and the reads that found another reader. Every 32nd on one lock is a *heating*, and the first
-//! gives the lock its shards.
+//! wait, the reads that found another reader, and under `ShardedReads` every read in the state. Every 32nd
+//! on one lock is a *heating*, and the first gives the lock its shards.
 //!
 //! | Flag | Is set by | Is cleared by |
 //! |---|---|---|
@@ -136,7 +136,7 @@ impl<H: Holder> RwCore<H> {
         shards
     }
 
-    /// Comes before a write's first attempt. Under the hold, the store would keep the readers waiting.
+    /// Counts a write of a sharded lock. This comes before the first attempt, so no reader waits for it.
     #[inline]
     pub(super) fn note_write(&self, caller: Identity) {
         if let Some(shards) = self.flags().has(SHARDED).then(|| self.shards()).flatten() {

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::sys::shim::{AtomicU32, AtomicU64};
 use crate::sys::{Identity, OsThread};
 
-pub(super) const MAX_RECORDS: u32 = OsThread::SPARE_BITS;
+pub(super) const MAX_RECORDS: u32 = OsThread::SPARE_MASK;
 
 /// A holder's word. Its type decides how the lock tells threads apart, and whether it is reentrant.
 pub(crate) trait Holder: Sync + Sized + 'static {

@@ -44,7 +44,7 @@ impl<H: Holder> RwCore<H> {
                 let records = self.holder().records_of(caller);
                 if matches!(records, 1..MAX_RECORDS) && !(H::IS_REENTRANT && self.has_writer()) {
                     self.holder().set(caller, records - 1);
-                    return self.uncount_read();
+                    return self.subtract_read();
                 }
             }
         }
@@ -59,7 +59,7 @@ impl<H: Holder> RwCore<H> {
         if own_shards.any(|shard| shard.try_vacate(caller.thread())) {
             self.after_leaving_shard();
         } else if (H::IS_REENTRANT && self.has_writer()) || self.try_erase_record(caller) {
-            self.uncount_read();
+            self.subtract_read();
         } else {
             self.release_as_stranger();
         }
@@ -89,7 +89,7 @@ impl<H: Holder> RwCore<H> {
         };
         match self.shards().is_some_and(take) {
             true => self.after_leaving_shard(),
-            false => self.uncount_read(),
+            false => self.subtract_read(),
         }
     }
 

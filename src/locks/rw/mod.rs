@@ -3,8 +3,8 @@
 //! ```text
 //!  the lock, 16 bytes                       its monitor, once threads have met
 //! ┌───────┬────────┬─────────────────┐   ┌────────────────────────────────────┐
-//! │ state │ holder │ pointer, flags  │──▶│ the queue, later readers' counters │──▶ shards, once
-//! └───────┴────────┴─────────────────┘   └────────────────────────────────────┘    it is hot
+//! │ state │ holder │ pointer, flags  │──▶│ the queue, later readers' counters │──▶ shards, once they
+//! └───────┴────────┴─────────────────┘   └────────────────────────────────────┘    keep colliding
 //! ```
 //!
 //! | File | Has |

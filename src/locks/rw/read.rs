@@ -1,10 +1,11 @@
 //! A read: its fast path, its slow path and its release.
 //!
-//! A read of a quiet lock loads the flags, swaps the state and stores its thread in the holder's word. A
-//! *later reader*, which finds another there, gives the lock a monitor and counts its hold in that.
+//! A read of a quiet lock loads the flags, adds its hold to the state by compare-and-swap, and stores its
+//! thread in the holder's word. A *later reader*, which finds another there, gives the lock a monitor and
+//! records its hold in that.
 //!
-//! The fast path is inlined into the user's code, and never waits or retries. Around a short section
-//! each taken branch shows, so `cold_path` keeps the usual case straight.
+//! The fast path never waits or retries. Its quiet and sharded cases are inlined into the user's code.
+//! Around a short section each taken branch shows, so `cold_path` keeps the usual case straight.
 
 use std::cell::Cell;
 
@@ -172,7 +173,7 @@ impl<H: Holder> RwCore<H> {
         Ok(receipt.get())
     }
 
-    /// Waits a moment for a writer that is about to enter. If it does not come, nobody else waits for it.
+    /// Waits a moment for a writer that is about to enter. It then clears `WANTED`, in case that has stalled.
     ///
     /// If the writer of a sharded lock has had to queue, a reader that it waits for may lack a core. So
     /// the caller yields before it queues too.
@@ -266,7 +267,7 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
-    /// Records a read hold that was just added to `before`. If the lock has grown hot, the hold may move
+    /// Records a read hold that was just added to `before`. If this turns the sharding on, the hold moves
     /// to a shard instead.
     #[inline(never)]
     fn record_read(&self, before: Counts, caller: Identity, entry: Entry) -> Receipt<'_> {
@@ -284,7 +285,7 @@ impl<H: Holder> RwCore<H> {
         // it by releasing our hold in a shard instead. A counter allows for that.
         let is_full = records == MAX_RECORDS || (records > 0 && self.flags().has(SHARDED));
         if is_later_reader || is_full {
-            self.count_reads(caller, 1);
+            self.record_in_counter(caller, 1);
             return Receipt::COUNTER;
         }
         self.holder().set(caller, records + 1);
@@ -292,7 +293,7 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// Records `reads` holds in a counter of the caller's.
-    pub(super) fn count_reads(&self, caller: Identity, reads: u32) {
+    pub(super) fn record_in_counter(&self, caller: Identity, reads: u32) {
         let readers = &self.queue().inflate().readers;
         if !readers.is_anonymous() {
             readers.count(caller, reads as u16);
@@ -306,9 +307,9 @@ impl<H: Holder> RwCore<H> {
     #[inline(always)]
     pub(crate) fn release_read(&self, receipt: Receipt<'_>) {
         self.holds.end_shared();
-        if receipt.is_holders() {
+        if receipt.is_in_holder_word() {
             self.holder().erase_record();
-            self.uncount_read();
+            self.subtract_read();
         } else if let Some(shard) = receipt.shard() {
             shard.vacate();
             self.after_leaving_shard();
@@ -321,7 +322,7 @@ impl<H: Holder> RwCore<H> {
     #[inline(never)]
     fn release_counted_read(&self) {
         self.try_erase_counted(H::caller());
-        self.uncount_read();
+        self.subtract_read();
     }
 
     /// Takes one hold off a counter of the caller's, and returns whether it had one.
@@ -332,7 +333,7 @@ impl<H: Holder> RwCore<H> {
 
     /// Takes a read hold that is no longer recorded off the state.
     #[inline(always)]
-    pub(super) fn uncount_read(&self) {
+    pub(super) fn subtract_read(&self) {
         Counts::READ.take_from(self.state());
         if !self.queue().is_idle() {
             cold_path();
@@ -344,7 +345,7 @@ impl<H: Holder> RwCore<H> {
     /// come here or call in its turn. An upgrade may get in although its own reads are left.
     #[inline(never)]
     pub(super) fn wake_after_read(&self) {
-        let may_enter = || !self.seems_read() || self.is_upgrading();
+        let may_enter = || !self.seems_to_have_readers() || self.is_upgrading();
         if self.queue().summary().needs_call() && !self.has_writer() && may_enter() {
             self.engine().after_release(Released::Available);
         }

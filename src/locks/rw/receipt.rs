@@ -34,7 +34,7 @@ impl<'a> Receipt<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn is_holders(self) -> bool {
+    pub(super) fn is_in_holder_word(self) -> bool {
         self.0.is_null()
     }
 }

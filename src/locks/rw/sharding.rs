@@ -1,19 +1,20 @@
-//! Sharded reads: while the lock is `SHARDED`, readers leave the state word alone.
+//! Sharded reads: while the lock is `SHARDED`, most reads do not write the state word.
 //!
 //! A reader publishes its hold in a shard of its own, and then checks that the *gate* is open and that
 //! nobody writes. A writer closes the gate, finds the shards empty, takes the state and opens the gate
-//! again. It leaves the sharding on, so the next reader goes straight back to its shard.
+//! again. Unless writes have become frequent it leaves the sharding on, so the next reader goes straight back
+//! to its shard.
 //!
 //! | Step | Reader | Writer |
 //! |---|---|---|
 //! | 1 | occupies its shard | closes the gate |
 //! | 2 | loads the flags: is the gate open? | loads each shard: is it vacant? |
-//! | 3 | loads the state: is there no writer? | swaps its hold into the state |
+//! | 3 | loads the state: is there no writer? | adds its hold by compare-and-swap |
 //! | 4 | if either check failed, vacates the shard | opens the gate, whether it got in or not |
 //!
-//! The gate is a count of the threads that have closed it. A reader that finds it closed uses the state,
-//! where it makes the writer's swap fail. So a writer that fails, stalls or vanishes in a `fork` has
-//! never looked like a holder, and keeps nobody out.
+//! The gate is a count of the threads that have closed it. A reader that finds it closed waits a moment
+//! if the lock is `WANTED`, and then uses the state, where it makes the writer's swap fail. So a writer that
+//! fails, stalls or vanishes in a `fork` has never looked like a holder, and keeps nobody out.
 //!
 //! # Invariants
 //!
@@ -127,9 +128,10 @@ impl<H: Holder> RwCore<H> {
 
     #[inline(never)]
     fn wake_after_shard(&self) {
+        // This orders the store that vacated the shard before the look at the summary.
+        shim::fence();
         // A writer that has been called can wait long for a core. The readers who pass it meanwhile must
         // not all write to the state.
-        shim::fence();
         if self.queue().summary().needs_call() {
             // A waiter touches the state before its last attempt, and so does each reader that leaves.
             // So the later of any two sees what the earlier did.
@@ -173,7 +175,7 @@ impl<H: Holder> RwCore<H> {
         self.close_gate(0);
         let has_ended = self.open_gate(0, shards.is_empty());
         if has_ended {
-            self.uncount_read();
+            self.subtract_read();
         }
         !has_ended && !Counts::of(self.state()).has_room_to_read()
     }
@@ -258,7 +260,7 @@ impl<H: Holder> RwCore<H> {
 impl<H: Holder> RwCore<H> {
     /// Whether there is a read hold. The answer can be stale, or miss a hold that is moving.
     #[inline]
-    pub(super) fn seems_read(&self) -> bool {
+    pub(super) fn seems_to_have_readers(&self) -> bool {
         let (reads, flags) = (Counts::of(self.state()).reads(), self.flags());
         reads > flags.reserve()
             || (flags.has(SHARDED) && self.shards().is_some_and(|it| !it.is_empty()))

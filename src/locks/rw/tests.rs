@@ -102,7 +102,7 @@ impl Watched {
                     reads.pop();
                     write(1);
                 }
-                2 => core.count_reads(Plain::caller(), 1),
+                2 => core.record_in_counter(Plain::caller(), 1),
                 3 => _ = core.try_erase_counted(Plain::caller()),
                 4..24 => {
                     let claims_to_read = core.own_holds().reads() > 0;

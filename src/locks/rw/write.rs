@@ -1,7 +1,7 @@
 //! A write: its fast path, its slow path and its release.
 //!
-//! A write of a quiet lock loads the flags, swaps the state and stores its thread in the holder's word.
-//! `sharding` has the steps that a write adds while readers use shards.
+//! A write of a quiet lock loads the flags, adds its hold to the state by compare-and-swap, and stores its
+//! thread in the holder's word. `sharding` has the steps that a write adds while readers use shards.
 
 use std::time::Duration;
 
@@ -108,7 +108,7 @@ impl<H: Holder> RwCore<H> {
     ///
     /// The state has no bit to stop new readers with, and queueing costs more than a short read. So
     /// while an untimed write spins behind readers it sets `WANTED`, which asks new ones to wait,
-    /// unless the policy prefers readers.
+    /// unless the policy prefers readers. The flag stays until this returns or a reader clears it.
     #[inline]
     #[track_caller]
     fn write_contended(
@@ -225,7 +225,7 @@ impl<H: Holder> RwCore<H> {
         let writer = Identity::from_word(self.holder().load()).expect("there is a writer");
         self.holder().set(writer, reads.min(MAX_RECORDS));
         if reads > MAX_RECORDS {
-            self.count_reads(writer, reads - MAX_RECORDS);
+            self.record_in_counter(writer, reads - MAX_RECORDS);
         }
     }
 

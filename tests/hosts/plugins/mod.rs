@@ -88,7 +88,7 @@ fn a_reader_uses_the_shards_of_the_copy_that_sharded_the_lock() {
     each_pair(|setup, one, other| {
         let lock = lock_of(one, setup);
         holding(other.read, &lock, || {
-            assert_eq!(lock.status().first_reader().is_none(), setup.is_biased);
+            assert_eq!(lock.status().first_reader().is_none(), setup.is_sharded);
             assert_eq!(elsewhere(|| attempt(one.write, &lock)), Err(TimedOut));
         });
         assert_eq!(attempt(one.write, &lock), Ok(()));

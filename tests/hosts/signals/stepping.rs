@@ -200,7 +200,7 @@ fn no_call_waits_for_a_thread_that_stalls_as_it_changes_the_sharding() {
 #[test]
 fn a_reader_that_stalls_beside_a_writer_holds_up_no_later_one() {
     watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
+        let lock = Setup::SHARDED.rwlock(());
         let (release, is_released) = sync_channel(0);
         let (answer, answers) = sync_channel(0);
         thread::scope(|scope| {
@@ -210,7 +210,7 @@ fn a_reader_that_stalls_beside_a_writer_holds_up_no_later_one() {
                 for () in is_released {
                     drop(guard);
                     // These reads keep the lock sharded.
-                    Setup::BIASED.warm_up(|| drop(lock.read()));
+                    Setup::SHARDED.warm_up(|| drop(lock.read()));
                     guard = lock.write_with(Wait::timeout(Duration::ZERO)).unwrap();
                     answer.send(()).unwrap();
                 }
@@ -229,7 +229,7 @@ fn a_reader_that_stalls_beside_a_writer_holds_up_no_later_one() {
 #[test]
 fn readers_enter_and_writers_time_out_beside_a_stalled_try() {
     watchdog(|| {
-        let lock = Setup::BIASED.rwlock(());
+        let lock = Setup::SHARDED.rwlock(());
         let _guard = lock.read();
         let revoke = || assert!(lock.try_write().is_err());
         elsewhere(|| {
