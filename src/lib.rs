@@ -55,9 +55,9 @@
 // The layers, from the top. Each imports only from those after it.
 pub(crate) mod api;
 
-pub(crate) mod locks;
-
 pub(crate) mod diagnostics;
+
+pub(crate) mod locks;
 
 pub(crate) mod synchronizer;
 

@@ -3,7 +3,7 @@
 #![allow(missing_debug_implementations, reason = "only models see these")]
 
 use crate::Policy;
-use crate::diagnostics::deadlock::Access;
+use crate::locks::Access;
 use crate::queue::{Place, Queue, Round};
 use crate::sys::shim;
 

@@ -2,9 +2,9 @@
 
 use std::panic::Location;
 
-use crate::diagnostics::deadlock::Hold;
-use crate::diagnostics::holds::holder::Holder;
+use crate::diagnostics::holds::record::HoldRecord;
 use crate::diagnostics::holds::sheet::SheetLink;
+use crate::locks::Hold;
 use crate::sys::OsThread;
 
 /// The records of one lock's reads, with no lock around them.
@@ -22,7 +22,7 @@ impl BareSheet {
     pub fn record(&self) -> (OsThread, u32) {
         let (thread, hold, site) = (OsThread::current(), Hold::Shared, Location::caller());
         let sheet = self.0.get_or_lease();
-        sheet.record(Holder { thread, hold, site });
+        sheet.record(HoldRecord { thread, hold, site });
         (thread, site.line())
     }
 

@@ -5,14 +5,12 @@
 mod aqs;
 mod bare_queue;
 mod bare_sheet;
-mod bare_wait;
 mod bare_words;
 mod list;
 
 pub use aqs::*;
 pub use bare_queue::{BarePlace, BareQueue};
 pub use bare_sheet::BareSheet;
-pub use bare_wait::BareWait;
 pub use bare_words::{BareMutex, BareParker};
 pub use list::{BareList, Member};
 pub use sys::shim::harness;

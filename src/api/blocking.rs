@@ -2,8 +2,8 @@
 //!
 //! None of this is generic over the data, so a call site has only its fast path and one call.
 
-use crate::diagnostics::deadlock::{LockType, panic_if_victim};
-use crate::locks::{Holder, MAX_HOLDS, MutexCore, Nesting, Receipt, RwCore};
+use crate::diagnostics::deadlock::panic_if_victim;
+use crate::locks::{Holder, LockType, MAX_HOLDS, MutexCore, Nesting, Receipt, RwCore};
 use crate::queue::Mode;
 use crate::synchronizer::{AcquireError, Wait};
 

@@ -6,8 +6,7 @@ use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 use std::{ptr, thread};
 
 use super::guard::ThreadBound;
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{MutexCore, Poisoned, RwCore};
+use crate::locks::{LockType, MutexCore, Poisoned, RwCore};
 use crate::synchronizer::{AcquireError, Suspension, WaitOutcome};
 use crate::sys::cold_path;
 use crate::sys::panic_ban;
@@ -215,7 +214,7 @@ macro_rules! poisoning_guard {
                     hold: &mut Self,
                     suspension: &Suspension<'_>,
                 ) -> LockResult<WaitOutcome> {
-                    let name = $crate::diagnostics::deadlock::LockType::of::<$lock>();
+                    let name = $crate::locks::LockType::of::<$lock>();
                     // SAFETY: The lock's only guard is borrowed exclusively.
                     unsafe { hold.0.hold().suspend(suspension, name) }
                 }

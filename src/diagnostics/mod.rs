@@ -1,15 +1,20 @@
-//! What explains a wait. The locks call it as a call begins and as a hold changes, and it observes
-//! the acquire loop through a [`Watch`].
+//! What explains a wait. The locks know nothing of this module, which attaches by implementing their
+//! [`Hooks`](crate::locks::Hooks).
+//!
+//! | Module | Has |
+//! |---|---|
+//! | `hooks`, `observer` | what happens as a call begins, and while it waits |
+//! | `waits` | the list of the waits in progress |
+//! | `deadlock` | the search of that list for cycles, and the warnings |
+//! | `profile` | how long each call has waited |
+//! | `holds` | where each hold was taken, and the order of locks |
+//! | `settings`, `words` | the environment's variables, and how a report puts a call |
 
 pub mod deadlock;
 pub(crate) mod holds;
-mod prelude;
+mod hooks;
+mod observer;
 pub mod profile;
 pub(crate) mod settings;
-mod tenure;
-mod watch;
-
-pub(crate) use prelude::{PreparedWait, before_call, before_condition};
-pub(crate) use tenure::Tenure;
-pub use tenure::{TenureMarker, ThreadTenure, TransferableTenure};
-pub(crate) use watch::Watch;
+mod waits;
+mod words;

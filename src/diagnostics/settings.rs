@@ -4,11 +4,11 @@
 //! std's lock on the environment, and calls the global allocator if the variable is set.
 
 use std::cell::Cell;
-use std::fmt::{self, Write};
+use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use crate::sys::Buffer;
+use crate::sys::Text;
 use crate::sys::shim::{self, PlainU64, host};
 
 shim::thread_local! {
@@ -160,9 +160,7 @@ fn parse_nanos(text: &[u8]) -> Option<u64> {
 
 /// Writes `text` and a newline to stderr in one piece, past std's lock and a test's capture.
 pub fn print_line(text: impl fmt::Display) {
-    let mut line = Buffer::new();
-    _ = writeln!(line, "{text}");
-    host::write_to_stderr(&line);
+    host::write_to_stderr(Text::of(format_args!("{text}\n")).as_bytes());
 }
 
 #[cfg(test)]

@@ -15,12 +15,13 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::access::{Access, Hold};
 use super::flags::{Flags, Poisoned};
+use super::lock_type::LockType;
 use super::policy::Policy;
+use super::probe::{Acquisition, Hooks, Kind, Lock, PreparedWait, Probe, Release};
 use super::status::Status;
-use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock, LockType};
-use crate::diagnostics::holds::{ARE_TRACKED, Holds};
-use crate::diagnostics::{PreparedWait, Watch, before_call, before_condition};
+use super::watch::Watch;
 use crate::queue::{Mode, Queue};
 use crate::spin::{self, Traffic};
 use crate::synchronizer::{
@@ -41,17 +42,17 @@ const WAITERS: u32 = 1;
 pub(crate) struct MutexCore {
     /// In place of the rules, it has a count of grants.
     sync: Synchronizer<PlainU32>,
-    holds: Holds,
+    probe: Probe,
 }
 
 #[cfg(not(aqs_loom))]
-static_assertions::const_assert_eq!(size_of::<MutexCore>(), 4 + 4 + 8 + size_of::<Holds>());
+static_assertions::const_assert_eq!(size_of::<MutexCore>(), 4 + 4 + 8 + size_of::<Probe>());
 
 impl MutexCore {
     pub(crate) const fn new(policy: Policy) -> Self {
         Self {
             sync: Synchronizer::with_flags(PlainU32::new(0), FREE, Flags::new(policy).0),
-            holds: Holds::new(),
+            probe: Probe::NEW,
         }
     }
 
@@ -131,7 +132,7 @@ impl MutexCore {
     /// The fast path. It never waits, and may fail although the mutex is free.
     #[inline(always)]
     pub(crate) fn try_lock_fast(&self) -> bool {
-        !ARE_TRACKED && self.try_take_free()
+        !Probe::TRACKS_HOLDS && self.try_take_free()
     }
 
     #[inline(always)]
@@ -168,12 +169,12 @@ impl MutexCore {
 
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn lock(&self, wait: &Wait<'_>, name: LockType) -> Result<(), AcquireError> {
+    pub(crate) fn lock(&self, wait: &Wait<'_>, ty: LockType) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
         if self.try_lock_fast() {
             return Ok(());
         }
-        self.lock_slow(None, wait, name)
+        self.lock_slow(None, wait, ty)
     }
 
     /// The rest of [`lock`](Self::lock), after the fast path has failed. A reentrant lock
@@ -186,15 +187,15 @@ impl MutexCore {
         &self,
         owner: Option<&Owner>,
         wait: &Wait<'_>,
-        name: LockType,
+        ty: LockType,
     ) -> Result<(), AcquireError> {
-        let take = before_call(&self.holds, Access::Write, name, wait);
-        if ARE_TRACKED && self.try_take_free() {
+        self.probe.before_call(Access::Write, ty, wait);
+        if Probe::TRACKS_HOLDS && self.try_take_free() {
             owner.inspect(|owner| owner.set_current());
         } else {
-            self.lock_contended(owner, wait, name)?;
+            self.lock_contended(owner, wait, ty)?;
         }
-        take.record();
+        self.probe.acquired(Access::Write, ty);
         Ok(())
     }
 
@@ -204,14 +205,15 @@ impl MutexCore {
         &self,
         owner: Option<&Owner>,
         wait: &Wait<'_>,
-        name: LockType,
+        ty: LockType,
     ) -> Result<(), AcquireError> {
-        let watch = &mut Watch::new(self, name, Access::Write, wait);
+        let mut acquisition = Acquisition::new(self, ty, Access::Write, wait);
         match owner {
             Some(owner) if owner.is_current() => return Err(AcquireError::WouldDeadlock),
-            None if self.is_held_by_caller() => watch.note_own_hold()?,
+            None if self.is_held_by_caller() => acquisition.note_own_hold()?,
             _ => {}
         }
+        let watch = &mut Watch::new(&acquisition);
         // Otherwise the fast path failed because the thread had yet to ask for its id.
         if OsThread::cached().is_some() || self.is_locked() {
             (self.policy_in_force()).give_way(self, Mode::Exclusive, self.queue(), wait, watch);
@@ -224,11 +226,10 @@ impl MutexCore {
 
     /// Locks if the mutex is free, whatever the policy says.
     #[track_caller]
-    pub(crate) fn barge(&self, name: LockType) -> bool {
-        let take = self.holds.begin(Access::Write, name, Wait::NOT_AT_ALL);
+    pub(crate) fn barge(&self, ty: LockType) -> bool {
         let verdict = self.try_acquire_exclusive(&self.engine().barging(), 1);
         (verdict == Verdict::Granted)
-            .then(|| take.record())
+            .then(|| self.probe.acquired(Access::Write, ty))
             .is_some()
     }
 
@@ -255,7 +256,7 @@ impl MutexCore {
     /// swap. The guess fails if `WAITERS` is set, or another thread is the owner.
     #[inline(always)]
     fn try_unlock_fast(&self) -> bool {
-        self.holds.end_exclusive();
+        self.probe.releasing(Release::LastWrite);
         (self.state()).compare_and_set(OsThread::cached_word(), FREE)
     }
 
@@ -283,8 +284,8 @@ impl MutexCore {
 
     /// Comes before the checks that a condition's wait rests on, since the user's code can run here.
     #[track_caller]
-    pub(crate) fn prepare_wait(&self, name: LockType) -> PreparedWait {
-        before_condition(&self.holds, name)
+    pub(crate) fn prepare_wait(&self, ty: LockType) -> PreparedWait {
+        PreparedWait::new(&self.probe, ty)
     }
 
     /// Unlocks, waits as `suspension` says and locks again. A reentrant lock passes its `owner`, and
@@ -297,13 +298,14 @@ impl MutexCore {
         owner: Option<&Owner>,
         reentries: u16,
     ) -> WaitOutcome {
-        let name = prepared.lock_type();
-        let take = self.holds.give_up(name, 0);
-        let watch = &mut Watch::after_condition(self, name, 1 + u32::from(reentries));
+        let ty = prepared.lock_type();
+        self.probe.releasing(Release::All);
+        let acquisition = Acquisition::after_condition(self, ty, 1 + u32::from(reentries));
+        let watch = &mut Watch::new(&acquisition);
         owner.inspect(|owner| owner.clear());
         let outcome = suspension.run(self.engine(), self, self.plan(), watch);
         owner.inspect(|owner| owner.set_current());
-        take.record();
+        self.probe.acquired(Access::Write, ty);
         outcome.expect("the caller holds the mutex")
     }
 }
@@ -353,8 +355,8 @@ impl Lock for MutexCore {
         self.is_held_by_caller().then_some(Hold::Exclusive)
     }
 
-    fn holds(&self) -> &Holds {
-        &self.holds
+    fn probe(&self) -> &Probe {
+        &self.probe
     }
 
     fn blockers(&self, _: Access, found: &mut dyn FnMut(OsThread, Hold)) {

@@ -1,6 +1,6 @@
 //! Who goes first.
 
-use crate::diagnostics::deadlock::Access;
+use super::access::Access;
 use crate::queue::{Class, Mode, Priority, Queue, Request, Room};
 use crate::spin::{self, Approach, Traffic};
 use crate::synchronizer::{Attempt, Observer, Plan, Wait};

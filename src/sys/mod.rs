@@ -1,17 +1,18 @@
 //! The bottom layer: atomics, the clock, the futex, pooled memory and thread identity.
 //!
 //! `shim` is the only module that names an operating system, and the only one that the loom models
-//! replace. The algorithms above it therefore carry no `cfg`.
+//! replace. Elsewhere the models change only some sizes and lints, and leave out the unit tests.
 
 mod buffer;
 mod hook;
 mod layer;
 mod mutex;
 mod name;
-mod once;
 mod owner;
 pub(crate) mod panic_ban;
 pub(crate) mod pool;
+mod process_local;
+mod text;
 mod thread;
 
 #[cfg_attr(not(aqs_loom), path = "native/mod.rs")]
@@ -24,8 +25,9 @@ pub(crate) use hook::Hook;
 pub use layer::Layer;
 pub(crate) use mutex::PlainMutex;
 pub(crate) use name::ThreadName;
-pub(crate) use once::OnceLink;
 pub use owner::Owner;
+pub(crate) use process_local::ProcessLocal;
+pub(crate) use text::Text;
 pub use thread::OsThread;
 pub(crate) use thread::{Identity, Label};
 

@@ -57,3 +57,9 @@ impl Drop for Unlock<'_> {
         }
     }
 }
+
+impl<T: Default> Default for PlainMutex<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}

@@ -6,6 +6,7 @@ mod model;
 mod reports;
 #[path = "../support/mod.rs"]
 mod support;
+mod threads;
 
 use std::cell::RefCell;
 

@@ -91,23 +91,19 @@ fn mutexes_of_many_types() -> Vec<Box<dyn AnyMutex>> {
 }
 
 #[test]
-fn calls_past_the_limit_are_summed_in_one_row() {
-    const LIMIT: u64 = 4096;
-    const CALLS: u64 = 54 * 81;
+fn each_of_thousands_of_calls_has_its_own_row() {
+    const CALLS: usize = 54 * 81;
     let program = || {
         for lock in (0..2).flat_map(|_| mutexes_of_many_types()) {
             lock.while_held(&|| assert_eq!(wait_in_many_places(&*lock), 54));
         }
         let report = profile::report();
-        let (rest, own): (Vec<_>, Vec<_>) =
-            report.sites().iter().partition(|it| it.lock() == "(other)");
-        assert_eq!((own.len() as u64, rest.len()), (LIMIT, 1));
-        assert!(own.iter().all(|site| site.waits() == 2));
-        assert_eq!(count_of_waits(), 2 * CALLS);
-        assert_eq!(report.folded().lines().count() as u64, LIMIT + 1);
+        assert_eq!(report.sites().len(), CALLS);
+        assert!(report.sites().iter().all(|site| site.waits() == 2));
+        assert_eq!(report.folded().lines().count(), CALLS);
     };
     in_processes(&["1"], program, |_, stderr| {
-        assert_eq!(stderr.matches("  all other calls\n").count(), 1);
+        assert_eq!(stderr.matches("  lock Mutex<").count(), CALLS);
     });
 }
 

@@ -1,19 +1,9 @@
 //! The profile's figures, as waiters write them and reports read them.
 
 use aqs_model::harness::{Layer, scope, start_clock, unexplored};
-use aqs_model::{BareWait, profile};
+use aqs_model::{Mutex, profile};
 
-use crate::support::{deep_model, layer_model, model, tick};
-
-fn start() {
-    start_clock();
-    profile::start();
-}
-
-/// All that call this wait at one site.
-fn wait() -> BareWait {
-    BareWait::begin()
-}
+use crate::support::{layer_model, model, tick};
 
 /// The count of all waits, and their total in milliseconds.
 fn figures() -> (u64, u128) {
@@ -25,84 +15,40 @@ fn figures() -> (u64, u128) {
     (waits, (total + 500) / 1000)
 }
 
-/// The next wait writes over the page that the report may have begun to read.
-#[test]
-fn a_report_counts_a_wait_once_as_it_ends_and_the_next_begins() {
-    let seen = deep_model(|| {
-        let first = unexplored(|| {
-            start();
-            let first = wait();
-            tick();
-            first
-        });
-        scope(|scope| {
-            scope.spawn(|| {
-                drop(first);
-                drop(wait());
-            });
-            figures()
-        })
+/// Runs `during` as a wait that has lasted for one tick ends. Returns its result, and the final figures.
+fn as_a_wait_ends<T>(during: impl FnOnce() -> T) -> (T, (u64, u128)) {
+    unexplored(|| {
+        start_clock();
+        profile::start();
     });
-    assert_eq!(seen, [(1, 10), (2, 10)]);
+    let mutex = Mutex::new(());
+    let result = scope(|scope| {
+        let guard = mutex.lock();
+        scope.spawn_blocked(|| drop(mutex.lock()));
+        unexplored(tick);
+        drop(guard);
+        during()
+    });
+    (result, unexplored(figures))
 }
 
 #[test]
-fn a_report_sees_a_new_site_whole() {
-    let seen = layer_model(Layer::Pool, || {
-        unexplored(start);
-        scope(|scope| {
-            scope.spawn(|| drop(wait()));
-            figures().0
-        })
-    });
-    assert_eq!(seen, [0, 1]);
-}
-
-#[test]
-fn threads_that_race_for_a_tally_lose_no_wait() {
-    let seen = deep_model(|| {
-        unexplored(|| {
-            start();
-            drop(wait());
-        });
-        scope(|scope| {
-            scope.spawn(|| drop(wait()));
-            drop(wait());
-        });
-        unexplored(figures)
-    });
-    assert_eq!(seen, [(3, 0)]);
-}
-
-/// A model's table has room for one site. The thread that takes the room can lose the race to add
-/// its entry, and then all three waits are among the rest.
-#[test]
-fn threads_that_race_for_the_last_site_lose_no_wait() {
-    let seen = model(|| {
-        unexplored(start);
-        scope(|scope| {
-            scope.spawn(|| drop(BareWait::begin()));
-            drop((BareWait::begin(), BareWait::begin()));
-        });
-        unexplored(|| (figures().0, profile::report().sites().len()))
-    });
-    assert_eq!(seen, [(3, 1), (3, 2)]);
+fn a_report_counts_a_wait_once_as_it_moves_from_the_list_to_the_table() {
+    assert_eq!(model(|| as_a_wait_ends(figures)), [((1, 10), (1, 10))]);
 }
 
 #[test]
 fn a_wait_that_ends_during_a_reset_brings_no_earlier_time_past_it() {
-    let seen = deep_model(|| {
-        let waiting = unexplored(|| {
-            start();
-            let waiting = wait();
-            tick();
-            waiting
-        });
+    assert_eq!(model(|| as_a_wait_ends(profile::reset).1), [(0, 0)]);
+}
+
+#[test]
+fn threads_that_race_to_make_the_table_see_it_whole() {
+    let seen = layer_model(Layer::Pool, || {
         scope(|scope| {
-            scope.spawn(|| drop(waiting));
-            profile::reset();
-        });
-        unexplored(figures)
+            scope.spawn(profile::reset);
+            figures()
+        })
     });
     assert_eq!(seen, [(0, 0)]);
 }

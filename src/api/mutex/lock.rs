@@ -8,8 +8,7 @@ use crate::api::blocking;
 use crate::api::from_value::from_value;
 use crate::api::guard::{Unique, data_guard, mappable};
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{MutexCore, Policy, Status};
+use crate::locks::{LockType, MutexCore, Policy, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A mutex that can stand in for [`std::sync::Mutex`].

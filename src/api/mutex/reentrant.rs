@@ -8,8 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::api::blocking::until_granted;
 use crate::api::from_value::from_value;
 use crate::api::guard::{ThreadBound, format_as_data};
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{MAX_HOLDS, MutexCore, Policy, Status};
+use crate::locks::{LockType, MAX_HOLDS, MutexCore, Policy, Status};
 use crate::synchronizer::{
     AcquireError, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };

@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::mutex::Mutex;
-use crate::diagnostics::{Tenure, TenureMarker};
+use crate::locks::{Tenure, TenureMarker};
 use crate::synchronizer::{Comeback, Condition, Wait};
 use crate::sys::panic_ban;
 use crate::sys::shim::AtomicUsize;

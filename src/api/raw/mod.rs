@@ -36,7 +36,7 @@ pub use rwlock::{Reads, RwLock};
 
 use crate::diagnostics::deadlock::{self, Blocked, Deadlock};
 pub use crate::diagnostics::settings::print_line;
-pub use crate::diagnostics::{TenureMarker, ThreadTenure, TransferableTenure};
+pub use crate::locks::{TenureMarker, ThreadTenure, TransferableTenure};
 use crate::sys::Identity;
 
 /// The names that reports give the locks, whatever their tenure.

@@ -6,9 +6,7 @@ use std::marker::PhantomData;
 use super::names;
 use super::timed::within;
 use crate::api::blocking;
-use crate::diagnostics::deadlock::LockType;
-use crate::diagnostics::{TenureMarker, ThreadTenure};
-use crate::locks::{MutexCore, Policy, Status};
+use crate::locks::{LockType, MutexCore, Policy, Status, TenureMarker, ThreadTenure};
 use crate::synchronizer::{AcquireError, Wait};
 use crate::sys::panic_ban;
 

@@ -8,8 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::condvar::Condvar;
 use crate::api::blocking;
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::Policy;
+use crate::locks::{LockType, Policy};
 use crate::synchronizer::Wait;
 use crate::sys::shim::AtomicU8;
 

@@ -7,9 +7,9 @@ use super::names;
 use super::timed::within;
 use super::upgradable::Upgradable;
 use crate::api::blocking::{self, until_granted};
-use crate::diagnostics::deadlock::{Hold, LockType};
-use crate::diagnostics::{Tenure, TenureMarker, ThreadTenure};
-use crate::locks::{Nesting, Policy, RwCore, Status};
+use crate::locks::{
+    Hold, Hooks, LockType, Nesting, Policy, RwCore, Status, Tenure, TenureMarker, ThreadTenure,
+};
 use crate::queue::{Class, Mode, Request};
 use crate::synchronizer::{AcquireError, Wait};
 use crate::sys::panic_ban;
@@ -180,7 +180,7 @@ impl<M: TenureMarker> RwLock<M> {
         self.upgradable.take_as_writer();
         // SAFETY: The caller has the write hold.
         unsafe { self.downgrade() };
-        self.core.holds.change(Hold::Shared, Hold::Upgradable);
+        self.core.probe.changed(Hold::Shared, Hold::Upgradable);
         self.core.invite_readers();
     }
 

@@ -20,10 +20,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock, LockType};
-use crate::diagnostics::holds::{ARE_TRACKED, Holds};
-use crate::diagnostics::{Watch, before_call};
-use crate::locks::{Nesting, RwCore};
+use crate::locks::{
+    Access, Acquisition, Hold, Hooks, Kind, Lock, LockType, Nesting, Probe, RwCore, Watch,
+};
 use crate::synchronizer::{AcquireError, Attempt, Verdict, Wait};
 use crate::sys::OsThread;
 use crate::sys::shim::AtomicU32;
@@ -72,23 +71,24 @@ impl Upgradable {
         core: &RwCore,
         nesting: Nesting,
         wait: &Wait<'_>,
-        name: LockType,
+        ty: LockType,
     ) -> Result<(), AcquireError> {
         let access_if = |is_reader: bool| match is_reader {
             true => Access::NestedUpgradableRead,
             false => Access::UpgradableRead,
         };
         // This look serves the order check alone, whose handler can change the caller's holds.
-        let expected = access_if(ARE_TRACKED && core.own_holds().reads() > 0);
-        let take = before_call(&core.holds, expected, name, wait);
+        let expected = access_if(Probe::TRACKS_HOLDS && core.own_holds().reads() > 0);
+        core.probe.before_call(expected, ty, wait);
 
         let (policy, own) = (core.policy(), core.own_holds());
         let is_reader = own.reads() > 0 && nesting == Nesting::Enters;
         let (lock, access) = (self.along_with(core), access_if(is_reader));
-        let watch = &mut Watch::new(&lock, name, access, wait);
+        let mut acquisition = Acquisition::new(&lock, ty, access, wait);
         if own.writes() > 0 || self.is_callers() {
-            watch.note_own_hold()?;
+            acquisition.note_own_hold()?;
         }
+        let watch = &mut Watch::new(&acquisition);
         let rule = |attempt: &Attempt<'_>| {
             // The state comes before the queue, where a writer may arrive while another holds.
             let has_room = self.is_free() && !core.has_writer();
@@ -98,7 +98,7 @@ impl Upgradable {
             }
         };
         (core.engine()).acquire(policy.plan(access), wait, watch, rule)?;
-        take.record();
+        core.probe.acquired(access, ty);
         core.invite_readers();
         Ok(())
     }
@@ -137,7 +137,7 @@ impl Upgradable {
 
     /// Gives up the slot and its read.
     pub(super) fn release_with_read(&self, core: &RwCore) {
-        core.holds.change(Hold::Upgradable, Hold::Shared);
+        core.probe.changed(Hold::Upgradable, Hold::Shared);
         let in_transit = OsThread::current().word() | IN_TRANSIT;
         self.0.store(in_transit, Relaxed);
         core.release_any_read();
@@ -146,7 +146,7 @@ impl Upgradable {
 
     /// Gives up the slot, while the caller keeps a hold.
     pub(super) fn release(&self, core: &RwCore) {
-        core.holds.change(Hold::Upgradable, Hold::Shared);
+        core.probe.changed(Hold::Upgradable, Hold::Shared);
         self.0.store(FREE, Relaxed);
         core.engine().announce();
     }
@@ -179,8 +179,8 @@ impl Lock for Slotted<'_> {
         access == Access::Read && self.slot.owner().is_some() && self.core.honours_invitation()
     }
 
-    fn holds(&self) -> &Holds {
-        &self.core.holds
+    fn probe(&self) -> &Probe {
+        &self.core.probe
     }
 
     fn blockers(&self, access: Access, found: &mut dyn FnMut(OsThread, Hold)) {

@@ -7,8 +7,7 @@ use std::marker::PhantomData;
 use super::borrow::{BorrowError, Borrows, ReentrantRef, ReentrantRefMut};
 use crate::api::guard::{Shared, Unique, data_guard};
 use crate::api::read_hold::{LockLayout, Reading, Release};
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{Reentrant, RwCore};
+use crate::locks::{LockType, Reentrant, RwCore};
 use crate::synchronizer::{Suspend, Suspension, WaitError, WaitOutcome, WaitRefusal, Waitable};
 use crate::sys::panic_ban;
 

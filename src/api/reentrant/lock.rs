@@ -8,8 +8,7 @@ use super::guards::{Raw, ReentrantReadGuard, ReentrantWriteGuard};
 use crate::api::blocking;
 use crate::api::from_value::from_value;
 use crate::api::read_hold::LockLayout;
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{Nesting, Policy, RwCore, Status};
+use crate::locks::{LockType, Nesting, Policy, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A read-write lock around a value, which its writer can lock again in either mode.

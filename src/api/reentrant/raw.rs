@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{Nesting, Policy, Reentrant, RwCore, Status};
+use crate::locks::{LockType, Nesting, Policy, Reentrant, RwCore, Status};
 use crate::synchronizer::{
     AcquireError, NotHeld, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };

@@ -10,8 +10,7 @@ use crate::api::from_value::from_value;
 use crate::api::guard::Unique;
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
 use crate::api::read_hold::{LockLayout, Reading};
-use crate::diagnostics::deadlock::LockType;
-use crate::locks::{Nesting, Policy, Receipt, RwCore, Status};
+use crate::locks::{LockType, Nesting, Policy, Receipt, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A read-write lock that can stand in for [`std::sync::RwLock`].

@@ -8,7 +8,7 @@ use std::{mem, ptr};
 use super::guards::{RwLockReadGuard, RwLockWriteGuard};
 use super::lock::RwLock;
 use crate::api::poison::Poisonable;
-use crate::diagnostics::deadlock::LockType;
+use crate::locks::LockType;
 use crate::synchronizer::{AcquireError, Wait};
 
 impl<T: ?Sized> RwLock<T> {

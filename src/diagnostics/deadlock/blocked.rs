@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::thread::ThreadId;
 use std::time::Duration;
 
-use super::list::Entry;
-use super::lock::{Access, Goal, Hold, Kind};
-use super::subject::{Reason, Waiting};
+use crate::diagnostics::waits::{Entry, Reason, Waiting};
+use crate::diagnostics::words::Goal;
+use crate::locks::{Access, Call, Hold, Kind};
 use crate::queue::Mode;
 use crate::sys::shim::Instant;
 use crate::sys::{Buffer, Label, OsThread, ThreadName};
@@ -21,9 +21,8 @@ pub struct Blocked {
     pub(super) thread: Thread,
     pub(super) stack: Option<Arc<Backtrace>>,
     std_id: Option<ThreadId>,
-    location: &'static Location<'static>,
+    call: Call,
     waited: Duration,
-    goal: Goal,
     address: usize,
     /// Another lock in the report has the same type.
     shows_address: bool,
@@ -53,10 +52,10 @@ impl Blocked {
 
     /// The line of any wait, with all who are in its way. Nobody has a name yet.
     pub(super) fn at_large(waiting: Waiting<'_>, now: Instant) -> Self {
-        let (call, mut blockers) = (waiting.call, Buffer::new());
+        let (wait, mut blockers) = (waiting.wait, Buffer::new());
         waiting.blockers(&mut |thread, reason| blockers.push((thread, reason)));
-        if let Some(hold) = call.own {
-            blockers.push((call.thread, Reason::Hold(hold)));
+        if let Some(hold) = wait.own {
+            blockers.push((wait.thread, Reason::Hold(hold)));
         }
         blockers.sort_by_key(|(thread, _)| thread.word());
         let once_each = blockers
@@ -75,9 +74,9 @@ impl Blocked {
         now: Instant,
         blockers: impl IntoIterator<Item = (Thread, Reason)>,
     ) -> Self {
-        let (call, mut holders) = (waiting.call, Buffer::new());
-        waiting.lock.holds().for_each(|holder| {
-            if call.goal.access.conflicts_with(holder.hold) {
+        let (wait, mut holders) = (waiting.wait, Buffer::new());
+        waiting.lock.probe().0.for_each(|holder| {
+            if wait.call.access.conflicts_with(holder.hold) {
                 holders.push(holder);
             }
         });
@@ -94,13 +93,12 @@ impl Blocked {
             });
         }
         Self {
-            thread: Thread::nameless(call.thread, false),
+            thread: Thread::nameless(wait.thread, false),
             stack: None,
             std_id: None,
-            location: call.location,
-            waited: now.saturating_duration_since(call.since),
-            goal: call.goal,
-            address: call.address,
+            call: wait.call,
+            waited: now.saturating_duration_since(wait.since),
+            address: wait.address,
             shows_address: false,
             blocked_by: causes.iter().map(|cause| cause.thread.id).collect(),
             causes,
@@ -130,12 +128,12 @@ impl Blocked {
 
     /// Returns where it made the call.
     pub fn location(&self) -> &'static Location<'static> {
-        self.location
+        self.call.location
     }
 
     /// Returns the mode it asked for.
     pub fn mode(&self) -> Mode {
-        self.goal.access.mode()
+        self.call.access.mode()
     }
 
     /// Returns how long it had waited.
@@ -169,7 +167,7 @@ impl Blocked {
 
     /// Whether both wait to upgrade the same lock.
     pub(super) fn is_upgrade_beside(&self, other: &Self) -> bool {
-        let is_upgrade = |it: &Self| it.goal.access == Access::Upgrade;
+        let is_upgrade = |it: &Self| it.call.access == Access::Upgrade;
         is_upgrade(self) && is_upgrade(other) && self.address == other.address
     }
 
@@ -179,7 +177,7 @@ impl Blocked {
             return Ok(());
         };
         f.write_str("\n")?;
-        self.goal.explain_own(hold, f)
+        Goal(self.call).explain_own(hold, f)
     }
 }
 
@@ -199,7 +197,7 @@ pub(super) fn tell_apart(lines: &mut [Blocked]) {
     let causes = lines.iter().flat_map(|line| line.causes.iter());
     let threads = (lines.iter().map(|line| &line.thread)).chain(causes.map(|it| &it.thread));
     let names = Clashes::among(threads.map(|it| (hash(it.name.get()), it.id.word().into())));
-    let type_of = |line: &Blocked| hash(line.goal.lock_type.pieces());
+    let type_of = |line: &Blocked| hash(line.call.lock_type.pieces());
     let types = Clashes::among(lines.iter().map(|it| (type_of(it), it.address as u64)));
     for line in lines {
         line.shows_address = types.has(type_of(line));
@@ -234,18 +232,18 @@ impl Clashes {
 
 impl fmt::Display for Blocked {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} waits to {}", self.thread, self.goal)?;
+        write!(f, "{} waits to {}", self.thread, Goal(self.call))?;
         if self.shows_address {
             write!(f, " ({:#x})", self.address)?;
         }
-        write!(f, " at {}", self.location)?;
+        write!(f, " at {}", self.call.location)?;
         for Cause {
             thread,
             reason,
             site,
         } in self.causes.iter()
         {
-            match (reason, self.goal.kind) {
+            match (reason, self.call.kind) {
                 (Reason::Queue, _) => write!(f, ", behind {thread}"),
                 (Reason::Hold(_), Kind::Mutex) => write!(f, ", which {thread} holds"),
                 (Reason::Hold(Hold::Exclusive), _) => write!(f, ", which {thread} writes"),
@@ -285,7 +283,7 @@ impl Thread {
         let introduction = entry.introduction.as_ref();
         Self {
             name: introduction.map_or(ThreadName::NONE, |it| it.name),
-            ..Self::nameless(entry.call.thread, false)
+            ..Self::nameless(entry.wait.thread, false)
         }
     }
 

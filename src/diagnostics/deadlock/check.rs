@@ -7,21 +7,23 @@
 //! 2. It acts on a cycle whose victim it is, if that still stands.
 //! 3. It marks itself as asleep, which may close a cycle. So it searches, or sees to it that a search follows.
 
+use std::sync::Arc;
+
 use super::cycle::{Cycle, Finding};
-use super::list::{CallId, List, Listing};
-use super::subject::{Exit, Subject, Waiting};
-use super::{report, timing, victim};
+use super::{long_waits, timing, victim};
+use crate::diagnostics::waits::{Exit, Introduction, List, Listing, Statement, WaitId, Waiting};
+use crate::locks::{Acquisition, Purpose, Tenure};
 use crate::queue::Place;
 use crate::synchronizer::Advice;
-use crate::sys::shim::{self, Instant};
-use crate::sys::{Buffer, earliest};
+use crate::sys::shim::{self, Instant, host};
+use crate::sys::{Buffer, OsThread, ThreadName, earliest};
 
 /// Checks one call for deadlocks, from its first sleep on.
-pub(crate) struct Checker<'a> {
+pub(crate) struct Checker {
     since: Instant,
     first_check: Option<Instant>,
     warning: Option<Instant>,
-    listing: Option<Listing<'a>>,
+    has_checked: bool,
 }
 
 /// What a waiter has found to do under the list's mutex. Only a sleep leaves it marked as asleep.
@@ -31,27 +33,31 @@ enum Step {
     Act(Finding),
 }
 
-impl<'a> Checker<'a> {
+impl Checker {
     pub(crate) fn new(since: Instant) -> Self {
         Self {
             since,
             first_check: None,
             warning: timing::warn_after().and_then(|time| since.checked_add(time)),
-            listing: None,
+            has_checked: false,
         }
+    }
+
+    pub(crate) fn since(&self) -> Instant {
+        self.since
     }
 
     pub(crate) fn before_sleep(
         &mut self,
-        subject: &Subject<'a>,
+        listing: &mut Listing<'_>,
         place: &Place<'_>,
         now: Instant,
     ) -> Advice {
         if self.warning.take_if(|warning| *warning <= now).is_some() {
-            self.warn(subject, place);
+            self.warn(listing.acquisition(), place);
         }
-        let advice = match self.listing.is_some() || self.is_due(subject, place, now) {
-            true => self.check(subject, place),
+        let advice = match self.has_checked || self.is_due(listing.acquisition(), place, now) {
+            true => self.check(listing, place),
             false => Advice::Sleep(self.first_check),
         };
         match advice {
@@ -60,18 +66,21 @@ impl<'a> Checker<'a> {
         }
     }
 
-    pub(crate) fn after_sleep(&mut self) {
-        if let Some(listing) = &self.listing {
+    pub(crate) fn after_sleep(&self, listing: &Listing<'_>) {
+        if self.has_checked {
             listing.with(|list, id| list[id].is_asleep = false);
         }
     }
 
     /// Whether it is time for the first check.
-    fn is_due(&mut self, subject: &Subject<'_>, place: &Place<'_>, now: Instant) -> bool {
-        if subject.is_self_deadlock {
+    fn is_due(&mut self, acquisition: &Acquisition<'_>, place: &Place<'_>, now: Instant) -> bool {
+        // An upgrade and another `Urgent` waiter wait for each other, unless that is a recursive read.
+        let has_rival =
+            || acquisition.call.lock_type.tenure() == Tenure::Thread && place.has_urgent_rival();
+        if acquisition.is_self_deadlock {
             // It may have to panic even if the program wants no checks.
             return true;
-        } else if subject.has_rival(place) && timing::delay().is_some() {
+        } else if has_rival() && timing::delay().is_some() {
             place.interrupt_urgent_rivals();
             return true;
         } else if self.first_check.is_none() {
@@ -82,37 +91,39 @@ impl<'a> Checker<'a> {
 
     #[cold]
     #[inline(never)]
-    fn warn(&self, subject: &Subject<'_>, place: &Place<'_>) {
-        report::warn(Waiting {
-            call: &subject.call(place, self.since),
-            lock: subject.lock,
+    fn warn(&self, acquisition: &Acquisition<'_>, place: &Place<'_>) {
+        long_waits::warn(Waiting {
+            wait: &Statement::of(acquisition, place, self.since),
+            lock: acquisition.lock,
             waiter: &place.handle(),
         });
     }
 
     #[cold]
     #[inline(never)]
-    fn check(&mut self, subject: &Subject<'a>, place: &Place<'_>) -> Advice {
-        if subject.may_run_users_code() {
+    fn check(&mut self, listing: &mut Listing<'_>, place: &Place<'_>) -> Advice {
+        let acquisition = listing.acquisition();
+        self.has_checked = true;
+        // A search needs the settings, and reading them can call the allocator.
+        timing::read_variables();
+        if may_run_users_code(acquisition) {
             victim::rescue_report();
         }
         loop {
-            let call = subject.call(place, self.since);
-            let enlist = || Listing::new(call, subject.lock, place.handle());
-            let listing = self.listing.get_or_insert_with(enlist);
+            listing.join(place, self.since);
+            let wait = Statement::of(acquisition, place, self.since);
             let step = listing.with(|list, id| {
-                (list[id].call.exit, list[id].call.own) = (call.exit, call.own);
+                list[id].wait = wait;
                 next_step(list, id)
             });
-            match step {
-                None => self.listing = None,
-                Some(Step::Sleep(until)) => return Advice::Sleep(until),
-                Some(Step::Introduce) => {
-                    let mut introduction = Some(subject.introduce());
+            match step.expect("the wait is listed") {
+                Step::Sleep(until) => return Advice::Sleep(until),
+                Step::Introduce => {
+                    let mut introduction = Some(introduce(acquisition));
                     listing.with(|list, id| list[id].introduction = introduction.take());
                 }
-                Some(Step::Act(finding)) => {
-                    if let Some(advice) = act_on(finding, subject, listing) {
+                Step::Act(finding) => {
+                    if let Some(advice) = act_on(finding, listing) {
                         return advice;
                     }
                 }
@@ -121,10 +132,31 @@ impl<'a> Checker<'a> {
     }
 }
 
-fn next_step(list: &mut List, id: CallId) -> Step {
-    let (call, now) = (list[id].call, shim::now());
+/// Whether the user's code may run on the call's thread. It may not while a guard that the thread could
+/// reach has no hold.
+fn may_run_users_code(acquisition: &Acquisition<'_>) -> bool {
+    !matches!(acquisition.purpose, Purpose::Reacquire { holds: 2.. })
+}
+
+/// Asks std about the calling thread, which can run the allocator and the panic hook.
+fn introduce(acquisition: &Acquisition<'_>) -> Introduction {
+    let may_ask = may_run_users_code(acquisition);
+    let std = may_ask.then(host::std_thread).flatten();
+    let system_name = || ThreadName::new(OsThread::current().system_name().get());
+    let capture = || victim::try_allocating(|| host::capture_stack().map(Arc::new))?;
+    Introduction {
+        name: std.map_or_else(system_name, |(_, name)| name),
+        std_id: std.map(|(id, _)| id),
+        stack: (may_ask && timing::delay().is_some())
+            .then(capture)
+            .flatten(),
+    }
+}
+
+fn next_step(list: &mut List, id: WaitId) -> Step {
+    let (wait, now) = (list[id].wait, shim::now());
     // A wait with a limit is in no deadlock, so a search never counts it as asleep.
-    list[id].is_asleep = call.exit != Exit::Limit;
+    list[id].is_asleep = wait.exit != Exit::Limit;
     let step = own_business(list, id, now).or_else(|| {
         list.search_if_due(id, now);
         own_business(list, id, now)
@@ -135,20 +167,20 @@ fn next_step(list: &mut List, id: CallId) -> Step {
         list.stand_down(id);
         return step;
     }
-    let report = Some(call.reportable_from).filter(|&time| time > now);
+    let report = Some(timing::reportable_from(wait.since)).filter(|&time| time > now);
     Step::Sleep(earliest(&[list.time_to_search(id), report]))
 }
 
 /// The first two steps of the module's comment.
-fn own_business(list: &mut List, id: CallId, now: Instant) -> Option<Step> {
-    let own = (list[id].call.own.filter(|_| list[id].is_asleep))
+fn own_business(list: &mut List, id: WaitId, now: Instant) -> Option<Step> {
+    let own = (list[id].wait.own.filter(|_| list[id].is_asleep))
         .map(|hold| Cycle::of_one(list, id, hold));
     let own = own.filter(|cycle| !cycle.is_settled(list, now));
     if list[id].introduction.is_none() && (own.is_some() || list[id].question.is_some()) {
         return Some(Step::Introduce);
     }
     if let Some(asker) = list[id].question.take() {
-        let thread = list[id].call.thread;
+        let thread = list[id].wait.thread;
         if let Some(reason) =
             (list.get(asker)).and_then(|it| it.waiting().reason_to_wait_for(thread))
         {
@@ -159,15 +191,18 @@ fn own_business(list: &mut List, id: CallId, now: Instant) -> Option<Step> {
     let found = list[id]
         .cycle
         .take()
+        .and_then(|edges| Cycle::from_edges(list, edges))
         .filter(|it| it.still_stands(list) && !it.is_settled(list, now));
     Some(Step::Act(own.or(found)?.into_finding(list, now)))
 }
 
 /// Does the victim's part, and returns what its call is to do, unless that is to go on waiting.
-fn act_on(finding: Finding, subject: &Subject<'_>, listing: &Listing<'_>) -> Option<Advice> {
-    let standing = subject.standing();
-    let advice = victim::resolve(&finding, subject);
-    if subject.wait().is_some() && subject.standing() != standing {
+fn act_on(finding: Finding, listing: &Listing<'_>) -> Option<Advice> {
+    let acquisition @ Acquisition { lock, call, .. } = listing.acquisition();
+    let own_holds = || (lock.callers_hold(), lock.blocks_caller(call.access));
+    let before = own_holds();
+    let advice = victim::resolve(&finding, acquisition);
+    if acquisition.wait().is_some() && own_holds() != before {
         // The call may now be a re-entry, an upgrade or a self-deadlock, so it has to start over.
         return Some(Advice::GiveUp);
     }

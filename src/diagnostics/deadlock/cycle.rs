@@ -1,10 +1,10 @@
 //! A cycle of waits, and who acts on it.
 
-use super::list::{CallId, Entry, List};
-use super::lock::Hold;
+use super::blocked::Blocked;
 use super::report::Deadlock;
-use super::subject::{Call, Exit, Reason, Stage};
-use crate::diagnostics::Tenure;
+use super::timing;
+use crate::diagnostics::waits::{Edge, Entry, Exit, List, Reason, Stage, Statement, WaitId};
+use crate::locks::{Hold, Tenure};
 use crate::sys::Buffer;
 use crate::sys::shim::Instant;
 
@@ -19,20 +19,13 @@ pub(super) enum Basis {
 }
 
 impl Basis {
-    pub(super) fn of(reason: Reason, waiter: &Call) -> Self {
-        match (waiter.goal.lock_type.tenure(), reason) {
+    pub(super) fn of(reason: Reason, waiter: &Statement) -> Self {
+        match (waiter.call.lock_type.tenure(), reason) {
             (Tenure::Transferable, _) => Self::Suspicion,
             (_, Reason::Hold(_)) => Self::Holds,
             (_, Reason::Queue) => Self::Queue,
         }
     }
-}
-
-/// One call's wait for the thread of the next.
-#[derive(Clone, Copy)]
-pub(super) struct Edge {
-    pub(super) waiter: CallId,
-    pub(super) reason: Reason,
 }
 
 pub(super) struct Cycle {
@@ -58,31 +51,46 @@ impl Cycle {
     ///
     /// Of two upgrades, the second fails if it can, as it does when it is refused. The second is the
     /// first to go on the list, so their times are compared instead.
-    pub(super) fn new(list: &List, mut edges: Buffer<Edge>) -> Self {
-        let call = |edge: &Edge| &list[edge.waiter].call;
-        let is_on_one_lock = (edges.iter()).all(|it| call(it).address == call(&edges[0]).address);
-        let victim = (0..edges.len()).max_by_key(|&index| {
-            let (edge, call) = (edges[index], call(&edges[index]));
-            let (exit, since) = match is_on_one_lock {
-                true => (call.exit.min(Exit::Panic), Some(call.since)),
-                false => (call.exit, None),
+    pub(super) fn new(list: &List, edges: Buffer<Edge>) -> Self {
+        let mut cycle = Self::as_given(list, edges);
+        let victim = (0..cycle.edges.len()).max_by_key(|&index| {
+            let edge = cycle.edges[index];
+            let wait = &list[edge.waiter].wait;
+            let (exit, since) = match cycle.is_on_one_lock {
+                true => (wait.exit.min(Exit::Panic), Some(wait.since)),
+                false => (wait.exit, None),
             };
             (edge.reason == Reason::Queue, exit, since, edge.waiter)
         });
-        edges.rotate_left(victim.expect("a cycle has edges"));
-        let basis =
-            (edges.iter().map(|it| Basis::of(it.reason, call(it)))).fold(Basis::Holds, Basis::max);
+        cycle.edges.rotate_left(victim.expect("a cycle has edges"));
+        cycle
+    }
+
+    /// The cycle whose victim has the first edge.
+    fn as_given(list: &List, edges: Buffer<Edge>) -> Self {
+        let wait = |edge: &Edge| &list[edge.waiter].wait;
+        let bases = edges.iter().map(|it| Basis::of(it.reason, wait(it)));
         Self {
+            basis: bases.fold(Basis::Holds, Basis::max),
+            is_on_one_lock: (edges.iter()).all(|it| wait(it).address == wait(&edges[0]).address),
             edges,
-            basis,
-            is_on_one_lock,
         }
     }
 
     /// The cycle of a thread that waits for its own `hold`.
-    pub(super) fn of_one(list: &List, waiter: CallId, hold: Hold) -> Self {
+    pub(super) fn of_one(list: &List, waiter: WaitId, hold: Hold) -> Self {
         let reason = Reason::Hold(hold);
         Self::new(list, Buffer::from(&[Edge { waiter, reason }][..]))
+    }
+
+    /// The cycle that a search has left in its victim's entry, unless a member has left the list since.
+    pub(super) fn from_edges(list: &List, edges: Buffer<Edge>) -> Option<Self> {
+        let is_whole = edges.iter().all(|edge| list.get(edge.waiter).is_some());
+        is_whole.then(|| Self::as_given(list, edges))
+    }
+
+    pub(super) fn into_edges(self) -> Buffer<Edge> {
+        self.edges
     }
 
     pub(super) fn victim(&self) -> Edge {
@@ -94,7 +102,7 @@ impl Cycle {
     }
 
     /// Each edge, and the call of the thread that it waits for.
-    pub(super) fn links(&self) -> impl Iterator<Item = (Edge, CallId)> {
+    pub(super) fn links(&self) -> impl Iterator<Item = (Edge, WaitId)> {
         let blockers = self.edges.iter().cycle().skip(1).map(|next| next.waiter);
         self.edges.iter().copied().zip(blockers)
     }
@@ -109,7 +117,7 @@ impl Cycle {
         let sleeper = |id| list.get(id).filter(|entry| entry.is_asleep);
         self.links().all(|(edge, blocker)| {
             (sleeper(edge.waiter).zip(sleeper(blocker))).is_some_and(|(waiter, blocker)| {
-                waiter.waiting().reason_to_wait_for(blocker.call.thread) == Some(edge.reason)
+                waiter.waiting().reason_to_wait_for(blocker.wait.thread) == Some(edge.reason)
             })
         })
     }
@@ -124,7 +132,10 @@ impl Cycle {
         if self.basis == Basis::Holds && self.is_on_one_lock {
             return Stage::Reported;
         }
-        (self.members(list).map(|it| it.call.stage_due(now))).fold(Stage::Reported, Stage::min)
+        (self
+            .members(list)
+            .map(|it| timing::stage_due(it.wait.since, now)))
+        .fold(Stage::Reported, Stage::min)
     }
 
     pub(super) fn is_settled(&self, list: &List, now: Instant) -> bool {
@@ -132,8 +143,11 @@ impl Cycle {
     }
 
     pub(super) fn into_finding(self, list: &List, now: Instant) -> Finding {
+        let lines = (self.links()).map(|(edge, blocker)| {
+            Blocked::in_cycle(&list[edge.waiter], &list[blocker], edge.reason, now)
+        });
         Finding {
-            deadlock: Deadlock::of(&self, list, now),
+            deadlock: Deadlock::new(lines.collect(), self.basis == Basis::Suspicion),
             told: self.stage(list),
             due: self.stage_due(list, now),
             cycle: self,

@@ -9,15 +9,14 @@
 use std::iter;
 use std::ops::Range;
 
-use super::cycle::{Basis, Cycle, Edge};
-use super::list::{CallId, List};
-use super::lock::Access;
-use super::subject::{Reason, Waiting};
+use super::cycle::{Basis, Cycle};
+use crate::diagnostics::waits::{Edge, List, Reason, WaitId, Waiting};
+use crate::locks::Access;
 use crate::sys::{Buffer, OsThread};
 
 pub(super) struct Graph {
     /// In the order of their threads. A thread sleeps in only one call, even if a handler has made it.
-    calls: Buffer<CallId>,
+    calls: Buffer<WaitId>,
     threads: Buffer<u32>,
     nodes: Buffer<Node>,
     arcs: Buffer<Arc>,
@@ -46,7 +45,7 @@ struct Arc {
 impl Graph {
     pub(super) fn of(list: &List) -> Self {
         let sleepers = list.iter().filter(|it| it.is_asleep);
-        let mut sleepers: Buffer<_> = sleepers.map(|it| (it.call.thread.word(), it.id)).collect();
+        let mut sleepers: Buffer<_> = sleepers.map(|it| (it.wait.thread.word(), it.id)).collect();
         sleepers.sort_by_key(|&(thread, _)| thread);
         let mut graph = Self {
             calls: sleepers.iter().map(|&(_, id)| id).collect(),
@@ -57,8 +56,8 @@ impl Graph {
         };
         let mut writers = Buffer::new();
         for (node, &(_, id)) in sleepers.iter().enumerate() {
-            match list[id].call.goal.access {
-                Access::Write => writers.push((list[id].call.address, node)),
+            match list[id].wait.call.access {
+                Access::Write => writers.push((list[id].wait.address, node)),
                 _ => graph.add_arcs_of(node, list[id].waiting()),
             }
         }
@@ -76,7 +75,7 @@ impl Graph {
     fn add_arcs_of(&mut self, from: usize, waiting: Waiting<'_>) {
         waiting.blockers(&mut |thread, reason| {
             if let Some(to) = self.node_of(thread) {
-                self.add_arc(from, to, reason, Basis::of(reason, waiting.call));
+                self.add_arc(from, to, reason, Basis::of(reason, waiting.wait));
             }
         });
     }
@@ -102,7 +101,7 @@ impl Graph {
             {
                 // A thread finds its own hold by itself, and that cycle must not hide the others.
                 true => self.add_arcs_of(writer, waiting),
-                false => self.add_arc(writer, lock, reason, Basis::of(reason, waiting.call)),
+                false => self.add_arc(writer, lock, reason, Basis::of(reason, waiting.wait)),
             }
         }
     }
@@ -121,7 +120,7 @@ impl Graph {
     }
 
     /// The call of each node that is one.
-    pub(super) fn calls(&self) -> &[CallId] {
+    pub(super) fn calls(&self) -> &[WaitId] {
         &self.calls
     }
 
@@ -134,8 +133,8 @@ impl Graph {
         }
     }
 
-    pub(super) fn remove_call(&mut self, list: &List, id: CallId) {
-        let node = self.node_of(list[id].call.thread);
+    pub(super) fn remove_call(&mut self, list: &List, id: WaitId) {
+        let node = self.node_of(list[id].wait.thread);
         self.remove(node.expect("the call is asleep"));
     }
 

@@ -60,17 +60,15 @@
 
 // Only blocked threads can be in a cycle, and a blocked thread's holds cannot change. So nothing is
 // recorded until a wait has lasted for the delay, and the waiters do all the work. As in PostgreSQL, one
-// of them locks the list of long waits and then searches it, asking each lock for its holders.
+// of them locks the list in `waits` and then searches it, asking each lock for its holders.
 //
 // | File | Has |
 // |---|---|
-// | `lock` | what a lock must tell |
-// | `subject`, `check` | what one waiter knows of its call, and what it does when |
-// | `list` | the long waits, and their mutex |
+// | `check` | what one waiter does, and when |
 // | `search`, `graph` | the search, which one waiter makes for all |
 // | `cycle`, `victim` | who acts on its result, and how |
 // | `timing`, `handler` | what the user says |
-// | `report`, `blocked` | what the user is told |
+// | `report`, `long_waits`, `blocked` | what the user is told |
 //
 // # Invariants
 //
@@ -80,18 +78,16 @@
 // 3. Every search names the same victim for a cycle, and only that thread acts.
 // 4. The user's code, which includes the global allocator, never runs under the mutex.
 
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
 mod blocked;
 mod check;
 mod cycle;
 mod graph;
 mod handler;
-mod list;
-mod lock;
+mod long_waits;
 mod report;
 mod search;
-mod subject;
 mod timing;
 mod victim;
 
@@ -99,9 +95,8 @@ pub use blocked::Blocked;
 pub(crate) use check::Checker;
 pub(crate) use handler::listen;
 pub use handler::{Action, set_handler};
-pub(crate) use lock::{Access, Goal, Hold, Kind, Lock, LockType};
-pub use report::{Deadlock, blocked_threads};
-pub(crate) use subject::{Purpose, Subject};
+pub use long_waits::blocked_threads;
+pub use report::Deadlock;
 pub use timing::set_delay;
 pub(crate) use timing::{prefetch_variables, read_variables};
 pub(crate) use victim::panic_if_victim;

@@ -1,16 +1,9 @@
-//! What the user is told.
+//! The report of a deadlock.
 
-use std::cmp::Reverse;
 use std::fmt;
 
-use super::blocked::{Blocked, add_system_names, tell_apart};
-use super::cycle::{Basis, Cycle};
-use super::list::List;
-use super::subject::Waiting;
-use super::timing;
-use crate::diagnostics::settings::print_line;
+use super::blocked::{Blocked, tell_apart};
 use crate::sys::Buffer;
-use crate::sys::shim::{self, Instant};
 
 /// A cycle of waits that none of its threads can end. Its `Display` is the report.
 #[derive(Clone, Debug)]
@@ -20,15 +13,11 @@ pub struct Deadlock {
 }
 
 impl Deadlock {
-    pub(super) fn of(cycle: &Cycle, list: &List, now: Instant) -> Self {
-        let lines = (cycle.links()).map(|(edge, blocker)| {
-            Blocked::in_cycle(&list[edge.waiter], &list[blocker], edge.reason, now)
-        });
-        let mut threads: Buffer<_> = lines.collect();
+    pub(super) fn new(mut threads: Buffer<Blocked>, is_suspected: bool) -> Self {
         tell_apart(&mut threads);
         Self {
             threads,
-            is_suspected: cycle.basis == Basis::Suspicion,
+            is_suspected,
         }
     }
 
@@ -100,41 +89,4 @@ impl fmt::Display for WithStacks<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}{}", self.0, Stacks(self.0))
     }
-}
-
-/// Lists the threads that have waited for a lock for longer than the [delay](super::set_delay),
-/// longest first. Timed and cancellable waits are among them. Threads have the
-/// [system's names](crate::OsThread::name).
-///
-/// ```
-/// for blocked in aqs::deadlock::blocked_threads() {
-///     eprintln!("for {:?}: {blocked}", blocked.waited());
-/// }
-/// ```
-pub fn blocked_threads() -> Vec<Blocked> {
-    let Some(delay) = timing::delay() else {
-        return Vec::new();
-    };
-    let mut lines: Buffer<_> = List::with(|list| {
-        let now = shim::now();
-        let lines = list
-            .iter()
-            .map(|entry| Blocked::at_large(entry.waiting(), now));
-        lines.filter(|line| line.waited() >= delay).collect()
-    });
-    lines.sort_by_key(|blocked| Reverse(blocked.waited()));
-    add_system_names(&mut lines);
-    tell_apart(&mut lines);
-    lines.to_vec()
-}
-
-/// Prints the line of a long wait. It stands alone, so it always tells its thread and its lock.
-pub(super) fn warn(waiting: Waiting<'_>) {
-    let mut lines = [Blocked::at_large(waiting, shim::now())];
-    add_system_names(&mut lines);
-    let [line] = lines;
-    let (waited, id, lock) = (line.waited(), line.thread().id(), line.lock_address());
-    print_line(format_args!(
-        "{line} (for {waited:.1?}, tid {id}, lock {lock:#x})"
-    ));
 }

@@ -16,8 +16,8 @@ use std::time::Duration;
 
 use super::cycle::{Basis, Cycle};
 use super::graph::Graph;
-use super::list::{CallId, List};
 use super::timing;
+use crate::diagnostics::waits::{List, Schedule, WaitId};
 use crate::sys::shim::{self, Instant};
 
 /// The pause after a search, for each listed call. A model's clock stands still, so there it is none.
@@ -26,22 +26,13 @@ const PAUSE: Duration = Duration::from_micros(shim::scaled(50, 0) as u64);
 /// On a very slow machine, the pause is rather so many times as long as the search.
 const PAUSE_FOR_A_SEARCH: u32 = shim::scaled(4, 0) as u32;
 
-#[derive(Default)]
-pub(super) struct Schedule {
-    /// When the next search is to be made, if one is wanted.
-    due: Option<Instant>,
-    pause_ends: Option<Instant>,
-    /// The call that will wake for it, and when.
-    searcher: Option<(CallId, Instant)>,
-}
-
 impl List {
     pub(super) fn want_search(&mut self, now: Instant) {
         self.schedule.due = Some(self.schedule.pause_ends.map_or(now, |end| end.max(now)));
     }
 
     /// Comes before a sleep of `caller`.
-    pub(super) fn search_if_due(&mut self, caller: CallId, now: Instant) {
+    pub(super) fn search_if_due(&mut self, caller: WaitId, now: Instant) {
         self.want_search(now);
         if self.schedule.due <= Some(now) {
             if timing::delay().is_some() {
@@ -57,7 +48,7 @@ impl List {
     }
 
     /// When `caller` has to wake for the next search, unless another waiter will.
-    pub(super) fn time_to_search(&mut self, caller: CallId) -> Option<Instant> {
+    pub(super) fn time_to_search(&mut self, caller: WaitId) -> Option<Instant> {
         let due = self.schedule.due?;
         if (self.schedule.searcher).is_some_and(|(other, time)| other != caller && time <= due) {
             return None;
@@ -66,18 +57,8 @@ impl List {
         Some(due)
     }
 
-    /// Leaves the next search to another waiter, because `caller` may not be back for it.
-    pub(super) fn stand_down(&mut self, caller: CallId) {
-        let Schedule { due, searcher, .. } = &mut self.schedule;
-        searcher.take_if(|(searcher, _)| *searcher == caller);
-        if due.is_some() && searcher.is_none() {
-            let successor = self.iter().find(|it| it.is_asleep && it.id != caller);
-            successor.inspect(|it| it.waiter.interrupt());
-        }
-    }
-
     /// Pursues every cycle that is not settled.
-    fn search(&mut self, caller: CallId, now: Instant) {
+    fn search(&mut self, caller: WaitId, now: Instant) {
         let mut graph = Graph::of(self);
         graph.peel();
         // The firmest basis goes first. Passing a queue would not end a cycle of holds, but that cycle's
@@ -86,7 +67,7 @@ impl List {
             for node in 0..graph.calls().len() {
                 // A new cycle has a member that no report has named, so an old one cannot hide it.
                 let entry = &self[graph.calls()[node]];
-                let is_open = entry.stage < entry.call.stage_due(now);
+                let is_open = entry.stage < timing::stage_due(entry.wait.since, now);
                 while let Some(cycle) = is_open
                     .then(|| graph.cycle_through(self, node, basis))
                     .flatten()
@@ -107,7 +88,7 @@ impl List {
     }
 
     /// Asks the members that have yet to answer, or else tells the victim.
-    fn pursue(&mut self, cycle: Cycle, mut wake: impl FnMut(&Self, CallId)) {
+    fn pursue(&mut self, cycle: Cycle, mut wake: impl FnMut(&Self, WaitId)) {
         let mut is_confirmed = true;
         for (edge, blocker) in cycle.links() {
             if !self[blocker].answers.contains(&(edge.waiter, edge.reason)) {
@@ -118,7 +99,7 @@ impl List {
         }
         if is_confirmed {
             let victim = cycle.victim().waiter;
-            self[victim].cycle = Some(cycle);
+            self[victim].cycle = Some(cycle.into_edges());
             wake(self, victim);
         }
     }

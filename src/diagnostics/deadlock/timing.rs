@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use super::handler;
 use crate::diagnostics::settings::Variable;
-use crate::sys::shim::{self, AtomicU64};
+use crate::diagnostics::waits::Stage;
+use crate::sys::shim::{self, AtomicU64, Instant};
 
 const DEFAULT_DELAY: Duration = Duration::from_secs(1);
 
@@ -42,12 +43,21 @@ pub(super) fn delay() -> Option<Duration> {
     }
 }
 
-/// For how long a deadlock is told to the listener alone, if that has shortened the delay. A slow
-/// hand-over looks like a deadlock after 5 ms, and must neither be printed nor end the process.
-pub(super) fn listeners_head_start() -> Duration {
+/// Until this time, a cycle through a wait that began at `since` is told to the listener alone, if that has
+/// shortened the delay. A slow hand-over looks like a deadlock after 5 ms, and must neither be printed nor
+/// end the process.
+pub(super) fn reportable_from(since: Instant) -> Instant {
     match SET.load(Relaxed) {
-        0 if listener_shortens_default() => DEFAULT_DELAY,
-        _ => Duration::ZERO,
+        0 if listener_shortens_default() => since + DEFAULT_DELAY,
+        _ => since,
+    }
+}
+
+/// The stage that a cycle through that wait may reach.
+pub(super) fn stage_due(since: Instant, now: Instant) -> Stage {
+    match now < reportable_from(since) {
+        true => Stage::Listed,
+        false => Stage::Reported,
     }
 }
 

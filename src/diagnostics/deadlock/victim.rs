@@ -7,9 +7,10 @@ use std::panic;
 use super::cycle::{Basis, Cycle, Finding};
 use super::handler::{self, Decision};
 use super::report::{Deadlock, Stacks, WithStacks};
-use super::subject::{Exit, Reason, Stage, Subject};
 use super::timing;
 use crate::diagnostics::settings::print_line;
+use crate::diagnostics::waits::{Exit, Reason, Stage};
+use crate::locks::Acquisition;
 use crate::synchronizer::Advice;
 use crate::sys::shim;
 
@@ -35,8 +36,8 @@ enum Remedy {
 }
 
 impl Remedy {
-    fn for_victim(cycle: &Cycle, subject: &Subject<'_>) -> Self {
-        match subject.exit() {
+    fn for_victim(cycle: &Cycle, acquisition: &Acquisition<'_>) -> Self {
+        match Exit::of(acquisition) {
             _ if cycle.victim().reason == Reason::Queue => Self::Pass,
             _ if cycle.basis == Basis::Suspicion => Self::None,
             Exit::Error => Self::Error,
@@ -48,15 +49,15 @@ impl Remedy {
 
 /// Takes a cycle to the stage that is due, and returns what the victim's call is to do, unless that is to
 /// go on waiting.
-pub(super) fn resolve(finding: &Finding, subject: &Subject<'_>) -> Option<Advice> {
+pub(super) fn resolve(finding: &Finding, acquisition: &Acquisition<'_>) -> Option<Advice> {
     let Finding {
         cycle, deadlock, ..
     } = finding;
     // The handler must not run inside a condition's wait. Every cycle has a better victim anyway: some
     // member took the lock that the last condition's waiter gave up, and has made another call since.
-    subject.wait()?;
+    acquisition.wait()?;
     if timing::delay().is_none() {
-        let panics = cycle.is_of_one() && Remedy::for_victim(cycle, subject) == Remedy::Panic;
+        let panics = cycle.is_of_one() && Remedy::for_victim(cycle, acquisition) == Remedy::Panic;
         return (panics && !IS_ALLOCATING.with(Cell::get)).then(|| panic_later(deadlock.clone()));
     }
     if IS_ALLOCATING.with(Cell::get) {
@@ -68,7 +69,7 @@ pub(super) fn resolve(finding: &Finding, subject: &Subject<'_>) -> Option<Advice
         return None;
     }
     let advice = match finding.due {
-        Stage::Reported => report(deadlock, cycle, subject),
+        Stage::Reported => report(deadlock, cycle, acquisition),
         Stage::Untold | Stage::Listed => None,
     };
     if advice.is_none() && finding.told == Stage::Untold {
@@ -89,7 +90,7 @@ fn allocating<T>(allocate: impl FnOnce() -> T) -> T {
     value
 }
 
-fn report(deadlock: &Deadlock, cycle: &Cycle, subject: &Subject<'_>) -> Option<Advice> {
+fn report(deadlock: &Deadlock, cycle: &Cycle, acquisition: &Acquisition<'_>) -> Option<Advice> {
     let decision = handler::decide(deadlock);
     let mut deadlock = match decision {
         Decision::KeepWaiting => return None,
@@ -99,7 +100,7 @@ fn report(deadlock: &Deadlock, cycle: &Cycle, subject: &Subject<'_>) -> Option<A
         deadlock.forget_stacks();
     }
     // This comes after the handler, which may have taken a hold that bans a panic.
-    let advice = match Remedy::for_victim(cycle, subject) {
+    let advice = match Remedy::for_victim(cycle, acquisition) {
         Remedy::Panic => return Some(panic_later(deadlock)),
         Remedy::Error if decision == Decision::Break => return Some(Advice::GiveUp),
         Remedy::Error => Some(Advice::GiveUp),

@@ -1,12 +1,11 @@
 //! The `track_holds` feature: a record of each hold, and the check of lock order that is built on it.
 //!
-//! Each core has a [`Holds`] and tells it of every call. Without the feature that type is empty and
-//! its methods do nothing, so the cores carry no `cfg`.
+//! Each lock's probe has a [`Holds`]. Without the feature that type is empty and its methods do nothing.
 //!
 //! | File | Has |
 //! |---|---|
 //! | `sheet` | the records of one lock, which any thread may read or erase |
-//! | `own` | the calling thread's list of its records |
+//! | `own` | the calling thread's index of its records |
 //! | `lock_order` | the graph of what was taken under what, and its reports |
 //! | `tracked`, `untracked` | `Holds`, with the feature and without |
 //!
@@ -14,9 +13,9 @@
 //! reports, and no lock ever depends on them.
 
 #[cfg(feature = "track_holds")]
-mod cell;
-#[cfg(feature = "track_holds")]
 pub mod lock_order;
+#[cfg(feature = "track_holds")]
+mod map;
 #[cfg(feature = "track_holds")]
 mod own;
 #[cfg(any(feature = "track_holds", aqs_loom))]
@@ -27,15 +26,9 @@ mod tracked;
 #[cfg(not(feature = "track_holds"))]
 mod untracked;
 
-pub(crate) mod holder;
+pub(crate) mod record;
 
 #[cfg(not(feature = "track_holds"))]
-pub(crate) use untracked::{Holds, Take, prefetch_variable};
+pub(crate) use untracked::{Holds, prefetch_variable};
 #[cfg(feature = "track_holds")]
-pub(crate) use {
-    lock_order::prefetch_variable,
-    tracked::{Holds, Take},
-};
-
-/// Whether the feature is on.
-pub(crate) const ARE_TRACKED: bool = cfg!(feature = "track_holds");
+pub(crate) use {lock_order::prefetch_variable, tracked::Holds};

@@ -2,26 +2,29 @@
 //!
 //! A release does not come here, because any thread may make it. Each entry points at its hold's
 //! record instead, and is thrown out once that no longer names the thread.
+//!
+//! It is all on the heap, because a C library takes the thread-locals out of each thread's stack.
 
-use std::mem::MaybeUninit;
+use std::cell::RefCell;
 use std::panic::Location;
-use std::{ptr, slice};
+use std::ptr;
 
-use super::cell::SignalCell;
+use super::map::Map;
 use super::sheet::{LockId, Slot};
-use crate::diagnostics::deadlock::{Hold, LockType};
-use crate::sys::OsThread;
-use crate::sys::shim::host;
+use crate::locks::{Hold, LockType};
+use crate::sys::shim::host::SystemName;
+use crate::sys::{Buffer, OsThread};
 
 /// How many holds are followed. Each can make a pair with all the others.
 pub(super) const MAX_FOLLOWED: usize = 128;
 
-host::lasting_local! {
-    static LIST: SignalCell<List> = const {
-        SignalCell::new(List {
-            len: 0,
+thread_local! {
+    static OWN: RefCell<Own> = const {
+        RefCell::new(Own {
+            held: Buffer::new(),
             probe: 0,
-            entries: [MaybeUninit::uninit(); MAX_FOLLOWED],
+            seen: Map::new(),
+            name: None,
         })
     };
 }
@@ -39,47 +42,39 @@ pub(super) struct Held {
     pub(super) is_in_graph: bool,
 }
 
-/// Lends the list to `f`, with only the holds that the thread still has. It does not if the list is
-/// full, or if the caller is a signal handler that has interrupted another loan.
-#[inline(always)]
-pub(super) fn with_room<T>(f: impl FnOnce(&mut List) -> T) -> Option<T> {
-    // `with` is inlined only around a small closure, and `f` is large.
-    // SAFETY: The list has no destructor, and lasts until its thread has left all its frames.
-    let list = unsafe { &*LIST.with(ptr::from_ref) };
-    list.try_with(
-        #[inline(always)]
-        |list| if list.refresh() { Some(f(list)) } else { None },
-    )?
-}
-
-pub(super) struct List {
-    /// How many entries are initialised.
-    len: usize,
+pub(super) struct Own {
+    pub(super) held: Buffer<Held>,
     /// The entry that a full list looked at last.
     probe: usize,
-    entries: [MaybeUninit<Held>; MAX_FOLLOWED],
+    /// The hashes of the calls that the order graph has had from this thread.
+    pub(super) seen: Map<()>,
+    /// Each edge has its thread's name, since the thread may have ended by the time of a report.
+    pub(super) name: Option<SystemName>,
 }
 
-impl List {
-    #[inline]
-    pub(super) fn held(&mut self) -> &mut [Held] {
-        // SAFETY: The first `len` entries are initialised.
-        unsafe { slice::from_raw_parts_mut(self.entries.as_mut_ptr().cast(), self.len) }
+/// Lends the list to `f`, with only the holds that the thread still has. It does not if the list is
+/// full, or has been destroyed at the thread's exit.
+#[inline(always)]
+pub(super) fn with_room<T>(f: impl FnOnce(&mut Own) -> T) -> Option<T> {
+    // `try_with` is inlined only around a small closure, and `f` is large.
+    // SAFETY: The thread is in this call, so it cannot run the list's destructor before the call ends.
+    let own = unsafe { &*OWN.try_with(ptr::from_ref).ok()? };
+    let mut own = own.try_borrow_mut().ok()?;
+    if own.refresh() {
+        Some(f(&mut own))
+    } else {
+        None
     }
+}
 
-    #[inline]
-    pub(super) fn push(&mut self, held: Held) {
-        self.entries[self.len].write(held);
-        self.len += 1;
-    }
-
+impl Own {
     /// Throws out the holds that have ended, and returns whether there is room for another.
     #[inline(always)]
     fn refresh(&mut self) -> bool {
-        if self.len == MAX_FOLLOWED && self.seems_unchanged() {
+        if self.held.len() == MAX_FOLLOWED && self.seems_unchanged() {
             return false;
         }
-        let (held, mut kept) = (self.held(), 0);
+        let (held, mut kept) = (&mut self.held[..], 0);
         for index in 0..held.len() {
             if let Some(hold) = held[index].slot.hold_of(held[index].thread) {
                 held[index].hold = hold;
@@ -89,7 +84,7 @@ impl List {
                 kept += 1;
             }
         }
-        self.len = kept;
+        self.held.truncate(kept);
         kept < MAX_FOLLOWED
     }
 
@@ -97,7 +92,7 @@ impl List {
     #[cold]
     fn seems_unchanged(&mut self) -> bool {
         self.probe = (self.probe + 1) % MAX_FOLLOWED;
-        let (probe, held) = (self.probe, self.held());
+        let (probe, held) = (self.probe, &self.held);
         let lasts = |held: &Held| held.slot.hold_of(held.thread).is_some();
         lasts(&held[probe]) && lasts(&held[MAX_FOLLOWED - 1])
     }

@@ -24,8 +24,8 @@ use std::panic::Location;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::{iter, ptr};
 
-use super::holder::Holder;
-use crate::diagnostics::deadlock::Hold;
+use super::record::HoldRecord;
+use crate::locks::Hold;
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
 use crate::sys::shim::{self, AtomicU64, AtomicUsize, Witness};
 use crate::sys::{Layer, OsThread};
@@ -132,7 +132,7 @@ impl Slot {
 
     /// Fills a slot that no other thread is filling. It belongs to `sheet`.
     #[inline]
-    fn fill(&self, sheet: &Sheet, holder: Holder) {
+    fn fill(&self, sheet: &Sheet, holder: HoldRecord) {
         let site = if sheet.is_ours() {
             ptr::from_ref(holder.site)
         } else {
@@ -145,7 +145,7 @@ impl Slot {
     }
 
     /// What the slot records, unless that is in doubt or has just been replaced. Its sheet must be ours.
-    fn holder(&self) -> Option<Holder> {
+    fn holder(&self) -> Option<HoldRecord> {
         // Acquire: pairs with the second store in `fill`, so that the site is no earlier holder's.
         let word = Word(self.word.load(Acquire));
         let thread = word.thread()?;
@@ -155,7 +155,7 @@ impl Slot {
         self.hold_of(thread)?;
         // SAFETY: It is null, or a `&'static Location` of this copy of the crate (invariant 4).
         let site = unsafe { site.as_ref() }?;
-        Some(Holder { thread, hold, site })
+        Some(HoldRecord { thread, hold, site })
     }
 }
 
@@ -269,7 +269,7 @@ impl Sheet {
         iter::successors(Some(self), |sheet| sheet.next.get())
     }
 
-    pub(crate) fn holders(&'static self) -> impl Iterator<Item = Holder> {
+    pub(crate) fn holders(&'static self) -> impl Iterator<Item = HoldRecord> {
         let ours = self.chain().filter(|sheet| sheet.is_ours());
         ours.flat_map(|sheet| &sheet.slots).filter_map(Slot::holder)
     }
@@ -283,7 +283,7 @@ impl Sheet {
 
     /// Records a hold that the caller has just been granted.
     #[inline]
-    pub(crate) fn record(&'static self, holder: Holder) -> Entry {
+    pub(crate) fn record(&'static self, holder: HoldRecord) -> Entry {
         let first = &self.slots[0];
         if holder.hold != Hold::Exclusive {
             self.record_read(holder)
@@ -295,8 +295,8 @@ impl Sheet {
         }
     }
 
-    fn record_read(&'static self, holder: Holder) -> Entry {
-        let Holder { thread, hold, .. } = holder;
+    fn record_read(&'static self, holder: HoldRecord) -> Entry {
+        let HoldRecord { thread, hold, .. } = holder;
         let count = |word: Word| (word.hold_of(thread) == Some(hold)).then(|| word.one_more())?;
         if self.slots().any(|slot| slot.update(count)) {
             return Entry::Counted;

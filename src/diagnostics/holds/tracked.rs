@@ -3,11 +3,11 @@
 use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::holder::Holder;
 use super::lock_order::{self, Wanted};
 use super::own::{self, Held};
-use super::sheet::{Entry, Sheet, SheetLink};
-use crate::diagnostics::deadlock::{Access, Hold, LockType};
+use super::record::HoldRecord;
+use super::sheet::{Entry, SheetLink};
+use crate::locks::{Access, Hold, LockType, Release};
 use crate::synchronizer::Wait;
 use crate::sys::OsThread;
 use crate::sys::shim::AtomicUsize;
@@ -19,17 +19,6 @@ pub(crate) struct Holds {
     is_ordered: AtomicUsize,
 }
 
-/// A call that is about to acquire. Dropping it records nothing.
-#[must_use]
-pub(crate) struct Take<'a> {
-    holds: &'a Holds,
-    name: LockType,
-    hold: Hold,
-    site: &'static Location<'static>,
-    /// The reads that a condition's waiter gets back along with its write.
-    reads: u32,
-}
-
 impl Holds {
     pub(crate) const fn new() -> Self {
         Self {
@@ -39,7 +28,7 @@ impl Holds {
     }
 
     /// Visits the holds that the lock has now. It neither waits nor allocates.
-    pub(crate) fn for_each(&self, visit: impl FnMut(Holder)) {
+    pub(crate) fn for_each(&self, visit: impl FnMut(HoldRecord)) {
         if let Some(sheet) = self.sheets.get() {
             sheet.holders().for_each(visit);
         }
@@ -53,45 +42,17 @@ impl Holds {
     // Inlined in a debug build, its locals would stay on the stack for the whole of a wait.
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
-    pub(crate) fn begin(&self, access: Access, name: LockType, wait: &Wait<'_>) -> Take<'_> {
+    pub(crate) fn check_order_of_call(&self, access: Access, name: LockType, wait: &Wait<'_>) {
         if wait.is_endless() {
             self.check_order(access, name, false);
         }
-        self.take(access, name)
     }
 
     /// Checks the order for a condition's waiter, which takes the lock back under its other holds.
-    /// It panics as [`begin`](Self::begin) does.
+    /// It panics as a call does.
     #[track_caller]
     pub(crate) fn check_order_of_wait(&self, name: LockType) {
         self.check_order(Access::Write, name, true);
-    }
-
-    /// Comes before a condition's waiter gives up its write and its `reads`.
-    #[track_caller]
-    pub(crate) fn give_up(&self, name: LockType, reads: u32) -> Take<'_> {
-        self.end_all();
-        Take {
-            reads,
-            ..self.take(Access::Write, name)
-        }
-    }
-
-    #[inline]
-    #[track_caller]
-    fn take(&self, access: Access, name: LockType) -> Take<'_> {
-        let hold = match access {
-            Access::Write | Access::Upgrade => Hold::Exclusive,
-            Access::Read | Access::RecursiveRead => Hold::Shared,
-            Access::UpgradableRead | Access::NestedUpgradableRead => Hold::Upgradable,
-        };
-        Take {
-            holds: self,
-            name,
-            hold,
-            site: Location::caller(),
-            reads: 0,
-        }
     }
 
     #[inline(always)]
@@ -100,8 +61,8 @@ impl Holds {
         let site = Location::caller();
         let inversions = own::with_room(
             #[inline(always)]
-            |list| {
-                let held = Some(list.held()).filter(|held| !held.is_empty())?;
+            |own| {
+                own.held.first()?;
                 let sheet = self.sheets.get_or_lease();
                 let wanted = Wanted {
                     lock: sheet.id(),
@@ -109,7 +70,7 @@ impl Holds {
                     access,
                     site,
                 };
-                lock_order::check(held, wanted, || {
+                lock_order::check(own, wanted, || {
                     self.is_ordered.store(1, Relaxed);
                     gives_up_first
                         || !is_reentry(access, |hold| sheet.may_have(OsThread::current(), hold))
@@ -128,27 +89,45 @@ impl Holds {
         }
     }
 
-    /// Comes before the release of the last exclusive hold, on any thread.
-    #[inline]
-    pub(crate) fn end_exclusive(&self) {
-        if let Some(sheet) = self.sheets.get() {
-            sheet.erase_exclusive();
+    /// Records a hold that the call has just been granted.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub(crate) fn record(&self, access: Access, name: LockType) {
+        let (thread, hold, site) = (OsThread::current(), access.hold(), Location::caller());
+        let sheet = self.sheets.get_or_lease();
+        let record = || sheet.record(HoldRecord { thread, hold, site });
+        // The index is refreshed first, or the new record would revive an old entry for its slot.
+        let is_recorded = own::with_room(
+            #[inline(always)]
+            |own| {
+                if let Entry::New(slot) = record() {
+                    own.held.push(Held {
+                        lock: sheet.id(),
+                        name,
+                        hold,
+                        site,
+                        thread,
+                        slot,
+                        is_in_graph: false,
+                    });
+                }
+            },
+        );
+        if is_recorded.is_none() {
+            record();
         }
     }
 
-    /// Comes before the release of a read, on any thread.
-    #[inline]
-    pub(crate) fn end_shared(&self) {
-        let has_no_record = |sheet: &&'static Sheet| !sheet.erase_own_read(OsThread::current());
-        if let Some(sheet) = self.sheets.get().filter(has_no_record) {
-            sheet.erase_anothers_read();
-        }
-    }
-
-    /// Erases every record, for a caller that holds the lock alone.
-    pub(crate) fn end_all(&self) {
-        if let Some(sheet) = self.sheets.get() {
-            sheet.erase_all();
+    #[inline(always)]
+    pub(crate) fn erase(&self, release: Release) {
+        let Some(sheet) = self.sheets.get() else {
+            return;
+        };
+        match release {
+            Release::LastWrite => sheet.erase_exclusive(),
+            Release::OneRead if sheet.erase_own_read(OsThread::current()) => {}
+            Release::OneRead => sheet.erase_anothers_read(),
+            Release::All => sheet.erase_all(),
         }
     }
 }
@@ -172,49 +151,6 @@ impl Drop for Holds {
         self.sheets.clear();
         if self.is_ordered.load(Relaxed) != 0 {
             lock_order::forget(lock);
-        }
-    }
-}
-
-impl Take<'_> {
-    /// Records the hold that the call has been granted.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn record(self) {
-        self.add(self.hold);
-        if self.reads > 0 {
-            self.add_reads();
-        }
-    }
-
-    #[cold]
-    fn add_reads(&self) {
-        (0..self.reads).for_each(|_| self.add(Hold::Shared));
-    }
-
-    #[inline(always)]
-    fn add(&self, hold: Hold) {
-        let (thread, site) = (OsThread::current(), self.site);
-        let sheet = self.holds.sheets.get_or_lease();
-        let record = || sheet.record(Holder { thread, hold, site });
-        // The list is refreshed first, or the new record would revive an old entry for its slot.
-        let is_recorded = own::with_room(
-            #[inline(always)]
-            |list| {
-                if let Entry::New(slot) = record() {
-                    list.push(Held {
-                        lock: sheet.id(),
-                        name: self.name,
-                        hold,
-                        site,
-                        thread,
-                        slot,
-                        is_in_graph: false,
-                    });
-                }
-            },
-        );
-        if is_recorded.is_none() {
-            record();
         }
     }
 }

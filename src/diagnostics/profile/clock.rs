@@ -1,11 +1,11 @@
 //! The profile's clock, which runs only while the profile is on.
 //!
-//! So stopping the profile freezes the waits that are in progress, and nobody has to visit them. A
-//! reset visits nobody either: it notes its time, and figures from before that time read as zero.
+//! So stopping the profile freezes the waits that are in progress, and nobody has to visit them.
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::sys::OnceLink;
+use crate::sys::Layer;
+use crate::sys::pool::{OnceRef, Pool, Pooled};
 use crate::sys::shim::{self, AtomicU64, Instant};
 
 /// Nanoseconds, on this clock unless it says otherwise.
@@ -13,7 +13,6 @@ pub(super) type Nanos = u64;
 
 /// A [`State`]. It orders nothing.
 static STATE: AtomicU64 = shim::setting(State::Undecided.word());
-static LAST_RESET: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum State {
@@ -85,37 +84,32 @@ impl State {
     }
 }
 
-/// The time since the profile was first started.
+/// When the profile was first started.
+struct Origin(Instant);
+
+impl Pooled for Origin {
+    const LINKS: Layer = Layer::Pool;
+
+    fn pool() -> &'static Pool<Self> {
+        static POOL: Pool<Origin> = Pool::new();
+        &POOL
+    }
+}
+
 fn real_time() -> Nanos {
-    static ORIGIN: OnceLink<Instant> = OnceLink::new();
-    let now = shim::now();
-    let (Ok(origin) | Err(origin)) = ORIGIN.get().map_or_else(|| ORIGIN.set(now), Ok);
-    now.saturating_duration_since(*origin).as_nanos() as Nanos
+    static ORIGIN: OnceRef<Origin> = OnceRef::new(0);
+    let origin = ORIGIN.get_or_init(|| Origin(shim::now()));
+    shim::now().saturating_duration_since(origin.0).as_nanos() as Nanos
 }
 
-/// A reading of the clock.
-#[derive(Clone, Copy)]
-pub(super) struct Moment {
-    /// It is never before `last_reset`.
-    pub(super) time: Nanos,
-    pub(super) last_reset: Nanos,
-    pub(super) is_running: bool,
+pub(super) fn now() -> Nanos {
+    State::get().time()
 }
 
-impl Moment {
-    pub(super) fn now() -> Self {
-        let (state, last_reset) = (State::get(), LAST_RESET.load(Relaxed));
-        Self {
-            time: state.time().max(last_reset),
-            last_reset,
-            is_running: matches!(state, State::Running { .. }),
-        }
-    }
-
-    /// The time since `earlier`, or since the last reset if that came later.
-    pub(super) fn since(self, earlier: Nanos) -> Nanos {
-        self.time.saturating_sub(earlier.max(self.last_reset))
-    }
+/// The time, if the clock runs.
+pub(super) fn now_if_running() -> Option<Nanos> {
+    let state = State::get();
+    matches!(state, State::Running { .. }).then(|| state.time())
 }
 
 /// Starts the clock unless it has been started or stopped before, and returns whether it did.
@@ -133,10 +127,4 @@ pub(super) fn start() {
 
 pub(super) fn stop() {
     State::update(State::stopped);
-}
-
-/// Notes a reset. It is later than every reading so far, even if the clock stands still.
-pub(super) fn reset() {
-    let time = State::get().time();
-    _ = LAST_RESET.fetch_update(Relaxed, Relaxed, |last| Some(last.max(time) + 1));
 }

@@ -5,7 +5,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::clock::{self, Moment, Nanos, State};
+use super::clock::{self, Nanos, State};
 use super::report::Report;
 use crate::diagnostics::settings::{Variable, print_line};
 use crate::sys::shim::{PlainU64, host};
@@ -36,28 +36,27 @@ fn decide() {
 }
 
 extern "C" fn print_at_exit() {
-    let now = Moment::now();
-    let report = Report::at(now);
-    if now.is_running || !report.sites().is_empty() {
+    let report = Report::now();
+    if clock::now_if_running().is_some() || !report.sites().is_empty() {
         print_line(report);
     }
 }
 
 /// Prints the table if it is time to and no other thread does. Returns the time until the next.
 #[inline]
-pub(super) fn print_if_due(now: Moment) -> Option<Nanos> {
+pub(super) fn print_if_due(now: Nanos) -> Option<Nanos> {
     static LAST_PRINT: PlainU64 = PlainU64::new(0);
     let period = VARIABLE.get()??.max(SHORTEST_PERIOD).as_nanos() as Nanos;
-    let advance = |last| (now.time.saturating_sub(last) >= period).then_some(now.time);
+    let advance = |last| (now.saturating_sub(last) >= period).then_some(now);
     match LAST_PRINT.fetch_update(Relaxed, Relaxed, advance) {
-        Ok(_) => print(now),
-        Err(last) => return Some(period - now.time.saturating_sub(last)),
+        Ok(_) => print(),
+        Err(last) => return Some(period - now.saturating_sub(last)),
     }
     Some(period)
 }
 
 #[cold]
 #[inline(never)]
-fn print(now: Moment) {
-    print_line(Report::at(now));
+fn print() {
+    print_line(Report::now());
 }

@@ -40,34 +40,28 @@
 
 // | File | Has |
 // |---|---|
-// | `clock` | whether the profile is on, for how long it has been, and when it was reset |
-// | `tally` | the figures that a waiter writes and a report reads |
-// | `sites`, `tree` | where a waiter finds its tally |
+// | `clock` | whether the profile is on, and for how long it has been |
+// | `table` | the figures of the waits that have ended |
 // | `stopwatch` | what one waiter does |
 // | `environment` | `AQS_PROFILE` |
 // | `report`, `text` | what the user is told |
 //
-// Once `AQS_PROFILE` has been read, nothing here takes a lock or waits for another thread, and only
-// `Report::folded` calls the global allocator.
+// Once `AQS_PROFILE` has been read, only `Report::folded` calls the global allocator.
 
 #![forbid(unsafe_code)]
 
 mod clock;
 mod environment;
 mod report;
-mod sites;
 mod stopwatch;
-mod tally;
+mod table;
 mod text;
-mod tree;
 
 pub(crate) use environment::obey as obey_environment;
 pub use report::{Report, Site};
-pub(crate) use sites::Call;
 pub(crate) use stopwatch::Stopwatch;
 
-use clock::Moment;
-use sites::{Entry, Holder};
+use table::Table;
 
 /// Starts the profile, or lets it go on after [`stop`]. It does not see a wait that began while it
 /// was off.
@@ -86,13 +80,12 @@ pub fn stop() {
 /// Forgets the figures so far, and leaves the profile on or off. A wait in progress counts from here.
 pub fn reset() {
     environment::obey();
-    clock::reset();
-    Entry::for_each(|entry| entry.for_each_holder(Holder::clear));
+    Table::with(|table| table.reset(clock::now()));
 }
 
-/// Returns the figures so far, with the waits that are in progress. This waits for nobody.
+/// Returns the figures so far, with the waits in progress that have slept.
 #[must_use]
 pub fn report() -> Report {
     environment::obey();
-    Report::at(Moment::now())
+    Report::now()
 }

@@ -8,14 +8,14 @@ use std::fmt::{self, Display};
 use std::panic::Location;
 use std::time::Duration;
 
-use super::clock::Moment;
-use super::sites::Entry;
-use super::tally::Sum;
-use super::text::{Count, Place, Text, Time, frame};
+use super::clock;
+use super::table::{Row, Table};
+use super::text::{Count, Place, Time, frame};
+use crate::diagnostics::waits::List;
+use crate::diagnostics::words::Goal;
+use crate::locks::{Call, Hooks, Probe};
 use crate::queue::Mode;
-use crate::sys::Buffer;
-
-type Holder = (&'static Location<'static>, Duration);
+use crate::sys::{Buffer, Text};
 
 /// The table shows this many holders for each call.
 const HOLDERS_SHOWN: usize = 3;
@@ -29,18 +29,25 @@ pub struct Report {
 }
 
 impl Report {
-    pub(super) fn at(now: Moment) -> Self {
-        let mut sites = Buffer::new();
-        Entry::for_each(|entry| {
-            Site::of(entry, now)
-                .into_iter()
-                .for_each(|it| sites.push(it))
+    pub(super) fn now() -> Self {
+        let (table, now) = Table::with(|ended| {
+            let mut table = ended.clone();
+            let now = List::with(|list| {
+                let now = clock::now();
+                for entry in list.iter() {
+                    if let Some(start) = entry.timed_from {
+                        table.add_wait(&entry.wait.call, start, now);
+                    }
+                }
+                now
+            });
+            (table, now)
         });
-        let mut sites = merge(sites, |a, b| a.key().cmp(&b.key()), Site::absorb);
-        sites.iter_mut().for_each(Site::rank_holders);
-        sites.sort_by(|a, b| (b.total(), a.key()).cmp(&(a.total(), b.key())));
+        let rows = table.rows.iter().filter(|row| row.waits > 0);
+        let mut sites: Buffer<_> = rows.map(Site::of).collect();
+        sites.sort_by_key(|site| (Reverse(site.total), site.call.location));
         Self {
-            span: Duration::from_nanos(now.since(0)),
+            span: Duration::from_nanos(table.span(0, now)),
             sites,
         }
     }
@@ -57,7 +64,10 @@ impl Report {
     /// blank or control character becomes a `_`.
     pub fn folded(&self) -> String {
         let line = |site: &Site| {
-            let (lock, place) = (frame(site.lock()), frame(&Place(site.location).to_string()));
+            let (lock, place) = (
+                frame(site.lock()),
+                frame(&Place(site.location()).to_string()),
+            );
             format!("{lock};{place} {}\n", site.total().as_micros())
         };
         self.sites.iter().map(line).collect()
@@ -80,7 +90,12 @@ impl Display for Report {
         for site in self.sites() {
             let total = Time::to_three_digits(site.total());
             let longest = Time::to_two_digits(site.longest());
-            row([&total, &Count(site.waits()), &longest, &site.call])?;
+            let call = Text::of(format_args!(
+                "{} at {}",
+                Goal(site.call),
+                Place(site.location())
+            ));
+            row([&total, &Count(site.waits()), &longest, &call])?;
             for &(location, time) in site.holders.iter().take(HOLDERS_SHOWN) {
                 let (time, place) = (Time::to_three_digits(time), Place(location));
                 let behind = Text::of(format_args!("  {time} behind holds from {place}"));
@@ -92,74 +107,38 @@ impl Display for Report {
 }
 
 /// One call in the program, and its waits for one type of lock.
-///
-/// A process has room for 4,096 sites. Calls that first wait after those are summed in one more,
-/// whose [`lock`](Self::lock) is `(other)` and whose location and mode mean nothing.
 #[derive(Clone)]
 pub struct Site {
-    location: &'static Location<'static>,
+    call: Call,
     lock: Text,
-    mode: Mode,
-    /// As in `write RwLock<Index> at src/store.rs:88:27`.
-    call: Text,
-    sum: Sum,
-    holders: Buffer<Holder>,
+    waits: u64,
+    total: Duration,
+    longest: Duration,
+    holders: Buffer<(&'static Location<'static>, Duration)>,
 }
 
 impl Site {
-    /// `None` if the entry has had no wait since the last reset.
-    fn of(entry: &Entry, now: Moment) -> Option<Self> {
-        let sum = Some(entry.sum(now)).filter(|sum| sum.waits > 0)?;
-        let mut holders = Buffer::new();
-        entry.for_each_holder(|holder| {
-            // Its waiter may have charged it since `now`.
-            let time = holder.time().min(sum.total);
-            if time > 0 {
-                holders.push((holder.location, Duration::from_nanos(time)));
-            }
-        });
-        let (location, lock, mode, call) = match entry.call {
-            Some(call) => (
-                call.location,
-                Text::of(call.goal.lock_type),
-                call.goal.access.mode(),
-                Text::of(format_args!("{} at {}", call.goal, Place(call.location))),
-            ),
-            None => (
-                Location::caller(),
-                Text::of("(other)"),
-                Mode::Exclusive,
-                Text::of("all other calls"),
-            ),
-        };
-        Some(Self {
-            location,
-            lock,
-            mode,
-            call,
-            sum,
+    fn of(row: &Row) -> Self {
+        // A wait that has yet to sleep is in no total, though it may have been charged to its holders.
+        let times = (row.behind.iter())
+            .map(|&(site, time)| (site, Duration::from_nanos(time.min(row.total))));
+        let mut holders: Buffer<_> = times.filter(|(_, time)| !time.is_zero()).collect();
+        if Probe::TRACKS_HOLDS {
+            holders.sort_by_key(|&(site, time)| (Reverse(time), site));
+        }
+        Self {
+            call: row.call,
+            lock: Text::of(row.call.lock_type),
+            waits: row.waits,
+            total: Duration::from_nanos(row.total),
+            longest: Duration::from_nanos(row.longest),
             holders,
-        })
-    }
-
-    fn key(&self) -> (&Location<'_>, &str) {
-        (self.location, &self.call)
-    }
-
-    fn absorb(&mut self, other: &Self) {
-        self.sum = self.sum.plus(other.sum);
-        other.holders.iter().for_each(|&it| self.holders.push(it));
-    }
-
-    fn rank_holders(&mut self) {
-        let add = |sum: &mut Holder, other: &Holder| sum.1 += other.1;
-        self.holders = merge(self.holders.clone(), |a, b| a.0.cmp(b.0), add);
-        (self.holders).sort_by_key(|&(location, time)| (Reverse(time), location));
+        }
     }
 
     /// Returns where the call is.
     pub fn location(&self) -> &'static Location<'static> {
-        self.location
+        self.call.location
     }
 
     /// Returns the lock's type without its paths, as in `Mutex<Log>`.
@@ -169,23 +148,23 @@ impl Site {
 
     /// Returns the mode that the call asks for.
     pub fn mode(&self) -> Mode {
-        self.mode
+        self.call.access.mode()
     }
 
     /// Returns how often the call had to wait.
     pub fn waits(&self) -> u64 {
-        self.sum.waits
+        self.waits
     }
 
     /// Returns the sum of its waits. Threads wait side by side, so this can be more than the time
     /// for which the profile was on.
     pub fn total(&self) -> Duration {
-        Duration::from_nanos(self.sum.total)
+        self.total
     }
 
     /// Returns the longest of its waits.
     pub fn longest(&self) -> Duration {
-        Duration::from_nanos(self.sum.longest)
+        self.longest
     }
 
     /// Returns where the holds that it waited behind were taken, each with the time spent behind
@@ -201,31 +180,13 @@ impl Site {
 impl fmt::Debug for Site {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Site")
-            .field("location", &self.location)
+            .field("location", &self.location())
             .field("lock", &self.lock())
-            .field("mode", &self.mode)
+            .field("mode", &self.mode())
             .field("waits", &self.waits())
             .field("total", &self.total())
             .field("longest", &self.longest())
             .field("holders", &self.holders())
             .finish_non_exhaustive()
     }
-}
-
-/// Sorts `items`, and has the first of those that are equal `absorb` the rest.
-fn merge<T: Clone>(
-    mut items: Buffer<T>,
-    order: impl Fn(&T, &T) -> std::cmp::Ordering,
-    absorb: impl Fn(&mut T, &T),
-) -> Buffer<T> {
-    items.sort_by(&order);
-    let sum = |equals: &[T]| {
-        let mut first = equals[0].clone();
-        equals[1..].iter().for_each(|it| absorb(&mut first, it));
-        first
-    };
-    items
-        .chunk_by(|a, b| order(a, b).is_eq())
-        .map(sum)
-        .collect()
 }

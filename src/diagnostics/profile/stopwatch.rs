@@ -1,20 +1,24 @@
 //! Times one call.
 //!
+//! A wait is added to the table as it ends. One that sleeps also goes on the list of waits, where a report
+//! finds it until then.
+//!
 //! With `track_holds`, the waiter also finds out whom it waits behind. A release does not wake every
 //! waiter, so each samples: it looks at the holds on its lock from time to time, and charges the time
 //! until its next look to the places where they were taken.
 
-use std::ptr;
+use std::panic::Location;
 use std::time::Duration;
 
-use super::clock::{Moment, Nanos, State};
+use super::clock::{self, Nanos, State};
 use super::environment;
-use super::sites::{Call, Entry, Holder};
-use super::tally::Tally;
-use crate::diagnostics::deadlock::Lock;
-use crate::diagnostics::holds::ARE_TRACKED;
+use super::table::Table;
+use crate::diagnostics::waits::Listing;
+use crate::locks::{Acquisition, Hooks, Probe};
+use crate::queue::Place;
 use crate::synchronizer::Wait;
-use crate::sys::Buffer;
+use crate::sys::shim::Instant;
+use crate::sys::{Buffer, OsThread};
 
 /// The least time for which a waiter sleeps between two looks at the holds.
 const SHORTEST_GAP: Nanos = 1_000_000;
@@ -22,7 +26,6 @@ const SHORTEST_GAP: Nanos = 1_000_000;
 /// A longer wait sleeps for this part of its length, so its wake-ups die away.
 const GAPS: Nanos = 32;
 
-/// Dropping it ends the wait.
 pub(crate) enum Stopwatch {
     /// The call is not timed.
     Off,
@@ -49,88 +52,108 @@ impl Stopwatch {
 
     /// Starts the wait, unless it has started.
     #[inline]
-    pub(crate) fn start(&mut self, lock: &dyn Lock, call: impl FnOnce() -> Call) {
+    pub(crate) fn start(&mut self, acquisition: &Acquisition<'_>) {
         if let Self::Ready = self {
-            *self = Lap::begin(lock, call()).map_or(Self::Off, Self::Running);
+            *self = Lap::begin(acquisition).map_or(Self::Off, Self::Running);
         }
     }
 
-    /// Comes before a sleep, and returns how long that may last.
+    /// Comes before a sleep, and returns how long that may last. The first sleep was at `since`.
     #[inline]
-    pub(crate) fn before_sleep(&mut self, lock: &dyn Lock) -> Option<Duration> {
+    pub(crate) fn before_sleep(
+        &mut self,
+        listing: &mut Listing<'_>,
+        place: &Place<'_>,
+        since: Instant,
+    ) -> Option<Duration> {
         match self {
-            Self::Running(lap) => lap.before_sleep(lock),
+            Self::Running(lap) => lap.before_sleep(listing, place, since),
             _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn stop(&mut self, listing: &Listing<'_>) {
+        if let Self::Running(lap) = self {
+            lap.end(listing);
         }
     }
 }
 
 /// A wait in progress.
 pub(crate) struct Lap {
-    entry: &'static Entry,
-    tally: &'static Tally,
     start: Nanos,
-    /// Those that were seen at `last_look`.
-    holders: Buffer<&'static Holder>,
+    is_listed: bool,
+    /// Where the holds that were seen at `last_look` had been taken.
+    behind: Buffer<&'static Location<'static>>,
     last_look: Nanos,
 }
 
 impl Lap {
     #[inline(never)]
-    fn begin(lock: &dyn Lock, call: Call) -> Option<Self> {
-        let now = Some(Moment::now()).filter(|now| now.is_running)?;
-        let entry = Entry::of(call);
+    fn begin(acquisition: &Acquisition<'_>) -> Option<Self> {
+        let start = clock::now_if_running()?;
         let mut lap = Self {
-            entry,
-            tally: entry.take_tally(),
-            start: now.time,
-            holders: Buffer::new(),
-            last_look: now.time,
+            start,
+            is_listed: false,
+            behind: Buffer::new(),
+            last_look: start,
         };
-        lap.tally.begin(now);
-        lap.look_around(lock, now);
+        lap.look_around(acquisition, start);
         Some(lap)
     }
 
     #[inline(never)]
-    fn before_sleep(&mut self, lock: &dyn Lock) -> Option<Duration> {
-        let now = Some(Moment::now()).filter(|now| now.is_running)?;
-        self.look_around(lock, now).map(Duration::from_nanos)
+    fn before_sleep(
+        &mut self,
+        listing: &mut Listing<'_>,
+        place: &Place<'_>,
+        since: Instant,
+    ) -> Option<Duration> {
+        if !self.is_listed {
+            self.is_listed = true;
+            listing.join(place, since);
+            listing.with(|list, id| list[id].timed_from = Some(self.start));
+        }
+        let pause = self.look_around(listing.acquisition(), clock::now_if_running()?);
+        pause.map(Duration::from_nanos)
     }
 
     /// Does the waiter's chores, and returns the time until the next.
-    fn look_around(&mut self, lock: &dyn Lock, now: Moment) -> Option<Nanos> {
-        let next_look = ARE_TRACKED.then(|| {
-            self.charge_holders(now);
-            self.find_holders(lock);
-            (now.time.saturating_sub(self.start) / GAPS).max(SHORTEST_GAP)
+    fn look_around(&mut self, acquisition: &Acquisition<'_>, now: Nanos) -> Option<Nanos> {
+        let next_look = Probe::TRACKS_HOLDS.then(|| {
+            if !self.behind.is_empty() {
+                Table::with(|table| self.charge_holds(table, acquisition, now));
+            }
+            self.last_look = now;
+            acquisition.lock.probe().0.for_each(|hold| {
+                if hold.thread != OsThread::current() && !self.behind.contains(&hold.site) {
+                    self.behind.push(hold.site);
+                }
+            });
+            (now.saturating_sub(self.start) / GAPS).max(SHORTEST_GAP)
         });
         let next_print = environment::print_if_due(now);
         next_look.into_iter().chain(next_print).min()
     }
 
-    fn charge_holders(&mut self, now: Moment) {
-        let time = now.since(self.last_look);
-        self.holders.iter().for_each(|holder| holder.charge(time));
-        self.last_look = now.time;
+    fn charge_holds(&mut self, table: &mut Table, acquisition: &Acquisition<'_>, now: Nanos) {
+        let time = table.span(self.last_look, now);
+        for site in self.behind.drain(..) {
+            table.add_time_behind(&acquisition.call, site, time);
+        }
     }
 
-    fn find_holders(&mut self, lock: &dyn Lock) {
-        self.holders = Buffer::new();
-        lock.held_at(&mut |location| {
-            let is_new = |new: &&Holder| !self.holders.iter().any(|&known| ptr::eq(known, *new));
-            if let Some(holder) = self.entry.holder(location).filter(is_new) {
-                self.holders.push(holder);
-            }
-        });
-    }
-}
-
-impl Drop for Lap {
+    /// The wait moves from the list to the table under the table's mutex, so a report counts it once.
     #[inline(never)]
-    fn drop(&mut self) {
-        let now = Moment::now();
-        self.charge_holders(now);
-        self.tally.end(now);
+    fn end(&mut self, listing: &Listing<'_>) {
+        let (acquisition, now) = (listing.acquisition(), clock::now());
+        Table::with(|table| {
+            if Probe::TRACKS_HOLDS {
+                self.charge_holds(table, acquisition, now);
+            }
+            table.add_wait(&acquisition.call, self.start, now);
+            listing.with(|list, id| list[id].timed_from = None);
+        });
     }
 }

@@ -1,38 +1,8 @@
 //! How a report writes its numbers, places and names.
 
 use std::fmt::{self, Display, Write};
-use std::ops::Deref;
 use std::panic::Location;
-use std::str;
 use std::time::Duration;
-
-use crate::sys::Buffer;
-
-/// A string in memory from the system.
-#[derive(Clone)]
-pub(super) struct Text(Buffer<u8>);
-
-impl Text {
-    pub(super) fn of(value: impl Display) -> Self {
-        let mut bytes = Buffer::new();
-        _ = write!(bytes, "{value}");
-        Self(bytes)
-    }
-}
-
-impl Deref for Text {
-    type Target = str;
-
-    fn deref(&self) -> &str {
-        str::from_utf8(&self.0).expect("only strings were written")
-    }
-}
-
-impl Display for Text {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self)
-    }
-}
 
 /// A number with its thousands set apart, as in `18,204`.
 pub(super) struct Count(pub(super) u64);

@@ -1,11 +1,11 @@
 //! The lock's fields, and what all its calls share.
 
 use super::holder::{Holder, Plain};
-use crate::diagnostics::deadlock::Access;
-use crate::diagnostics::holds::Holds;
+use crate::locks::access::Access;
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::flags::{Flags, HOT, Poisoned, SHARDED};
 use crate::locks::policy::Policy;
+use crate::locks::probe::{Hooks, Probe};
 use crate::queue::{Mode, Queue};
 use crate::readers::{Readers, Shards};
 use crate::synchronizer::{
@@ -17,14 +17,14 @@ use crate::sys::{Identity, cold_path};
 pub(crate) struct RwCore<H = Plain> {
     /// The holder takes the place of the rules, which each acquire passes as a closure instead.
     sync: Synchronizer<H>,
-    pub(crate) holds: Holds,
+    pub(crate) probe: Probe,
 }
 
 impl<H: Holder> RwCore<H> {
     pub(crate) const fn new(policy: Policy) -> Self {
         Self {
             sync: Synchronizer::with_flags(H::NOBODY, Counts::NONE.0, Flags::new(policy).0),
-            holds: Holds::new(),
+            probe: Probe::NEW,
         }
     }
 

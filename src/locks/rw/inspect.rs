@@ -2,11 +2,11 @@
 
 use super::core::RwCore;
 use super::holder::Holder;
-use crate::diagnostics::deadlock::{Access, Hold, Kind, Lock};
-use crate::diagnostics::holds::Holds;
+use crate::locks::access::{Access, Hold};
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::flags::SHARDED;
 use crate::locks::policy::Policy;
+use crate::locks::probe::{Kind, Lock, Probe};
 use crate::locks::status::Status;
 use crate::queue::Request;
 use crate::readers::Readers;
@@ -96,8 +96,8 @@ impl<H: Holder> Lock for RwCore<H> {
         }
     }
 
-    fn holds(&self) -> &Holds {
-        &self.holds
+    fn probe(&self) -> &Probe {
+        &self.probe
     }
 
     fn blockers(&self, access: Access, found: &mut dyn FnMut(OsThread, Hold)) {

@@ -17,6 +17,7 @@
 use super::core::RwCore;
 use super::holder::{Holder, MAX_RECORDS};
 use crate::locks::flags::{Flags, SHARDED};
+use crate::locks::probe::{Hooks, Release};
 use crate::readers::Shards;
 use crate::synchronizer::NotHeld;
 use crate::sys::{Identity, cold_path};
@@ -25,7 +26,7 @@ impl<H: Holder> RwCore<H> {
     /// Releases a read hold, which the caller has.
     #[inline(always)]
     pub(crate) fn release_any_read(&self) {
-        self.holds.end_shared();
+        self.probe.releasing(Release::OneRead);
         self.release_untracked_read();
     }
 

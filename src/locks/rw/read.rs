@@ -12,11 +12,12 @@ use std::cell::Cell;
 use super::core::RwCore;
 use super::holder::{Holder, MAX_RECORDS};
 use super::receipt::Receipt;
-use crate::diagnostics::deadlock::{Access, Lock, LockType};
-use crate::diagnostics::holds::ARE_TRACKED;
-use crate::diagnostics::{Watch, before_call};
+use crate::locks::access::Access;
 use crate::locks::counts::Counts;
 use crate::locks::flags::{Flags, SHARDED, WANTED};
+use crate::locks::lock_type::LockType;
+use crate::locks::probe::{Acquisition, Hooks, Lock, Probe, Release};
+use crate::locks::watch::Watch;
 use crate::queue::Mode;
 use crate::spin::{self, Yields};
 use crate::synchronizer::{AcquireError, Observer, Released, Verdict, Wait};
@@ -58,7 +59,7 @@ impl<H: Holder> RwCore<H> {
     /// The fast path. It may fail although the lock would admit the caller.
     #[inline(always)]
     pub(crate) fn try_read_fast(&self) -> Option<Receipt<'_>> {
-        if ARE_TRACKED {
+        if Probe::TRACKS_HOLDS {
             return None;
         }
         let (caller, word) = (H::cached_caller()?, self.queue().word());
@@ -128,19 +129,19 @@ impl<H: Holder> RwCore<H> {
         wait: &Wait<'_>,
         ty: LockType,
     ) -> Outcome<'_> {
-        let take = before_call(&self.holds, Access::Read, ty, wait);
+        self.probe.before_call(Access::Read, ty, wait);
         let receipt = match self.try_read_unless_tried() {
             Some(receipt) => receipt,
             None => self.read_contended(lock, nesting, wait, ty)?,
         };
-        take.record();
+        self.probe.acquired(Access::Read, ty);
         Ok(receipt)
     }
 
     /// Makes the first attempt of a call that had no fast path, so that it counts as no collision.
     #[inline]
     fn try_read_unless_tried(&self) -> Option<Receipt<'_>> {
-        (ARE_TRACKED || H::cached_caller().is_none()).then(|| self.try_read(H::caller()))?
+        (Probe::TRACKS_HOLDS || H::cached_caller().is_none()).then(|| self.try_read(H::caller()))?
     }
 
     #[inline]
@@ -157,10 +158,11 @@ impl<H: Holder> RwCore<H> {
         if let Some(outcome) = is_nested.then(|| self.read_nested(own, caller)).flatten() {
             return outcome;
         }
-        let watch = &mut Watch::new(lock, ty, Access::Read, wait);
+        let mut acquisition = Acquisition::new(lock, ty, Access::Read, wait);
         if own.writes() > 0 {
-            watch.note_own_hold()?;
+            acquisition.note_own_hold()?;
         }
+        let watch = &mut Watch::new(&acquisition);
         watch.blocked();
         self.let_writer_go_first(wait);
         let receipt = Cell::new(Receipt::HOLDER);
@@ -200,19 +202,20 @@ impl<H: Holder> RwCore<H> {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn read_slow_past_writers(&self, wait: &Wait<'_>, ty: LockType) -> Outcome<'_> {
-        let take = before_call(&self.holds, Access::RecursiveRead, ty, wait);
+        self.probe.before_call(Access::RecursiveRead, ty, wait);
         let (caller, receipt) = (H::caller(), Cell::new(Receipt::HOLDER));
-        let watch = &mut Watch::new(self, ty, Access::RecursiveRead, wait);
+        let mut acquisition = Acquisition::new(self, ty, Access::RecursiveRead, wait);
         if self.own_holds().writes() > 0 {
-            watch.note_own_hold()?;
+            acquisition.note_own_hold()?;
         }
+        let watch = &mut Watch::new(&acquisition);
         Flags::set(self.queue(), WANTED, false);
         // It queues ahead of the writers too, or a reader that came later could wait for it.
         let plan = self.policy().plan(Access::RecursiveRead);
         self.engine().acquire(plan, wait, watch, |_| {
             verdict(self.add_read(caller, Entry::AtOnce, || false), &receipt)
         })?;
-        take.record();
+        self.probe.acquired(Access::RecursiveRead, ty);
         Ok(receipt.get())
     }
 
@@ -220,9 +223,10 @@ impl<H: Holder> RwCore<H> {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn barge_read(&self, ty: LockType) -> bool {
-        let take = (self.holds).begin(Access::RecursiveRead, ty, Wait::NOT_AT_ALL);
         let is_granted = matches!(self.read_nested(self.own_holds(), H::caller()), Some(Ok(_)));
-        is_granted.then(|| take.record()).is_some()
+        is_granted
+            .then(|| self.probe.acquired(Access::RecursiveRead, ty))
+            .is_some()
     }
 
     /// Adds a read hold, whoever is queued. Returns `None` if there is a writer, or if `is_withdrawn`,
@@ -306,7 +310,7 @@ impl<H: Holder> RwCore<H> {
     /// Keep this small: a guard's drop glue is inlined only if the compiler finds it cheap.
     #[inline(always)]
     pub(crate) fn release_read(&self, receipt: Receipt<'_>) {
-        self.holds.end_shared();
+        self.probe.releasing(Release::OneRead);
         if receipt.is_in_holder_word() {
             self.holder().erase_record();
             self.subtract_read();

@@ -6,9 +6,9 @@ use std::{mem, thread};
 
 use super::holder::{Holder, Plain};
 use super::{Nesting, Receipt, RwCore};
-use crate::diagnostics::deadlock::LockType;
 use crate::locks::counts::Counts;
 use crate::locks::flags::{Flags, WANTED};
+use crate::locks::lock_type::LockType;
 use crate::rules::Owner;
 use crate::sys::OsThread;
 use crate::{AcquireError, NotHeld, Policy, RawReentrantRwLock, ReentrantLock, Wait};

@@ -8,9 +8,11 @@ use std::time::Duration;
 
 use super::core::RwCore;
 use super::holder::Holder;
-use crate::diagnostics::deadlock::{Access, Lock, LockType};
-use crate::diagnostics::{Watch, before_call};
+use crate::locks::access::Access;
 use crate::locks::counts::Counts;
+use crate::locks::lock_type::LockType;
+use crate::locks::probe::{Acquisition, Hooks, Lock, Release};
+use crate::locks::watch::Watch;
 use crate::readers::Readers;
 use crate::synchronizer::{AcquireError, Attempt, Unobserved, Verdict, Wait};
 
@@ -24,15 +26,15 @@ impl<H: Holder> RwCore<H> {
         ty: LockType,
     ) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
-        let take = before_call(&self.holds, Access::Upgrade, ty, wait);
+        self.probe.before_call(Access::Upgrade, ty, wait);
         if self.own_holds() == Counts::NONE {
             // The hold was handed over, and its record will stay behind.
             self.make_anonymous();
         }
         self.note_write(H::caller());
         self.add_write_to_reads(wait, ty)?;
-        self.holds.end_all();
-        take.record();
+        self.probe.releasing(Release::All);
+        self.probe.acquired(Access::Upgrade, ty);
         Ok(())
     }
 
@@ -85,10 +87,11 @@ impl<H: Holder> RwCore<H> {
 
     #[track_caller]
     fn await_upgrade(&self, wait: &Wait<'_>, ty: LockType) -> Result<(), AcquireError> {
-        let watch = &mut Watch::new(self, ty, Access::Upgrade, wait);
+        let mut acquisition = Acquisition::new(self, ty, Access::Upgrade, wait);
         if !H::IS_REENTRANT && self.blocks_caller(Access::Upgrade) {
-            watch.note_own_hold()?;
+            acquisition.note_own_hold()?;
         }
+        let watch = &mut Watch::new(&acquisition);
         if self.is_upgrading() {
             wait.refuse_deadlock()?;
         }

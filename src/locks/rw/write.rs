@@ -8,12 +8,13 @@ use std::time::Duration;
 use super::core::RwCore;
 use super::holder::{Holder, MAX_RECORDS};
 use super::receipt::Receipt;
-use crate::diagnostics::deadlock::{Access, Hold, LockType};
-use crate::diagnostics::holds::ARE_TRACKED;
-use crate::diagnostics::{PreparedWait, Watch, before_call, before_condition};
+use crate::locks::access::{Access, Hold};
 use crate::locks::counts::Counts;
 use crate::locks::flags::{Flags, SHARDED, WANTED};
+use crate::locks::lock_type::LockType;
 use crate::locks::policy::Policy;
+use crate::locks::probe::{Acquisition, Hooks, PreparedWait, Probe, Release};
+use crate::locks::watch::Watch;
 use crate::queue::Mode;
 use crate::spin;
 use crate::synchronizer::{
@@ -45,7 +46,7 @@ impl<H: Holder> RwCore<H> {
         if H::IS_REENTRANT && self.holder().records_of(caller) > 0 {
             let writes = Counts::of(self.state()).writes();
             return writes > 0 && self.add_as_writer(writes, Counts::WRITE).is_ok();
-        } else if ARE_TRACKED {
+        } else if Probe::TRACKS_HOLDS {
             return false;
         } else if !self.flags().is_quiet_for_writes() {
             cold_path();
@@ -71,12 +72,13 @@ impl<H: Holder> RwCore<H> {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn barge_write(&self, ty: LockType) -> bool {
-        let take = self.holds.begin(Access::Write, ty, Wait::NOT_AT_ALL);
         let is_granted = match self.own_holds() {
             own if own.writes() == 0 => self.try_upgrade(own.reads()),
             own => return self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
         };
-        is_granted.then(|| take.record()).is_some()
+        is_granted
+            .then(|| self.probe.acquired(Access::Write, ty))
+            .is_some()
     }
 
     /// The rest of [`lock_write`](Self::lock_write), after the fast path has failed.
@@ -84,14 +86,14 @@ impl<H: Holder> RwCore<H> {
     #[inline(never)]
     #[track_caller]
     pub(crate) fn write_slow(&self, wait: &Wait<'_>, ty: LockType) -> Result<(), AcquireError> {
-        let has_tried = !ARE_TRACKED && H::cached_caller().is_some();
+        let has_tried = !Probe::TRACKS_HOLDS && H::cached_caller().is_some();
         let is_upgrade = |own: Counts| H::IS_REENTRANT && own.reads() > 0 && own.writes() == 0;
         // This look serves the order check alone, whose handler can change the caller's holds.
-        let access = match ARE_TRACKED && is_upgrade(self.own_holds()) {
+        let access = match Probe::TRACKS_HOLDS && is_upgrade(self.own_holds()) {
             true => Access::Upgrade,
             false => Access::Write,
         };
-        let take = before_call(&self.holds, access, ty, wait);
+        self.probe.before_call(access, ty, wait);
         match self.own_holds() {
             Counts::NONE if !has_tried && self.try_write(H::caller()) => {}
             own if own == Counts::NONE || !H::IS_REENTRANT => {
@@ -100,7 +102,7 @@ impl<H: Holder> RwCore<H> {
             own if is_upgrade(own) => self.add_write_to_reads(wait, ty)?,
             own => self.add_as_writer(own.writes(), Counts::WRITE)?,
         }
-        take.record();
+        self.probe.acquired(access, ty);
         Ok(())
     }
 
@@ -118,10 +120,11 @@ impl<H: Holder> RwCore<H> {
         ty: LockType,
     ) -> Result<(), AcquireError> {
         let may_ask = wait.is_untimed() && self.policy() != Policy::ReaderPreferred;
-        let watch = &mut Watch::new(self, ty, Access::Write, wait);
+        let mut acquisition = Acquisition::new(self, ty, Access::Write, wait);
         if own != Counts::NONE {
-            watch.note_own_hold()?;
+            acquisition.note_own_hold()?;
         }
+        let watch = &mut Watch::new(&acquisition);
         let outcome = self.acquire(Access::Write, wait, watch, |attempt| {
             let verdict = self.attempt_write(attempt, Counts::WRITE);
             if verdict == Verdict::Blocked && may_ask && attempt.is_arriving() {
@@ -188,7 +191,7 @@ impl<H: Holder> RwCore<H> {
     /// fast path a saved register.
     #[inline(always)]
     pub(crate) fn release_sole_write_and(&self, then: impl FnOnce()) {
-        self.holds.end_exclusive();
+        self.probe.releasing(Release::LastWrite);
         self.holder().clear();
         Counts::WRITE.take_from(self.state());
         then();
@@ -210,7 +213,7 @@ impl<H: Holder> RwCore<H> {
             return Counts::WRITE.take_from(self.state());
         }
         before_last();
-        self.holds.end_exclusive();
+        self.probe.releasing(Release::LastWrite);
         match own.reads() {
             0 => self.holder().clear(),
             reads => self.record_kept_reads(reads),
@@ -239,7 +242,7 @@ impl<H: Holder> RwCore<H> {
     /// Turns a write hold that is the caller's only hold into a read hold, which keeps its record.
     #[inline]
     pub(crate) fn downgrade_sole_write(&self) -> Receipt<'_> {
-        self.holds.change(Hold::Exclusive, Hold::Shared);
+        self.probe.changed(Hold::Exclusive, Hold::Shared);
         (self.state()).subtract(Counts::WRITE.0.wrapping_sub(Counts::READ.0));
         self.engine().after_release(Released::Available);
         Receipt::HOLDER
@@ -251,7 +254,7 @@ impl<H: Holder> RwCore<H> {
     /// Comes before the checks that a condition's wait rests on, since the user's code can run here.
     #[track_caller]
     pub(crate) fn prepare_wait(&self, ty: LockType) -> PreparedWait {
-        before_condition(&self.holds, ty)
+        PreparedWait::new(&self.probe, ty)
     }
 
     /// Gives up all of the writer's holds, waits as `suspension` says and takes them back.
@@ -264,11 +267,15 @@ impl<H: Holder> RwCore<H> {
     ) -> Result<WaitOutcome, NotHeld> {
         let ty = prepared.lock_type();
         let own = Counts(self.exclusive_holds(self.state()).ok_or(NotHeld)?);
-        let take = self.holds.give_up(ty, own.reads());
-        let watch = &mut Watch::after_condition(self, ty, own.reads() + own.writes());
+        self.probe.releasing(Release::All);
+        let acquisition = Acquisition::after_condition(self, ty, own.reads() + own.writes());
+        let watch = &mut Watch::new(&acquisition);
         let plan = self.policy().plan(Access::Write);
         let outcome = suspension.run(self.engine(), self, plan, watch);
-        take.record();
+        self.probe.acquired(Access::Write, ty);
+        for _ in 0..own.reads() {
+            self.probe.acquired(Access::Read, ty);
+        }
         outcome
     }
 }

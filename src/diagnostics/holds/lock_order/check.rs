@@ -1,34 +1,27 @@
 //! What a call does about order.
 //!
 //! A call that the graph has seen before can teach it nothing. So each thread remembers hashes of
-//! its recent calls, each with all the holds that it was made under, as lockdep does with its chains.
-
-use std::cell::Cell;
+//! its calls, each with all the holds that it was made under, as lockdep does with its chains. Only a
+//! new call takes the graph's mutex.
 
 use super::edge::{Wanted, mix_lock};
-use super::ring::Ring;
-use super::{handler, shared};
-use crate::diagnostics::holds::own::Held;
+use super::graph::Graph;
+use super::handler;
+use super::ring::{Reported, Ring};
+use crate::diagnostics::holds::own::Own;
 use crate::diagnostics::holds::sheet::LockId;
-use crate::sys::shim::host::{self, SystemName};
-use crate::sys::{Buffer, OsThread};
+use crate::sys::{Buffer, OsThread, PlainMutex, ProcessLocal};
 
-const REMEMBERED: usize = 256;
+/// A thread that has remembered about so many calls forgets them all, since most are of dropped locks.
+const REMEMBERED: usize = 2048;
 
-host::lasting_local! {
-    static SEEN: [Cell<u64>; REMEMBERED] = const { [const { Cell::new(0) }; REMEMBERED] };
-}
+static ORDER: ProcessLocal<PlainMutex<(Graph, Reported)>> = ProcessLocal::new();
 
-thread_local! {
-    /// Each edge has its thread's name, since the thread may have ended by the time of a report.
-    static NAME: Cell<Option<SystemName>> = const { Cell::new(None) };
-}
-
-/// Notes a call that is made under the holds in `held`, and returns the inversions that it closes.
+/// Notes a call that is made under the thread's `own` holds, and returns the inversions that it closes.
 /// If the call is new, `can_wait` is asked whether it counts.
 #[inline]
 pub(in super::super) fn check(
-    held: &mut [Held],
+    own: &mut Own,
     wanted: Wanted,
     can_wait: impl FnOnce() -> bool,
 ) -> Option<Buffer<Ring>> {
@@ -36,37 +29,45 @@ pub(in super::super) fn check(
         return None;
     }
     let mut hash = mix_lock(0, wanted.lock, wanted.access as u64);
-    for one in &*held {
+    for one in own.held.iter() {
         hash = mix_lock(hash, one.lock, one.hold as u64);
     }
-    let index = hash as usize % REMEMBERED;
-    if SEEN.with(|seen| seen[index].get()) == hash || handler::is_reporting() || !can_wait() {
+    if own.seen.get(hash).is_some() || handler::is_reporting() || !can_wait() {
         return None;
     }
-    let inversions = add(held, wanted)?;
-    SEEN.with(|seen| seen[index].set(hash));
-    (!inversions.is_empty()).then_some(inversions)
+    Some(add(own, wanted, hash)).filter(|inversions| !inversions.is_empty())
 }
 
 #[cold]
-fn add(held: &mut [Held], wanted: Wanted) -> Option<Buffer<Ring>> {
-    let name = NAME
-        .get()
-        .unwrap_or_else(|| OsThread::current().system_name());
-    NAME.set(Some(name));
-    shared::with_graph(|graph, reported| {
-        let mut inversions = Buffer::new();
-        graph.add(held, wanted, name, |graph, change| {
-            if let Some(ring) = reported.find_new(graph, change) {
-                inversions.push(ring);
-            }
+fn add(own: &mut Own, wanted: Wanted, hash: u64) -> Buffer<Ring> {
+    let has_room = own.seen.len() < REMEMBERED;
+    own.seen.insert(hash, (), |()| has_room);
+    let name = *(own.name).get_or_insert_with(|| OsThread::current().system_name());
+    let mut inversions = Buffer::new();
+    ORDER.get().with(|(graph, reported)| {
+        graph.add(&mut own.held, wanted, name, |graph, change| {
+            inversions.extend(reported.find_new(graph, change));
         });
-        inversions
-    })
+    });
+    inversions
 }
 
-/// Frees the edges of a lock that has been dropped. It waits for nobody, so if the graph is busy
-/// they are left for the next lock that gets the same sheet.
+/// Frees the edges of a lock that has been dropped.
 pub(in super::super) fn forget(lock: LockId) {
-    shared::with_graph_if_free(|graph| graph.forget(lock));
+    ORDER.get().with(|(graph, _)| graph.forget(lock));
+}
+
+#[test]
+fn a_known_order_of_a_thousand_locks_does_not_need_the_graph() {
+    use std::{sync::mpsc, thread, time::Duration};
+
+    let (done, is_done) = mpsc::channel();
+    thread::spawn(move || {
+        let shards = [const { crate::Mutex::new(()) }; 1000];
+        let pass = || drop(Vec::from_iter(shards.iter().map(crate::Mutex::lock)));
+        pass();
+        ORDER.get().with(|_| pass());
+        done.send(())
+    });
+    assert_eq!(is_done.recv_timeout(Duration::from_secs(60)), Ok(()));
 }

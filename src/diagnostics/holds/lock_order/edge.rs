@@ -2,10 +2,10 @@
 
 use std::panic::Location;
 
-use super::table::mix;
-use crate::diagnostics::deadlock::{Access, Hold, LockType};
+use crate::diagnostics::holds::map::mix;
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
+use crate::locks::{Access, Hold, LockType};
 use crate::sys::Buffer;
 use crate::sys::shim::host::SystemName;
 

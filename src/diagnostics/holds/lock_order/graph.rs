@@ -2,23 +2,24 @@
 //!
 //! A lock's node has the edges that lead to it, so every search runs backwards. Nothing else refers
 //! to the node but by the lock's id, so a lock is forgotten as soon as it is dropped. The edges that
-//! lead from it are passed over, and go when their tables would grow.
+//! lead from it are passed over, and go when their maps would grow.
 //!
 //! Each node has a *level*, and no edge leads to a lower one. So an edge that leads to a higher one
 //! closes no ring, and needs no search. Any other lowers the nodes behind it, and if it does close a
 //! ring, all the ring's nodes end on one level.
 
 use super::edge::{Edge, Pair, Wanted};
-use super::table::Table;
-use crate::diagnostics::deadlock::Hold;
+use crate::diagnostics::holds::map::Map;
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
+use crate::locks::Hold;
 use crate::sys::Buffer;
 use crate::sys::shim::host::SystemName;
 
+#[derive(Default)]
 pub(super) struct Graph {
     /// The nodes, by the [place](LockId::place) of their locks. A lock takes over from the one before.
-    index: Table<usize>,
+    index: Map<usize>,
     nodes: Buffer<Node>,
     /// The highest level. No node has started below its negative.
     top: i64,
@@ -32,11 +33,11 @@ struct Node {
     /// The last round that reached it.
     round: u64,
     /// The call that made the node, until its edges are needed. Most short-lived locks get no further.
-    first: Option<Call>,
-    edges: Table<Edge>,
+    first: Option<FirstCall>,
+    edges: Map<Edge>,
 }
 
-struct Call {
+struct FirstCall {
     held: Buffer<Held>,
     wanted: Wanted,
     thread_name: SystemName,
@@ -50,15 +51,6 @@ pub(super) struct Change {
 }
 
 impl Graph {
-    pub(super) const fn new() -> Self {
-        Self {
-            index: Table::new(),
-            nodes: Buffer::new(),
-            top: 0,
-            round: 0,
-        }
-    }
-
     /// Adds the edges of a call, and passes on each change that could be part of a ring.
     pub(super) fn add(
         &mut self,
@@ -79,7 +71,7 @@ impl Graph {
             }
         }
         let Some(to) = self.find(wanted.lock) else {
-            let first = Call {
+            let first = FirstCall {
                 held: Buffer::from(&*held),
                 wanted,
                 thread_name,
@@ -99,7 +91,7 @@ impl Graph {
     /// Frees what the node of a dropped lock has.
     pub(super) fn forget(&mut self, lock: LockId) {
         if let Some(node) = self.find(lock) {
-            (self.nodes[node].first, self.nodes[node].edges) = (None, Table::new());
+            (self.nodes[node].first, self.nodes[node].edges) = (None, Map::new());
         }
     }
 
@@ -108,7 +100,7 @@ impl Graph {
     }
 
     /// The edges that lead to `node`, which are all there once it has been [unfolded](Self::unfold).
-    pub(super) fn edges(&self, node: usize) -> &Table<Edge> {
+    pub(super) fn edges(&self, node: usize) -> &Map<Edge> {
         &self.nodes[node].edges
     }
 
@@ -126,13 +118,13 @@ impl Graph {
         (self.nodes[node].lock == lock).then_some(node)
     }
 
-    fn create(&mut self, lock: LockId, level: i64, first: Option<Call>) {
+    fn create(&mut self, lock: LockId, level: i64, first: Option<FirstCall>) {
         let node = Node {
             lock,
             level,
             round: 0,
             first,
-            edges: Table::new(),
+            edges: Map::new(),
         };
         match self.index.get(lock.place()) {
             Some(&earlier) => self.nodes[earlier] = node,
@@ -163,7 +155,10 @@ impl Graph {
             None => gates.collect(),
             Some(known) => {
                 let is_held = |gate: &LockId| gates.clone().any(|other| other == *gate);
-                if known.gates.iter().all(is_held) {
+                // The gates are mostly taken in the same order as before, which one pass can tell.
+                let mut in_order = gates.clone();
+                let is_next = |gate: &LockId| in_order.any(|other| other == *gate);
+                if known.gates.iter().all(is_next) || known.gates.iter().all(is_held) {
                     return None;
                 }
                 known.gates.iter().copied().filter(is_held).collect()
@@ -192,8 +187,8 @@ impl Graph {
         while next < behind.len() && !(is_ring && self.level(from) == level) {
             let node = behind[next];
             self.unfold(node);
-            // The table is set aside, so that the nodes can be marked.
-            let edges = std::mem::replace(&mut self.nodes[node].edges, Table::new());
+            // The map is set aside, so that the nodes can be marked.
+            let edges = std::mem::take(&mut self.nodes[node].edges);
             for edge in edges.values() {
                 let source = &mut self.nodes[edge.from];
                 if source.level < level || source.round == self.round || !edge.is_alive() {

@@ -20,7 +20,8 @@
 //! - a ring that was always taken under one common exclusive lock;
 //! - a ring in which, at any of its locks, a read only meets a read.
 //!
-//! A thread is checked while it has fewer than 128 holds, not counting re-entries.
+//! A thread is checked while it has fewer than 128 holds, not counting re-entries, and until its
+//! thread-locals are destroyed. A forked child starts with no order.
 //!
 //! ```
 //! use aqs::{Mutex, lock_order};
@@ -38,10 +39,9 @@
 // | File | Has |
 // |---|---|
 // | `check` | what a call does, and how it mostly avoids the graph |
-// | `shared` | the one graph, and the lock around it |
 // | `graph` | which lock was taken under which, and where a ring could be |
 // | `ring` | which rings are inversions |
-// | `edge`, `table` | what the graph is made of |
+// | `edge` | what the graph is made of |
 // | `handler`, `report` | what the user says, and is told |
 
 mod check;
@@ -50,8 +50,6 @@ mod graph;
 mod handler;
 mod report;
 mod ring;
-mod shared;
-mod table;
 
 pub(super) use check::{check, forget};
 pub(super) use edge::Wanted;

@@ -11,10 +11,10 @@ use std::iter;
 
 use super::edge::{Edge, Pair, mix_lock};
 use super::graph::{Change, Graph};
-use super::table::{Table, mix};
-use crate::diagnostics::deadlock::Hold;
+use crate::diagnostics::holds::map::{Map, mix};
 use crate::diagnostics::holds::own::MAX_FOLLOWED;
 use crate::diagnostics::holds::sheet::LockId;
+use crate::locks::Hold;
 use crate::sys::Buffer;
 
 /// How many paths the second search tries before it keeps only one to each lock, as the first does.
@@ -28,13 +28,10 @@ static_assertions::const_assert!(MAX_FOLLOWED <= Gates::BITS as usize);
 pub(in super::super) type Ring = Buffer<Pair>;
 
 /// The inversions that have been reported, among the locks that are alive.
-pub(super) struct Reported(Table<Buffer<LockId>>);
+#[derive(Default)]
+pub(super) struct Reported(Map<Buffer<LockId>>);
 
 impl Reported {
-    pub(super) const fn new() -> Self {
-        Self(Table::new())
-    }
-
     /// Returns the shortest inversion through an edge that is not among these, and adds it.
     pub(super) fn find_new(&mut self, graph: &mut Graph, change: Change) -> Option<Ring> {
         search(graph, change, Paths::Any, |_| true)?;
@@ -83,7 +80,7 @@ fn search(
     mut accept: impl FnMut(&Ring) -> bool,
 ) -> Option<Ring> {
     let last = graph.edges(change.to).get(change.key)?;
-    let (wanted, gates) = (last.pair.wanted, Buffer::from(&*last.gates));
+    let (wanted, gates) = (last.pair.wanted, last.gates.clone());
     let gates_of = |edge: &Edge| {
         let bits = gates.iter().map(|gate| edge.gates.contains(gate));
         bits.fold(0, |all: Gates, bit| all << 1 | Gates::from(bit))
@@ -97,7 +94,7 @@ fn search(
         rest,
     };
     let mut paths = Buffer::from(&[extend(last, change.to, None, Gates::MAX)][..]);
-    let (mut seen, mut next) = (Table::new(), 0);
+    let (mut seen, mut next) = (Map::new(), 0);
 
     while let Some(&rest) = paths.get(next) {
         graph.unfold(rest.from);
@@ -135,7 +132,7 @@ fn search(
 }
 
 /// Whether no path so far starts with the same hold and has the same gates.
-fn is_first_of_its_kind(path: &Path, seen: &mut Table<()>) -> bool {
+fn is_first_of_its_kind(path: &Path, seen: &mut Map<()>) -> bool {
     let start = mix(0, (path.from as u64) << 4 | path.hold as u64);
     let key = mix(mix(start, path.gates as u64), (path.gates >> 64) as u64);
     let is_first = seen.get(key).is_none();

@@ -11,7 +11,7 @@ use windows_sys::Win32::System::Threading::{
 use windows_sys::{s, w};
 
 use crate::sys::shim::errno;
-use crate::sys::{Buffer, ThreadName};
+use crate::sys::{Text, ThreadName};
 
 pub(crate) type SystemName = ThreadName<63>;
 
@@ -31,7 +31,7 @@ pub(crate) fn thread_name(id: u32) -> SystemName {
     SystemName::new(name.as_deref())
 }
 
-fn description_of(id: u32) -> Option<Buffer<u8>> {
+fn description_of(id: u32) -> Option<Text> {
     type GetThreadDescription = unsafe extern "system" fn(HANDLE, *mut *mut u16) -> i32;
 
     // SAFETY: The function has that type, and Windows Server 2016 exports it only here. It gives a
@@ -51,7 +51,7 @@ fn description_of(id: u32) -> Option<Buffer<u8>> {
             return None;
         }
         let len = (0..).take_while(|&index| *text.add(index) != 0).count();
-        let mut name = Buffer::new();
+        let mut name = Text::default();
         for character in char::decode_utf16(slice::from_raw_parts(text, len).iter().copied()) {
             _ = name.write_char(character.unwrap_or(char::REPLACEMENT_CHARACTER));
         }

@@ -1,4 +1,4 @@
-//! What the diagnostics do before a call has looked at its lock.
+//! What the diagnostics do when a lock calls them.
 //!
 //! The diagnostics run the user's code: handlers, the panic hook and the global allocator. That code
 //! can take, keep and drop guards of any lock, borrow through them, and panic. So it must never run
@@ -6,13 +6,13 @@
 //!
 //! | When | What runs | Why no check is stale |
 //! |---|---|---|
-//! | In the prelude | the order handler, the order check's panic, and the allocator for a report or a setting | The call looks at the lock and at its own holds only afterwards. |
+//! | In the `before_` hooks | the order handler, the order check's panic, and the allocator for a report or a setting | The call looks at the lock and at its own holds only afterwards. |
 //! | Between two attempts | the deadlock handler, the panic hook if std cannot name the thread, and the allocator for a report, a stack, a setting or `check_deadlock`'s list | Each attempt makes all the checks that its grant rests on. |
 //! | Just after the grant | the allocator, to free a stack that the thread gave | The state has the hold, and whatever rests on other holds is checked later. |
 //! | After the call has left the queue | the panic of a victim or of an overflow | The caller's holds are as they were. |
 //!
 //! A condition's waiter on a reentrant lock may have further guards, which have no hold while it waits.
-//! None of the user's code may run then. So every condition's waiter reads the settings in its prelude
+//! None of the user's code may run then. So every condition's waiter reads the settings beforehand
 //! and is never a victim, and one that has further guards asks std for neither its name nor its stack.
 //!
 //! A predicate runs between two whole waits, each with checks of its own. A user's
@@ -20,49 +20,55 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::deadlock::{self, Access, LockType};
-use super::holds::{self, Holds, Take};
-use super::{profile, settings};
+use super::holds::{self, Holds};
+use super::observer::WaitObserver;
+use super::{deadlock, profile, settings};
+use crate::locks::{Access, Acquisition, Hold, Hooks, LockType, Probe, Release};
 use crate::synchronizer::Wait;
 use crate::sys::shim::{self, AtomicU64};
 
 /// Not zero once a call that could wait has read the variables. A race on it only repeats the reading.
 static HAS_READ_VARIABLES: AtomicU64 = shim::setting(0);
 
-/// The prelude of a call for `access` that has left the fast path.
-///
-/// # Panics
-///
-/// If the call closes an inversion, and the user has asked for that.
-#[inline(always)]
-#[track_caller]
-pub(crate) fn before_call<'a>(
-    holds: &'a Holds,
-    access: Access,
-    name: LockType,
-    wait: &Wait<'_>,
-) -> Take<'a> {
-    read_variables_once(wait);
-    holds.begin(access, name, wait)
-}
+impl Hooks for Probe {
+    type Records = Holds;
+    type Observer<'a> = WaitObserver<'a>;
 
-/// Shows that a condition's wait has had its prelude.
-#[must_use]
-pub(crate) struct PreparedWait(LockType);
+    #[allow(clippy::declare_interior_mutable_const, reason = "each lock copies it")]
+    const NEW: Self = Self(Holds::new());
+    const TRACKS_HOLDS: bool = cfg!(feature = "track_holds");
 
-impl PreparedWait {
-    pub(crate) fn lock_type(self) -> LockType {
-        self.0
+    #[inline(always)]
+    fn before_call(&self, access: Access, ty: LockType, wait: &Wait<'_>) {
+        read_variables_once(wait);
+        self.0.check_order_of_call(access, ty, wait);
     }
-}
 
-/// The prelude of a condition's wait. It panics as [`before_call`] does.
-#[track_caller]
-pub(crate) fn before_condition(holds: &Holds, name: LockType) -> PreparedWait {
-    read_variables_once(Wait::FOREVER);
-    deadlock::read_variables();
-    holds.check_order_of_wait(name);
-    PreparedWait(name)
+    fn before_condition(&self, ty: LockType) {
+        read_variables_once(Wait::FOREVER);
+        deadlock::read_variables();
+        self.0.check_order_of_wait(ty);
+    }
+
+    #[inline]
+    fn observer<'a>(acquisition: &'a Acquisition<'a>) -> WaitObserver<'a> {
+        WaitObserver::new(acquisition)
+    }
+
+    #[inline(always)]
+    fn acquired(&self, access: Access, ty: LockType) {
+        self.0.record(access, ty);
+    }
+
+    #[inline(always)]
+    fn changed(&self, from: Hold, to: Hold) {
+        self.0.change(from, to);
+    }
+
+    #[inline(always)]
+    fn releasing(&self, release: Release) {
+        self.0.erase(release);
+    }
 }
 
 #[inline(always)]

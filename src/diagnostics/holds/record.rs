@@ -2,12 +2,12 @@
 
 use std::panic::Location;
 
-use crate::diagnostics::deadlock::Hold;
+use crate::locks::Hold;
 use crate::sys::OsThread;
 
 /// A thread's holds of one kind on one lock.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Holder {
+pub(crate) struct HoldRecord {
     pub(crate) thread: OsThread,
     pub(crate) hold: Hold,
     /// Where it took the first of them.

@@ -1,0 +1,71 @@
+//! A hash map from the system allocator, because the global one may be a lock's own user.
+
+use std::alloc::System;
+
+use hashbrown::HashTable;
+
+/// Adds `word` to a `hash`. Each bit of the result depends on all the bits of both.
+#[inline]
+pub(super) fn mix(hash: u64, word: u64) -> u64 {
+    // The fractional bits of the golden ratio and of pi.
+    let product = u128::from(hash ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> u64::BITS) as u64
+}
+
+/// A map from numbers. Nothing is removed from it but when it would otherwise grow.
+pub(super) struct Map<V>(HashTable<(u64, V), System>);
+
+impl<V> Map<V> {
+    pub(super) const fn new() -> Self {
+        Self(HashTable::new_in(System))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    #[inline]
+    pub(super) fn get(&self, key: u64) -> Option<&V> {
+        let (_, value) = self.0.find(mix(0, key), |entry| entry.0 == key)?;
+        Some(value)
+    }
+
+    pub(super) fn values(&self) -> impl Iterator<Item = &V> {
+        self.0.iter().map(|(_, value)| value)
+    }
+
+    /// Sets the value of `key`. If that needs room, the values that fail `is_wanted` go first.
+    pub(super) fn insert(&mut self, key: u64, value: V, is_wanted: impl Fn(&V) -> bool) {
+        let hash = |entry: &(u64, V)| mix(0, entry.0);
+        if self.0.len() == self.0.capacity() {
+            self.0.retain(|(_, value)| is_wanted(value));
+            // Without this much room, the next few insertions would each look at every value.
+            self.0.reserve(self.0.len(), hash);
+        }
+        (self.0.entry(mix(0, key), |entry| entry.0 == key, hash)).insert((key, value));
+    }
+}
+
+impl<V> Default for Map<V> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_map_keeps_what_is_wanted_and_no_more_room_than_that_needs() {
+        let mut map = Map::new();
+        for key in 0..10_000 {
+            map.insert(key, key, |&old| old % 1_000 == 0 || old + 10 > key);
+        }
+        assert!(map.0.capacity() <= 128);
+        for key in (0..10_000).filter(|key| key % 1_000 == 0 || *key > 9_990) {
+            assert_eq!(map.get(key), Some(&key));
+        }
+        assert_eq!(map.get(5_001), None);
+    }
+}

@@ -1,0 +1,33 @@
+//! What the feature costs a thread.
+
+#![cfg(target_os = "linux")]
+
+use std::ffi::c_void;
+use std::{mem, ptr};
+
+use aqs::Mutex;
+
+/// The C library takes the thread-locals out of the stack.
+#[test]
+fn a_c_thread_with_a_16_kib_stack_nests_locks() {
+    static OUTER: Mutex<()> = Mutex::new(());
+    static INNER: Mutex<bool> = Mutex::new(false);
+    extern "C" fn nest(_: *mut c_void) -> *mut c_void {
+        let _outer = OUTER.lock();
+        *INNER.lock().unwrap() = true;
+        ptr::null_mut()
+    }
+    // SAFETY: The attributes are initialised before their use, and the thread is joined once.
+    unsafe {
+        let (mut attributes, mut thread) = (mem::zeroed(), mem::zeroed());
+        libc::pthread_attr_init(&mut attributes);
+        let size = libc::PTHREAD_STACK_MIN.max(16 << 10);
+        assert_eq!(libc::pthread_attr_setstacksize(&mut attributes, size), 0);
+        assert_eq!(
+            libc::pthread_create(&mut thread, &attributes, nest, ptr::null_mut()),
+            0
+        );
+        libc::pthread_join(thread, ptr::null_mut());
+    }
+    assert!(*INNER.lock().unwrap());
+}
