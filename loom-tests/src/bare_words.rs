@@ -17,23 +17,23 @@ use std::time::Duration;
 
 use crate::sys::{PlainMutex, shim};
 
-/// The parker of a thread that has not been called.
+/// The parker of a thread that has not been woken.
 pub struct BareParker(parker::Parker);
 
 impl BareParker {
     /// Creates one.
     pub fn new() -> Self {
-        Self(parker::Parker::uncalled(shim::now()))
+        Self(parker::Parker::unwoken(shim::now()))
     }
 
-    /// Calls the thread.
-    pub fn call(&self) {
-        self.0.call(shim::now(), Duration::from_secs(1));
+    /// Wakes the thread.
+    pub fn wake(&self) {
+        self.0.wake(shim::now(), Duration::from_secs(1));
     }
 
-    /// Whether the thread has been called.
-    pub fn is_called(&self) -> bool {
-        self.0.is_called()
+    /// Whether the thread has been woken.
+    pub fn is_woken(&self) -> bool {
+        self.0.is_woken()
     }
 }
 

@@ -32,7 +32,7 @@ use crate::sys::shim::PlainU32;
 use crate::sys::{OsThread, Owner, cold_path, panic_ban};
 
 const FREE: u32 = 0;
-/// A waiter has asked to be called. It may have left since.
+/// A waiter has asked to be woken. It may have left since.
 const WAITERS: u32 = 1;
 
 /// A mutex with no data. It may move or be dropped while held.
@@ -277,7 +277,7 @@ impl MutexCore {
             let monitor = self.queue().handle();
             let held = without_waiters.map_or(FREE, |state| state & !WAITERS);
             if self.state().compare_and_set(held, FREE) {
-                return monitor.call_front();
+                return monitor.wake_front();
             }
         }
     }

@@ -7,7 +7,6 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::anchor::{Anchor, Anchored};
-use super::call::WAITERS_WAIT;
 use super::list::{Linked, Links, List, Tickets};
 use super::monitor::Monitor;
 use super::node::Node;
@@ -15,6 +14,7 @@ use super::parker::Parker;
 use super::place::Place;
 use super::request::{Request, Waiter};
 use super::summary::{Summary, SummaryWord};
+use super::wake::WAITERS_WAIT;
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
 use crate::sys::shim::{self, AtomicU8, Instant};
@@ -62,23 +62,23 @@ impl Subscription {
 
     /// Joins the queue on the thread's behalf, unless that stops listening first.
     ///
-    /// If no other thread waits, this wake-up serves as the front's call, so a release need make none.
-    /// `CALLED` is set in the same step as the counts: a thread that joins later and reaches the front
+    /// If no other thread waits, this wake-up serves as the front's, so a release need make none.
+    /// `WOKEN` is set in the same step as the counts: a thread that joins later and reaches the front
     /// first then sees the flag, and clears it. The front's patience does not start yet.
     fn transfer(&self, now: Instant) {
         let counts = Summary::waiter(self.waiter.request.mode);
         let count = |summary: Summary| match summary.has_waiters() {
             true => summary.plus(counts),
             false => {
-                // The time comes first, or the call could be taken for one that has expired.
-                self.queue.set_time(&self.queue.last_call, now);
-                summary.plus(counts).with(Summary::CALLED)
+                // The time comes first, or the wake-up could be taken for one that has expired.
+                self.queue.set_time(&self.queue.last_wake_up, now);
+                summary.plus(counts).with(Summary::WOKEN)
             }
         };
         self.queue.summary.modify(count);
         if self.set(COUNTED).is_some() {
             self.queue.push(&self.waiter);
-            self.waiter.parker.call(now, WAITERS_WAIT);
+            self.waiter.parker.wake(now, WAITERS_WAIT);
         } else {
             self.queue.summary.uncount(counts);
         }
@@ -261,7 +261,7 @@ impl<'a> ConditionWaiter<'a> {
         request: Request,
         now: Instant,
     ) -> Self {
-        let node = Node::new(request, Parker::uncalled(now));
+        let node = Node::new(request, Parker::unwoken(now));
         queue.enter(Summary::EMPTY);
         let monitor = queue.share().expect("entering has inflated the lock");
         let listener = listeners.listen(node, monitor);
@@ -286,8 +286,8 @@ impl<'a> ConditionWaiter<'a> {
         let (waiter, queue) = (&self.listener.node.waiter, self.queue.inflate());
         if flags & COUNTED != 0 {
             let place = Place::adopt(self.queue, queue, waiter.clone());
-            // Only a node that is in the queue gets a call. Otherwise the place is given up.
-            if waiter.parker.is_called() {
+            // Only a node that is in the queue gets a wake-up. Otherwise the place is given up.
+            if waiter.parker.is_woken() {
                 queue.summary.touch();
                 return Wakeup::Transferred(place);
             }
@@ -336,7 +336,7 @@ mod tests {
     /// Otherwise a thread that notifies early in a long section could not lock again after it.
     #[test]
     fn patience_starts_at_the_release_and_not_at_the_notification() {
-        assert_eq!(is_overdue_after_each(Monitor::call_front), [false, true]);
+        assert_eq!(is_overdue_after_each(Monitor::wake_front), [false, true]);
     }
 
     #[test]

@@ -10,8 +10,8 @@
 //! ```
 //!
 //! The *front* is the waiters that have nobody to wait for, apart from any who have stalled. A
-//! release *calls* the front, which wakes it. It hands nothing over: a waiter that is called tries
-//! for itself, and either leaves or asks to be called again.
+//! release wakes the front. It hands nothing over: a waiter that is woken tries
+//! for itself, and either leaves or asks to be woken again.
 //!
 //! No thread is in charge. Every step is a compare-and-swap that fails only because another thread's
 //! succeeded. All of it is safe code, on the counted references of [`pool`](crate::sys::pool).
@@ -19,10 +19,10 @@
 //! | File | Has |
 //! |---|---|
 //! | `request`, `node` | what a waiter asks for, and whom it follows |
-//! | `parker` | one waiter's sleep, and the deadline of its call |
+//! | `parker` | one waiter's sleep, and the deadline of its wake-up |
 //! | `list` | the lock-free list |
 //! | `anchor`, `summary`, `monitor` | the word, the counts and flags, and the lists |
-//! | `call` | calling the front, and when a call expires |
+//! | `wake` | waking the front, and when a wake-up expires |
 //! | `place` | joining and leaving |
 //! | `listeners` | the waiters of conditions and tokens |
 //!
@@ -33,15 +33,14 @@
 //!    not borrowed. A thread that goes on after that has counted a reference to the monitor.
 //! 2. A thread that joins or leaves changes its list and then the summary, and only then looks at
 //!    the other waiters. So of a joiner and a leaver, at least one sees the other.
-//! 3. While the summary says `CALLED`, a waiter at the front is awake, or a call is on its way to
-//!    one. That waiter clears the flag before it parks, or passes the call on as it leaves.
+//! 3. While the summary says `WOKEN`, a waiter at the front is awake, or a wake-up is on its way to
+//!    one. That waiter clears the flag before it parks, or passes the wake-up on as it leaves.
 //!
 //! A thread that stalls can break the third for as long as it stalls. The waiters' timers cover that.
 
 #![forbid(unsafe_code)]
 
 mod anchor;
-mod call;
 pub(crate) mod list;
 mod listeners;
 mod monitor;
@@ -50,18 +49,19 @@ mod parker;
 mod place;
 mod request;
 mod summary;
+mod wake;
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering;
 
 pub(crate) use anchor::{FLAG_BITS, IN_USE, OWNERS_TALLY};
-pub(crate) use call::{ARRIVALS_WAIT, WAITERS_WAIT};
 pub(crate) use listeners::{ConditionWaiter, Listener, Listeners, Wakeup};
 pub(crate) use parker::Round;
 pub(crate) use place::{Debt, Place, WaiterHandle};
 pub(crate) use request::{Class, Priority, Request, Room};
 pub use request::{Mode, Waiter};
 pub(crate) use summary::Summary;
+pub(crate) use wake::{ARRIVALS_WAIT, WAITERS_WAIT};
 
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};
@@ -131,33 +131,33 @@ impl Queue {
         ConditionWaiter::new(condition, &self.0, request, now)
     }
 
-    /// Follows a release, and calls the front unless it has been called already.
-    pub(crate) fn call_front(&self) {
-        self.with_monitor(call_front_if_needed);
+    /// Follows a release, and wakes the front unless it has been woken already.
+    pub(crate) fn wake_front(&self) {
+        self.with_monitor(wake_front_if_needed);
     }
 
-    /// A way to call the present waiters that stays valid when the queue is gone.
+    /// A way to wake the present waiters that stays valid when the queue is gone.
     pub(crate) fn handle(&self) -> MonitorHandle {
         MonitorHandle(self.0.share())
     }
 
     /// Whether the front is overdue, for an arrival that would otherwise pass it.
     ///
-    /// A front that has been called may be waiting for a core, and then no release looks at the
+    /// A front that has been woken may be waiting for a core, and then no release looks at the
     /// clock. So some of the arrivals that pass it do, and may mark it overdue and wake it again.
     pub(crate) fn is_overdue(&self) -> bool {
         let mut summary = self.summary();
         let is_decided = summary.has(Summary::OVERDUE.with(Summary::EXPIRED));
-        if summary.is_called() && !is_decided && is_time_to_check() {
+        if summary.is_woken() && !is_decided && is_time_to_check() {
             self.with_monitor(|monitor| monitor.note_passing(shim::now()));
             summary = self.summary();
         }
         summary.has(Summary::OVERDUE) && !summary.is_expired()
     }
 
-    /// See [`ensure_called`](Monitor::ensure_called).
-    pub(crate) fn ensure_called(&self, now: Instant) -> Option<Instant> {
-        self.with_monitor(|monitor| monitor.ensure_called(now))?
+    /// See [`ensure_woken`](Monitor::ensure_woken).
+    pub(crate) fn ensure_woken(&self, now: Instant) -> Option<Instant> {
+        self.with_monitor(|monitor| monitor.ensure_woken(now))?
     }
 
     /// Has the front go next. The caller is about to release.
@@ -226,21 +226,21 @@ impl Queue {
 pub(crate) struct MonitorHandle(Option<Ref<Monitor>>);
 
 impl MonitorHandle {
-    /// As [`Queue::call_front`].
-    pub(crate) fn call_front(self) {
-        self.0.as_deref().map(call_front_if_needed);
+    /// As [`Queue::wake_front`].
+    pub(crate) fn wake_front(self) {
+        self.0.as_deref().map(wake_front_if_needed);
     }
 }
 
-fn call_front_if_needed(monitor: &Monitor) {
-    if monitor.summary.load().needs_call() {
+fn wake_front_if_needed(monitor: &Monitor) {
+    if monitor.summary.load().needs_wake_up() {
         PASSES.with(|passes| passes.set(0));
-        monitor.call_front(shim::now());
+        monitor.wake_front(shim::now());
     }
 }
 
 shim::thread_local! {
-    /// How often this thread has passed a waiter since it last called one.
+    /// How often this thread has passed a waiter since it last woke one.
     static PASSES: Cell<u8> = const { Cell::new(0) };
 }
 

@@ -24,11 +24,11 @@ pub(crate) struct Monitor {
     tickets: Tickets,
     /// Threads of other copies of the crate read the times too, so they cannot count from a static.
     created: Instant,
-    /// When the front was last called.
-    pub(super) last_call: Timestamp,
-    /// When the waiter that is now first was first called by a release, or seen to be passed.
+    /// When the front was last woken.
+    pub(super) last_wake_up: Timestamp,
+    /// When the waiter that is now first was first woken by a release, or seen to be passed.
     pub(super) patience_start: Timestamp,
-    /// When a waiter last woke to a call, or called all the others.
+    /// When a waiter last came out of its sleep for a signal, or woke all the others.
     pub(super) last_activity: Timestamp,
 }
 
@@ -51,7 +51,7 @@ impl Anchored for Monitor {
             lists: [const { List::new() }; Class::ALL.len()],
             tickets: Tickets::new(),
             created: shim::now(),
-            last_call: Timestamp(PlainU64::new(Timestamp::NONE)),
+            last_wake_up: Timestamp(PlainU64::new(Timestamp::NONE)),
             last_activity: Timestamp(PlainU64::new(Timestamp::NONE)),
             patience_start: Timestamp(PlainU64::new(Timestamp::NONE)),
         }

@@ -35,7 +35,7 @@ pub(super) struct Node {
 }
 
 impl Node {
-    /// Creates a node for the calling thread.
+    /// Creates a node for the waking thread.
     pub(super) fn new(request: Request, parker: Parker) -> Ref<Self> {
         Ref::new(Self {
             links: Links::new(),

@@ -2,12 +2,12 @@
 //!
 //! ```text
 //!              the thread parks
-//!    CALLED ─────────────────────▶ ASLEEP ──── call ───▶ ASLEEP + CALLED
+//!     WOKEN ─────────────────────▶ ASLEEP ──── wake ───▶ ASLEEP + WOKEN
 //!  (it has just                      ▲                         │
 //!    joined)                         └──── the thread parks ───┘
 //! ```
 //!
-//! A thread *answers* a call by parking again, or by leaving. Each call has a deadline, and a waiter
+//! A thread *answers* a wake-up by parking again, or by leaving. Each wake-up has a deadline, and a waiter
 //! that has not answered by then counts as *stalled*.
 //!
 //! `thread::park` will not do, because it would consume the user's unpark token. Whoever wakes a
@@ -21,13 +21,13 @@ use crate::sys::shim::{self, AtomicU32, Instant, futex};
 /// The thread has parked. The flag stays set after a wake-up, which saves a step.
 const ASLEEP: u32 = 1;
 /// The thread owes an answer.
-const CALLED: u32 = 1 << 1;
+const WOKEN: u32 = 1 << 1;
 /// The thread must look again before it parks.
 const INTERRUPTED: u32 = 1 << 2;
 /// The thread has left the queue.
 const GONE: u32 = 1 << 3;
 
-/// The other bits hold a call's deadline, in milliseconds from the parker's creation. They wrap
+/// The other bits hold a wake-up's deadline, in milliseconds from the parker's creation. They wrap
 /// around every three days.
 const FLAGS: u32 = (1 << DEADLINE_SHIFT) - 1;
 const DEADLINE_SHIFT: u32 = 4;
@@ -37,10 +37,10 @@ const HORIZON_MILLIS: u32 = 60_000;
 /// Whether a waiter is acting on its turn.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Activity {
-    /// It sleeps until it is called.
+    /// It sleeps until it is woken.
     Parked,
-    /// It has this long left to answer a call.
-    Called(Duration),
+    /// It has this long left to answer a wake-up.
+    Woken(Duration),
     /// It has missed its own deadline, so those behind it may go first.
     Stalled,
 }
@@ -50,11 +50,11 @@ pub(super) enum Activity {
 pub(crate) struct Round(u32);
 
 impl Round {
-    /// The round of a thread that has never been called.
-    pub(crate) const UNCALLED: Self = Self(0);
+    /// The round of a thread that has never been woken.
+    pub(crate) const UNWOKEN: Self = Self(0);
 
     fn has_ended(self, status: u32) -> bool {
-        status & (INTERRUPTED | CALLED & !self.0) != 0
+        status & (INTERRUPTED | WOKEN & !self.0) != 0
     }
 }
 
@@ -66,15 +66,15 @@ pub(crate) struct Parker {
 
 impl Parker {
     /// Creates the parker of a thread that is running, and that has `time` to answer.
-    pub(super) fn called(now: Instant, time: Duration) -> Self {
+    pub(super) fn woken(now: Instant, time: Duration) -> Self {
         Self {
-            status: AtomicU32::new(CALLED | in_deadline_bits(time)),
+            status: AtomicU32::new(WOKEN | in_deadline_bits(time)),
             created: now,
         }
     }
 
-    /// Creates the parker of a thread that has nothing to do until it is called.
-    pub(super) fn uncalled(now: Instant) -> Self {
+    /// Creates the parker of a thread that has nothing to do until it is woken.
+    pub(super) fn unwoken(now: Instant) -> Self {
         Self {
             status: AtomicU32::new(0),
             created: now,
@@ -97,11 +97,11 @@ impl Parker {
     }
 
     fn activity_in(&self, status: u32, now: Instant) -> Activity {
-        if status & CALLED == 0 {
+        if status & WOKEN == 0 {
             return Activity::Parked;
         }
         match status.wrapping_sub(self.stamp(now)) >> DEADLINE_SHIFT {
-            left @ 1..HORIZON_MILLIS => Activity::Called(Duration::from_millis(left.into())),
+            left @ 1..HORIZON_MILLIS => Activity::Woken(Duration::from_millis(left.into())),
             _ => Activity::Stalled,
         }
     }
@@ -111,37 +111,36 @@ impl Parker {
     }
 
     /// Whether the thread owes an answer. If so, what the waking thread did before is visible.
-    pub(super) fn is_called(&self) -> bool {
-        // Acquire: pairs with the swap in `call`.
-        self.status.load(Acquire) & CALLED != 0
+    pub(super) fn is_woken(&self) -> bool {
+        // Acquire: pairs with the swap in `wake`.
+        self.status.load(Acquire) & WOKEN != 0
     }
 
     pub(super) fn mark_gone(&self) {
         self.status.store(GONE, Relaxed);
     }
 
-    /// Wakes the thread, and gives it `time` to answer unless an earlier call leaves it less.
-    pub(super) fn call(&self, now: Instant, time: Duration) {
+    /// Wakes the thread, and gives it `time` to answer unless an earlier wake-up leaves it less.
+    pub(super) fn wake(&self, now: Instant, time: Duration) {
         let deadline = self.stamp(now).wrapping_add(in_deadline_bits(time));
-        let called = |status: u32| match self.activity_in(status, now) {
-            Activity::Parked => status & FLAGS | CALLED | deadline,
-            Activity::Called(left) if left > time => status & FLAGS | INTERRUPTED | deadline,
-            Activity::Called(_) | Activity::Stalled => status | INTERRUPTED,
+        let woken = |status: u32| match self.activity_in(status, now) {
+            Activity::Parked => status & FLAGS | WOKEN | deadline,
+            Activity::Woken(left) if left > time => status & FLAGS | INTERRUPTED | deadline,
+            Activity::Woken(_) | Activity::Stalled => status | INTERRUPTED,
         };
-        // Release: pairs with `begin_round` and `is_called`.
-        let (Ok(old) | Err(old)) =
-            (self.status).fetch_update(Release, Relaxed, |s| Some(called(s)));
-        self.wake(old);
+        // Release: pairs with `begin_round` and `is_woken`.
+        let (Ok(old) | Err(old)) = (self.status).fetch_update(Release, Relaxed, |s| Some(woken(s)));
+        self.unpark(old);
     }
 
     /// Wakes the thread to see whether its wait has ended. It owes no answer.
     pub(super) fn interrupt(&self) {
         // Release: pairs with the swap in `begin_round`.
-        self.wake(self.status.fetch_or(INTERRUPTED, Release));
+        self.unpark(self.status.fetch_or(INTERRUPTED, Release));
     }
 
     /// Every signal makes its own system call, because an earlier signaller may have stalled.
-    fn wake(&self, status: u32) {
+    fn unpark(&self, status: u32) {
         if status & ASLEEP != 0 {
             futex::wake(&self.status);
         }
@@ -150,7 +149,7 @@ impl Parker {
     /// Accepts the signals that have come. Whatever their senders did before is then visible.
     pub(crate) fn begin_round(&self) -> Round {
         let accept = |status: u32| (status & INTERRUPTED != 0).then_some(status & !INTERRUPTED);
-        // Acquire: pairs with the swaps in `call` and `interrupt`.
+        // Acquire: pairs with the swaps in `wake` and `interrupt`.
         let (Ok(status) | Err(status)) = self.status.fetch_update(Acquire, Acquire, accept);
         Round(status)
     }

@@ -3,12 +3,12 @@
 use std::panic::RefUnwindSafe;
 
 use super::anchor::Anchor;
-use super::call::WAITERS_WAIT;
 use super::monitor::Monitor;
 use super::node::{Node, Rank};
 use super::parker::{Parker, Round};
 use super::request::{Class, Mode, Request, Room};
 use super::summary::Summary;
+use super::wake::WAITERS_WAIT;
 use crate::sys::OsThread;
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};
@@ -38,11 +38,11 @@ impl WaiterHandle {
 #[must_use]
 pub(crate) enum Debt {
     Nothing,
-    /// It holds what they wait for, and its release must call them.
-    Call,
+    /// It holds what they wait for, and its release must wake them.
+    WakeUp,
 }
 
-/// Dropping a place leaves the queue, so an error or a panic passes any call on.
+/// Dropping a place leaves the queue, so an error or a panic passes any wake-up on.
 pub(crate) struct Place<'a> {
     anchor: &'a Anchor<Monitor>,
     /// `None` once the waiter has left.
@@ -58,7 +58,7 @@ impl RefUnwindSafe for Place<'_> {}
 impl<'a> Place<'a> {
     /// Joins the queue of `anchor`.
     pub(super) fn join(anchor: &'a Anchor<Monitor>, request: Request, now: Instant) -> Self {
-        let node = Node::new(request, Parker::called(now, WAITERS_WAIT));
+        let node = Node::new(request, Parker::woken(now, WAITERS_WAIT));
         let monitor = anchor.enter(Summary::waiter(request.mode));
         monitor.push(&node);
         monitor.summary.touch();
@@ -121,14 +121,14 @@ impl<'a> Place<'a> {
         (self.monitor()).any_predecessor(&self.node, |_| true, &mut accept)
     }
 
-    /// Has the next release call the front. The waiter is there, and must try once more.
-    pub(crate) fn ask_for_call(&self) {
-        self.monitor().ask_for_call();
+    /// Has the next release wake the front. The waiter is there, and must try once more.
+    pub(crate) fn ask_for_wake_up(&self) {
+        self.monitor().ask_for_wake_up();
     }
 
     /// Returns whether a signal has woken the thread, and not its timer. If so, the queue notes it.
     pub(crate) fn note_wake_up(&self, now: Instant) -> bool {
-        let is_signalled = self.parker().is_signalled(Round::UNCALLED);
+        let is_signalled = self.parker().is_signalled(Round::UNWOKEN);
         if is_signalled {
             self.monitor().set_time(&self.monitor().last_activity, now);
         }
@@ -171,16 +171,16 @@ impl<'a> Place<'a> {
         }
         monitor.note_departure(self.node.class(), rest.waiters());
         match rest.has_waiters() {
-            true => self.pass_call_on(monitor, room, shim::now()),
+            true => self.pass_wake_up_on(monitor, room, shim::now()),
             false => Debt::Nothing,
         }
     }
 
     /// Sees to the waiters that remain, if our leaving has brought any to the front (invariant 3).
-    fn pass_call_on(&self, monitor: &Monitor, room: Room, now: Instant) -> Debt {
+    fn pass_wake_up_on(&self, monitor: &Monitor, room: Room, now: Instant) -> Debt {
         let (node, class) = (&self.node, self.node.class());
         if class == Class::Group {
-            if monitor.summary.load().is_called() {
+            if monitor.summary.load().is_woken() {
                 monitor.help_wake_group(node, now);
             }
             let first = monitor.first(class);
@@ -197,11 +197,11 @@ impl<'a> Place<'a> {
         if !monitor.is_front_among(node, shields, now) {
             Debt::Nothing
         } else if monitor.front_fits(room, now) {
-            monitor.call_front(now);
+            monitor.wake_front(now);
             Debt::Nothing
         } else {
-            monitor.ask_for_call();
-            Debt::Call
+            monitor.ask_for_wake_up();
+            Debt::WakeUp
         }
     }
 }

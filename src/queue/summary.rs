@@ -26,19 +26,19 @@ pub(crate) struct Summary(u64);
 impl Summary {
     pub(super) const EMPTY: Self = Self(0);
 
-    /// The front has been called and has yet to answer, so a release need not call it again.
-    pub(super) const CALLED: Self = Self(1);
-    /// That call has gone unanswered for too long, so the waiters no longer hold arrivals back.
+    /// The front has been woken and has yet to answer, so a release need not wake it again.
+    pub(super) const WOKEN: Self = Self(1);
+    /// That wake-up has gone unanswered for too long, so the waiters no longer hold arrivals back.
     pub(super) const EXPIRED: Self = Self(1 << 1);
     /// Arrivals have passed the front for long enough.
     pub(super) const OVERDUE: Self = Self(1 << 2);
-    /// A fair unlock has made the front overdue, and its call lasts longer.
+    /// A fair unlock has made the front overdue, and its wake-up lasts longer.
     pub(super) const HAND_OFF: Self = Self(1 << 3);
     /// A hint for arrivals that could spin: the last hold that was timed was brief.
     pub(super) const BRIEF_HOLDS: Self = Self(1 << 4);
 
-    /// The flags that describe a call, and those that describe how long the front has waited.
-    pub(super) const CALL: Self = Self::CALLED.with(Self::EXPIRED);
+    /// The flags that describe a wake-up, and those that describe how long the front has waited.
+    pub(super) const WAKE_UP: Self = Self::WOKEN.with(Self::EXPIRED);
     pub(super) const SENIORITY: Self = Self::OVERDUE.with(Self::HAND_OFF);
 
     pub(super) const USER: Self = Self(1 << 5);
@@ -104,28 +104,28 @@ impl Summary {
         }
     }
 
-    /// Whether the front has been called, and has yet to answer.
+    /// Whether the front has been woken, and has yet to answer.
     #[inline]
-    pub(crate) fn is_called(self) -> bool {
-        self.has(Self::CALLED)
+    pub(crate) fn is_woken(self) -> bool {
+        self.has(Self::WOKEN)
     }
 
-    /// Whether that call has expired, so that arrivals may pass the queue if their rules allow.
+    /// Whether that wake-up has expired, so that arrivals may pass the queue if their rules allow.
     #[inline]
     pub(crate) fn is_expired(self) -> bool {
         self.has(Self::EXPIRED)
     }
 
-    /// Whether an exclusive waiter is queued, and no call has expired.
+    /// Whether an exclusive waiter is queued, and no wake-up has expired.
     #[inline]
     pub(crate) fn holds_back_shared(self) -> bool {
         self.has_waiter_in(Mode::Exclusive) && !self.is_expired()
     }
 
-    /// Whether a release must call the front.
+    /// Whether a release must wake the front.
     #[inline]
-    pub(crate) fn needs_call(self) -> bool {
-        self.has_waiters() && !self.is_called()
+    pub(crate) fn needs_wake_up(self) -> bool {
+        self.has_waiters() && !self.is_woken()
     }
 
     pub(crate) fn has_brief_holds(self) -> bool {
@@ -166,11 +166,11 @@ impl SummaryWord {
         new
     }
 
-    /// Takes `counts` off, and returns the rest. The flags of a call go with the last waiter.
+    /// Takes `counts` off, and returns the rest. The flags of a wake-up go with the last waiter.
     pub(super) fn uncount(&self, counts: Summary) -> Summary {
         self.modify(|summary| match summary.minus(counts) {
             rest if rest.has_waiters() => rest,
-            rest => rest.without(Summary::CALL).without(Summary::SENIORITY),
+            rest => rest.without(Summary::WAKE_UP).without(Summary::SENIORITY),
         })
     }
 

@@ -29,7 +29,7 @@ pub(crate) enum Obstacle {
     State,
     /// A waiter, whose place the rules keep however long it takes.
     Order,
-    /// A waiter, whom the rules let the caller pass if its call expires.
+    /// A waiter, whom the rules let the caller pass if its wake-up expires.
     Courtesy,
 }
 
@@ -47,7 +47,7 @@ pub(crate) fn may_linger(approach: Approach, queue: &Queue) -> bool {
 
 /// Repeats `attempt` for a moment, which `obstacle` has just blocked.
 ///
-/// The thread yields if a waiter is in its way that has been called and may only lack a core. To
+/// The thread yields if a waiter is in its way that has been woken and may only lack a core. To
 /// yield at other times would lose a time slice to a busy holder.
 pub(crate) fn linger<T>(
     approach: Approach,
@@ -58,7 +58,7 @@ pub(crate) fn linger<T>(
 ) -> ControlFlow<T, Obstacle> {
     let (mut budget, mut yields) = (Budget::of(SPIN), Yields::new(traffic));
     while !budget.is_spent() && may_linger(approach, queue) {
-        let awaits_front = obstacle != Obstacle::State && queue.summary().is_called();
+        let awaits_front = obstacle != Obstacle::State && queue.summary().is_woken();
         if !(awaits_front && yields.give_up_core()) {
             budget.pause();
         }

@@ -1,6 +1,6 @@
 //! Giving up the core to a thread that the caller waits for.
 //!
-//! With more threads than cores, a yield lets a waiter that has been called run, which undoes the
+//! With more threads than cores, a yield lets a waiter that has been woken run, which undoes the
 //! convoy behind it. But beside a busy thread that has nothing to do with the lock, a yield gives a
 //! whole time slice away. A thread that keeps losing them therefore takes the shortest sleep instead
 //! for a while. That frees the core too, and the scheduler favours a thread that wakes.

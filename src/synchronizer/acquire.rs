@@ -9,26 +9,26 @@
 //!
 //! | Step | Queue | Summary |
 //! |---|---|---|
-//! | A tries, spins and joins. It is at the front, so it asks for a call, tries again and parks. | A | |
+//! | A tries, spins and joins. It is at the front, so it asks for a wake-up, tries again and parks. | A | |
 //! | B tries, spins and joins. It is not at the front, so it parks. | A B | |
-//! | H releases. It finds a waiter that has not been called, and calls A. | A B | `CALLED` |
-//! | H locks again before A runs. The rules allow that, since A is not overdue. | A B | `CALLED` |
-//! | A wakes and is blocked. It asks for a call, tries again and parks. | A B | |
-//! | H releases and calls A, 200 µs after its first call. Now the rules hold H back. | A B | `CALLED`, `OVERDUE` |
-//! | A wakes, acquires and leaves. B cannot enter beside it, so A asks for a call on B's behalf. | B | |
+//! | H releases. It finds a waiter that has not been woken, and wakes A. | A B | `WOKEN` |
+//! | H locks again before A runs. The rules allow that, since A is not overdue. | A B | `WOKEN` |
+//! | A wakes and is blocked. It asks for a wake-up, tries again and parks. | A B | |
+//! | H releases and wakes A, 200 µs after its first wake-up. Now the rules hold H back. | A B | `WOKEN`, `OVERDUE` |
+//! | A wakes, acquires and leaves. B cannot enter beside it, so A asks for a wake-up on B's behalf. | B | |
 //! | B's time runs out. It leaves, and tries one last time as an arrival. | | |
 //!
 //! Had A lost its core after the last call, H would have passed it 2 ms later. B's timer would have
-//! ended, and B would have found itself at the front 40 ms after that call.
+//! ended, and B would have found itself at the front 40 ms after that wake-up.
 //!
 //! # No lost wake-ups
 //!
-//! A releaser changes the state and then reads the summary. A waiter at the front clears `CALLED` in
+//! A releaser changes the state and then reads the summary. A waiter at the front clears `WOKEN` in
 //! the summary, makes a read-modify-write of the state, and tries once more. Of the two changes to
 //! the state, the later sees what came before the earlier. So either the releaser finds that it must
 //! call, or the waiter finds the release.
 //!
-//! A waiter that is blocked by another is called once that one has left. See invariants 2 and 3 of
+//! A waiter that is blocked by another is woken once that one has left. See invariants 2 and 3 of
 //! [`queue`](crate::queue).
 
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -58,7 +58,7 @@ pub(crate) struct Plan {
     pub(crate) approach: Approach,
     /// Who could acquire beside the hold that it asks for. The others are not woken to try.
     pub(crate) room: Room,
-    /// The bit of the state that tells a releaser to call the queue, or zero if every release looks.
+    /// The bit of the state that tells a releaser to wake the queue, or zero if every release looks.
     pub(crate) waiter_bit: u32,
 }
 
@@ -84,7 +84,7 @@ impl Acquire<'_> {
         match step {
             Break(outcome) => outcome,
             // The time is up. If only a waiter whose call has expired is in the way, try once more.
-            Continue(Obstacle::Courtesy) if self.queue.ensure_called(shim::now()).is_none() => {
+            Continue(Obstacle::Courtesy) if self.queue.ensure_woken(shim::now()).is_none() => {
                 (self.attempt(Position::Arriving).break_value())
                     .unwrap_or(Err(AcquireError::TimedOut))
             }
@@ -189,16 +189,16 @@ impl Acquire<'_> {
         }
     }
 
-    /// Tries at the front of the queue. If that is blocked, the next release calls the front again.
+    /// Tries at the front of the queue. If that is blocked, the next release wakes the front again.
     fn take_turn(&self, place: &Place<'_>, spins: bool) -> Step {
         let (position, time) = (Position::Front(place), spin::SPIN * spins.into());
-        // Asking for a call makes the next release wake the whole front again, so try first.
+        // Asking for a wake-up makes the next release wake the whole front again, so try first.
         self.attempt(position)?;
         if let Some(outcome) = spin::until(time, || self.attempt(position).break_value()) {
             return Break(outcome);
         }
         // The change to the state orders this request with a release, even if it sets no bit.
-        place.ask_for_call();
+        place.ask_for_wake_up();
         self.state.set_bits(self.plan.waiter_bit);
         self.attempt(position)
     }
@@ -209,8 +209,8 @@ impl Acquire<'_> {
             timer.restart(now, || place.check_predecessors(now));
             return Continue(Obstacle::Order);
         }
-        // An arrival waits only until the front's call has expired.
-        let expiry = self.queue.ensure_called(now);
+        // An arrival waits only until the front's wake-up has expired.
+        let expiry = self.queue.ensure_woken(now);
         timer.restart(now, || expiry);
         match expiry {
             Some(_) => Continue(Obstacle::Courtesy),
@@ -221,7 +221,7 @@ impl Acquire<'_> {
     /// Leaves the queue as a holder, if `outcome` says so.
     fn leave(&self, place: &mut Place<'_>, outcome: Outcome) -> Outcome {
         outcome?;
-        if place.leave(self.plan.room) == Debt::Call && self.plan.waiter_bit != 0 {
+        if place.leave(self.plan.room) == Debt::WakeUp && self.plan.waiter_bit != 0 {
             self.state.set_bits(self.plan.waiter_bit);
         }
         if self.plan.approach == Approach::Orderly {

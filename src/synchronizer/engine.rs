@@ -65,11 +65,11 @@ impl<'a> Engine<'a> {
     #[inline(always)]
     pub(crate) fn after_release(self, released: Released) {
         if !self.queue.is_idle() && released == Released::Available {
-            call_front(self.queue);
+            wake_front(self.queue);
         }
     }
 
-    /// Follows a change outside the state as if it were a release: a waiter sees it, or is called.
+    /// Follows a change outside the state as if it were a release: a waiter sees it, or is woken.
     pub(crate) fn announce(self) {
         self.state.touch();
         self.after_release(Released::Available);
@@ -147,9 +147,9 @@ impl<'a> Engine<'a> {
 
 #[cold]
 #[inline(never)]
-fn call_front(queue: &Queue) {
+fn wake_front(queue: &Queue) {
     spin::end_hold(queue);
-    queue.call_front();
+    queue.wake_front();
 }
 
 /// Sleeps from `start` until `waiter` is notified or `wait` ends. Returns the last time it read.
@@ -161,8 +161,8 @@ fn sleep(waiter: &ConditionWaiter<'_>, wait: &Wait<'_>, start: Instant) -> Insta
     let parker = waiter.parker();
     let end = spin::poll_or(
         start,
-        || parker.is_signalled(Round::UNCALLED) || wait.check_expired().is_err(),
-        || parker.park(Round::UNCALLED, wait.deadline()),
+        || parker.is_signalled(Round::UNWOKEN) || wait.check_expired().is_err(),
+        || parker.park(Round::UNWOKEN, wait.deadline()),
     );
     // This makes a cancellation visible.
     parker.begin_round();

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64 as Key;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
-use super::word::Word;
+use super::word::{Word, with_words};
 use super::{Layer, execution};
 
 pub(crate) type AtomicBool = Atomic<bool>;
@@ -43,18 +43,16 @@ impl<T> Atomic<T> {
             key < NEXT_KEY.load(Relaxed),
             "an atomic was used after it was freed"
         );
-        execution::with(|execution| {
-            let is_explored = self.layer >= execution.layer;
-            execution.words.find_or_add(key, self.initial, is_explored)
-        })
+        let is_explored = execution::with(|execution| self.layer >= execution.layer);
+        with_words(|words| words.find_or_add(key, self.initial, is_explored))
     }
 }
 
 impl<T> Drop for Atomic<T> {
     fn drop(&mut self) {
         let key = self.key.get_mut();
-        let (word, layer) =
-            execution::with(|execution| (execution.words.remove(*key), execution.layer));
+        let word = with_words(|words| words.remove(*key));
+        let layer = execution::with(|execution| execution.layer);
         // Above that layer, nothing shows loom how the reference counts order a pooled value's uses.
         if let (Some(word), Layer::Pool) = (word, layer) {
             word.free();

@@ -4,19 +4,11 @@ use std::sync::LazyLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::{AtomicBool, execution, futex};
+use super::{AtomicBool, execution};
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 /// Makes loom see that reading the clock races with advancing it.
 static TICKS: AtomicBool = AtomicBool::new(false);
-
-#[derive(Default)]
-pub(super) struct Clock {
-    elapsed: Duration,
-    last_reading: Option<Instant>,
-    /// Until the model itself uses the clock, the library's readings race with nothing.
-    is_in_use: bool,
-}
 
 /// Reads the clock, for a model that will advance it.
 pub fn start_clock() -> Instant {
@@ -39,7 +31,7 @@ pub fn advance(time: Duration) {
 
 pub(super) fn set(now: Instant) {
     execution::with(|execution| execution.clock.elapsed = now - *START);
-    futex::wake_if(|sleeper| sleeper.deadline.is_some_and(|deadline| deadline <= now));
+    execution::wake_if(|sleeper| sleeper.deadline.is_some_and(|deadline| deadline <= now));
 }
 
 pub(super) fn peek() -> Instant {

@@ -4,14 +4,11 @@ use std::alloc::{self, Layout};
 use std::cell::RefCell;
 use std::mem;
 use std::ptr::NonNull;
+use std::time::{Duration, Instant};
 
 use loom::thread::Thread;
 
 use super::Layer;
-use super::clock::Clock;
-use super::futex::Sleeper;
-use super::harness::Bounds;
-use super::word::Words;
 
 std::thread_local! {
     // All of a model's threads run on the test's own.
@@ -19,7 +16,6 @@ std::thread_local! {
 }
 
 pub(super) struct Execution {
-    pub(super) words: Words,
     pub(super) sleepers: Vec<Sleeper>,
     /// How many threads have started, the first included.
     pub(super) threads: u64,
@@ -43,6 +39,21 @@ pub(super) struct Execution {
     is_exploring: bool,
 }
 
+#[derive(Default)]
+pub(super) struct Clock {
+    pub(super) elapsed: Duration,
+    pub(super) last_reading: Option<Instant>,
+    /// Until the model itself uses the clock, the library's readings race with nothing.
+    pub(super) is_in_use: bool,
+}
+
+pub(super) struct Sleeper {
+    pub(super) thread: Thread,
+    /// That of the word that it sleeps on.
+    pub(super) address: usize,
+    pub(super) deadline: Option<Instant>,
+}
+
 impl Execution {
     pub(super) fn allows_stale_read(&self) -> bool {
         self.is_exploring && self.stale_reads_left > 0
@@ -64,20 +75,19 @@ impl Execution {
 }
 
 /// Runs `body` as the first thread of a new execution.
-pub(super) fn run<T>(bounds: Bounds, body: impl FnOnce() -> T) -> T {
+pub(super) fn run<T>(layer: Layer, stale_reads: usize, body: impl FnOnce() -> T) -> T {
     CURRENT.set(Some(Execution {
-        words: Words::new(bounds.layer),
         ended: 0,
         counts_steps: false,
         has_just_acquired: false,
         stopped: Vec::new(),
         clock: Clock::default(),
-        layer: bounds.layer,
+        layer,
         allocations: Vec::new(),
         sleepers: Vec::new(),
         threads: 1,
         stager: None,
-        stale_reads_left: bounds.stale_reads,
+        stale_reads_left: stale_reads,
         is_exploring: true,
     }));
     let result = body();
@@ -118,4 +128,12 @@ pub fn unexplored<T>(body: impl FnOnce() -> T) -> T {
     loom::explore();
     with(|execution| execution.is_exploring = true);
     result
+}
+
+pub(super) fn wake_if(is_due: impl Fn(&Sleeper) -> bool) {
+    with(|execution| {
+        for sleeper in execution.sleepers.extract_if(.., |sleeper| is_due(sleeper)) {
+            sleeper.thread.unpark();
+        }
+    });
 }

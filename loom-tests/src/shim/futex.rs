@@ -5,17 +5,11 @@ use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use loom::thread::{self, Thread};
+use loom::thread;
 
-use super::execution::{self, unexplored};
-use super::thread::{count_step, resume_stager};
+use super::execution::{self, Sleeper, unexplored, wake_if};
+use super::steps::{count_step, note_waking, resume_stager};
 use super::{AtomicU32, clock};
-
-pub(super) struct Sleeper {
-    thread: Thread,
-    word: *const AtomicU32,
-    pub(super) deadline: Option<Instant>,
-}
 
 pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
     sleep(word, expected, timeout.map(clock::deadline_after));
@@ -23,7 +17,7 @@ pub(crate) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
 
 pub(crate) fn wake(word: *const AtomicU32) {
     count_step();
-    wake_if(|sleeper| ptr::eq(sleeper.word, word));
+    wake_if(|sleeper| sleeper.address == word.addr());
 }
 
 /// Makes every sleeper return early, as a signal handler would.
@@ -40,19 +34,11 @@ fn sleep(word: &AtomicU32, expected: u32, deadline: Option<Instant>) {
     }
     let sleeper = Sleeper {
         thread: thread::current(),
-        word,
+        address: ptr::from_ref(word).addr(),
         deadline,
     };
     execution::with(|execution| execution.sleepers.push(sleeper));
     resume_stager();
     thread::park();
-    super::thread::note_waking();
-}
-
-pub(super) fn wake_if(is_due: impl Fn(&Sleeper) -> bool) {
-    execution::with(|execution| {
-        for sleeper in execution.sleepers.extract_if(.., |sleeper| is_due(sleeper)) {
-            sleeper.thread.unpark();
-        }
-    });
+    note_waking();
 }

@@ -11,13 +11,12 @@ use loom::model::Builder;
 
 pub use super::cell::Cell;
 pub use super::clock::{advance, read as read_clock, start_clock};
-use super::execution;
 pub use super::execution::{allocations, unexplored};
 pub use super::futex::wake_spuriously;
 pub use super::pooled::{PooledLink, PooledNumber, PooledOnce};
-pub use super::thread::{
-    Scope, crawl, has_stopped, let_time_pass, resume_stopped, scope, stop_after, stop_on_waking,
-};
+pub use super::steps::{crawl, has_stopped, resume_stopped, stop_after, stop_on_waking};
+pub use super::thread::{Scope, let_time_pass, scope};
+use super::{execution, word};
 pub use crate::sys::Layer;
 
 /// The most steps in one execution. More is taken for a livelock, and fails the model.
@@ -100,7 +99,9 @@ fn check(bounds: Bounds, scenario: Scenario) -> u64 {
     (builder.max_duration, builder.max_permutations) = (None, None);
     builder.check(move || {
         EXECUTION.set(EXECUTION.get() + 1);
-        execution::run(bounds, &*scenario);
+        word::renew(bounds.layer);
+        execution::run(bounds.layer, bounds.stale_reads, &*scenario);
+        word::discard();
     });
     EXECUTION.take()
 }

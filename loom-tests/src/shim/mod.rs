@@ -5,7 +5,7 @@
 //! | `atomic`, on `word` | std's atomics |
 //! | `cell` | `Cell`, for data that threads hand to each other |
 //! | `futex`, `clock` | the kernel |
-//! | `thread` | threads and their ids |
+//! | `thread`, `steps` | threads and their ids, and the scheduler that can stop one |
 //!
 //! `execution` holds what these share during one run of a model, and `harness` is what models call.
 
@@ -17,6 +17,7 @@ pub(crate) mod futex;
 pub mod harness;
 pub(crate) mod host;
 mod pooled;
+mod steps;
 mod thread;
 mod word;
 

@@ -21,12 +21,31 @@ use loom::sync::Notify;
 use loom::sync::atomic::AtomicUsize;
 
 use super::execution::{self, unexplored};
-use super::{Layer, thread};
+use super::{Layer, steps};
 
 /// The most atomics that one execution may use.
 const CAPACITY: usize = 64;
 /// The same if it explores the links between nodes.
 const FULL_CAPACITY: usize = 160;
+
+std::thread_local! {
+    // All of a model's threads run on the test's own.
+    static WORDS: RefCell<Option<Words>> = const { RefCell::new(None) };
+}
+
+/// Comes before each execution.
+pub(super) fn renew(layer: Layer) {
+    WORDS.set(Some(Words::new(layer)));
+}
+
+/// Comes after each execution.
+pub(super) fn discard() {
+    WORDS.take();
+}
+
+pub(super) fn with_words<T>(f: impl FnOnce(&mut Words) -> T) -> T {
+    WORDS.with_borrow_mut(|words| f(words.as_mut().expect("no model is running")))
+}
 
 /// The words of one execution, by key.
 pub(super) struct Words {
@@ -36,7 +55,7 @@ pub(super) struct Words {
 }
 
 impl Words {
-    pub(super) fn new(layer: Layer) -> Self {
+    fn new(layer: Layer) -> Self {
         let capacity = if layer == Layer::Queue {
             CAPACITY
         } else {
@@ -90,7 +109,7 @@ impl Word {
     fn step(&self) -> Result<&Versions, &Cell<u64>> {
         match self {
             Self::Explored(versions) => {
-                thread::count_step();
+                steps::count_step();
                 Ok(versions)
             }
             Self::Plain(value) => Err(value),

@@ -203,7 +203,7 @@ fn a_notification_races_another_threads_release() {
     });
 }
 
-/// The writer may get ahead of the waiter, whose wake-up then does not serve as the front's call.
+/// The writer may get ahead of the waiter, whose wake-up then does not serve as the front's.
 #[test]
 fn a_notification_races_a_writer_that_joins_the_queue() {
     large_model(|| {

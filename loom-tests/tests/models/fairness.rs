@@ -183,7 +183,7 @@ fn reader_preferred_serves_a_later_reader_before_a_writer() {
     });
 }
 
-/// An arrival in an earlier lane displaces a first waiter that a release may just have called.
+/// An arrival in an earlier lane displaces a first waiter that a release may just have woken.
 fn a_reader_and_a_writer_arrive_at_a_release(policy: Policy) {
     model(move || {
         let lock = lock(policy);

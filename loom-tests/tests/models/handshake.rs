@@ -61,7 +61,7 @@ fn a_release_reaches_a_reader_and_a_writer_as_they_arrive() {
 }
 
 #[test]
-fn a_waiter_that_is_passed_is_called_again() {
+fn a_waiter_that_is_passed_is_woken_again() {
     let writes_before_ours = deep_model(|| {
         let lock = lock(Policy::NonFair);
         let before = scope(|scope| {

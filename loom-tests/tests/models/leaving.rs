@@ -60,7 +60,7 @@ fn a_timeout_races_a_release() {
 }
 
 #[test]
-fn a_waiter_that_times_out_at_a_release_passes_the_call_on() {
+fn a_waiter_that_times_out_at_a_release_passes_the_wake_up_on() {
     let writes = model(|| {
         let (lock, wait) = (lock(Policy::NonFair), until_tick());
         scope(|scope| {
@@ -75,7 +75,7 @@ fn a_waiter_that_times_out_at_a_release_passes_the_call_on() {
 }
 
 #[test]
-fn a_waiter_that_is_cancelled_at_a_release_passes_the_call_on() {
+fn a_waiter_that_is_cancelled_at_a_release_passes_the_wake_up_on() {
     let writes = model(|| {
         let (lock, token) = (lock(Policy::NonFair), CancelToken::new());
         let wait = Wait::forever().cancel_on(&token);

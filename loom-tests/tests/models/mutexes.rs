@@ -88,7 +88,7 @@ fn a_waiter_may_free_its_mutex_while_a_notifier_moves_it() {
 }
 
 #[test]
-fn an_unlock_that_calls_one_waiter_misses_no_arrival() {
+fn an_unlock_that_wakes_one_waiter_misses_no_arrival() {
     large_model(|| {
         let mutex = mutex(Policy::NonFair);
         scope(|scope| {

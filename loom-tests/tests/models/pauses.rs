@@ -41,7 +41,7 @@ fn a_wait_that_times_out_during_its_transfer_queues_by_itself_and_leaves_nothing
 
 /// Only one pause leaves the second to its timer: that between calling it and waking it.
 #[test]
-fn the_first_member_of_a_group_wakes_the_next_for_a_paused_caller() {
+fn the_first_member_of_a_group_wakes_the_next_for_a_paused_releaser() {
     thread_local!(static SPLITTING: RefCell<BTreeSet<usize>> = RefCell::default());
     assert_each_pause(|trial| {
         let (latch, passed) = (CountDownLatch::new(1), AtomicU32::new(0));

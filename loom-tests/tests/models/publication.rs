@@ -35,10 +35,10 @@ fn a_links_reference_is_counted_before_another_thread_gives_it_up() {
 }
 
 #[test]
-fn a_waiter_that_finds_itself_called_sees_its_place() {
+fn a_waiter_that_finds_itself_woken_sees_its_place() {
     let found = model(|| {
         let parker = BareParker::new();
-        publishes(|| parker.call(), || parker.is_called())
+        publishes(|| parker.wake(), || parker.is_woken())
     });
     assert_eq!(found, [false, true]);
 }

@@ -6,7 +6,7 @@ use aqs_model::harness::{Layer, scope, unexplored};
 use crate::support::{layer_model, model};
 
 #[test]
-fn an_arrival_finds_its_predecessor_gone_or_is_called_by_it() {
+fn an_arrival_finds_its_predecessor_gone_or_is_woken_by_it() {
     layer_model(Layer::List, || {
         let (queue, mut second) = (BareQueue::default(), None);
         let first = unexplored(|| queue.join());

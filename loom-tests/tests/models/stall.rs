@@ -1,6 +1,6 @@
 //! The check of lock-freedom: one thread is stopped for good, at each of its steps in turn.
 //!
-//! Time passes only while no thread can run, so a scenario can tell "at once" from "once a call
+//! Time passes only while no thread can run, so a scenario can tell "at once" from "once a wake-up
 //! has expired".
 
 use std::collections::BTreeSet;
@@ -10,7 +10,7 @@ use std::time::Duration;
 use aqs_model::harness::{self, Bounds, Layer, Scope, let_time_pass, unexplored};
 
 pub const AT_ONCE: Duration = Duration::ZERO;
-/// Time for an arrival to see a call expire.
+/// Time for an arrival to see a wake-up expire.
 pub const A_FEW_MILLIS: Duration = Duration::from_millis(4);
 /// Time for the waiters to, and well short of the first check for a deadlock.
 pub const AFTER_EXPIRY: Duration = Duration::from_millis(200);

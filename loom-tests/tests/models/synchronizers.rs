@@ -156,7 +156,7 @@ fn a_failed_swap_of_the_state_acquires() {
 }
 
 #[test]
-fn rules_that_panic_in_the_queue_pass_the_call_on() {
+fn rules_that_panic_in_the_queue_pass_the_wake_up_on() {
     model(|| {
         let gate = Synchronizer::new(Gate, 0);
         scope(|scope| {

@@ -39,7 +39,7 @@ fn an_upgrade_waits_for_the_other_reader() {
 }
 
 #[test]
-fn an_upgrade_lets_a_called_reader_in_first_under_fair() {
+fn an_upgrade_lets_a_woken_reader_in_first_under_fair() {
     model(|| {
         let lock = lock(Policy::Fair);
         scope(|scope| {

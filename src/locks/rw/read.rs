@@ -345,12 +345,12 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
-    /// Calls the front if a waiter may now get in. A thread that has acquired since our release will
-    /// come here or call in its turn. An upgrade may get in although its own reads are left.
+    /// Wakes the front if a waiter may now get in. A thread that has acquired since our release will
+    /// come here in its turn, or wake the front itself. An upgrade may get in although its own reads are left.
     #[inline(never)]
     pub(super) fn wake_after_read(&self) {
         let may_enter = || !self.seems_to_have_readers() || self.is_upgrading();
-        if self.queue().summary().needs_call() && !self.has_writer() && may_enter() {
+        if self.queue().summary().needs_wake_up() && !self.has_writer() && may_enter() {
             self.engine().after_release(Released::Available);
         }
     }

@@ -130,9 +130,9 @@ impl<H: Holder> RwCore<H> {
     fn wake_after_shard(&self) {
         // This orders the store that vacated the shard before the look at the summary.
         shim::fence();
-        // A writer that has been called can wait long for a core. The readers who pass it meanwhile must
+        // A writer that has been woken can wait long for a core. The readers who pass it meanwhile must
         // not all write to the state.
-        if self.queue().summary().needs_call() {
+        if self.queue().summary().needs_wake_up() {
             // A waiter touches the state before its last attempt, and so does each reader that leaves.
             // So the later of any two sees what the earlier did.
             self.state().touch();
@@ -153,8 +153,7 @@ impl<H: Holder> RwCore<H> {
             return None;
         }
         let start = |bits| (bits & (SHARDED | GATE.mask()) == 0).then_some(bits & !HOT | SHARDED);
-        // Release: pairs with the swap in `close_gate`, so that a writer finds the shards and this hold.
-        if self.queue().update_bits(Release, start).is_ok() {
+        if self.publish_flags(start).is_ok() {
             return Some(Receipt::for_shard(shard));
         }
         self.retract(shard, caller);
@@ -251,8 +250,15 @@ impl<H: Holder> RwCore<H> {
         let idle = if is_anonymous { GATE.raise(0) } else { 0 };
         let ends = |bits| must_end && GATE.lower(bits) & (SHARDED | GATE.mask()) == SHARDED | idle;
         let open = |bits| Some(GATE.lower(bits) & !hint & !(if ends(bits) { SHARDED } else { 0 }));
-        // Release: pairs with the load in `try_read_in_shard`.
-        self.queue().update_bits(Release, open).is_ok_and(ends)
+        self.publish_flags(open).is_ok_and(ends)
+    }
+
+    /// Makes a change that lets readers into the shards. Returns the flags before.
+    #[inline]
+    fn publish_flags(&self, change: impl Fn(u32) -> Option<u32>) -> Result<u32, u32> {
+        // Release: pairs with the load in `try_read_in_shard` and the swap in `close_gate`, so that they
+        // find the caller's hold, in the state or in its shard.
+        self.queue().update_bits(Release, change)
     }
 }
 

@@ -53,7 +53,7 @@ impl<T: Send + 'static> Actor<T> {
         self.brake.task().is_asleep()
     }
 
-    /// Whether the thread sleeps for longer than an arrival waits for a call.
+    /// Whether the thread sleeps for longer than an arrival waits for a woken waiter.
     pub fn is_fast_asleep(&self) -> bool {
         (0..10).all(|_| self.is_asleep())
     }

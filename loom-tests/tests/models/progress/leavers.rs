@@ -42,7 +42,7 @@ fn a_stopped_timeout_strands_no_reader_behind_it() {
     behind_a_stopped_timeout(TIMEOUT, AFTER_EXPIRY, false);
 }
 
-/// By then the reader's timer runs for long. It is called at once if the writer has left the queue,
+/// By then the reader's timer runs for long. It is woken at once if the writer has left the queue,
 /// and finds one that stopped in its sleep when the timer ends.
 #[test]
 fn a_late_stopped_timeout_strands_no_reader_behind_it() {

@@ -1,14 +1,14 @@
-//! Calling the front, and what becomes of a call that is not answered.
+//! Waking the front, and what becomes of a wake-up that is not answered.
 //!
-//! In this folder a *call* is a wake-up that the waiter must answer, by leaving or by parking again.
-//! The first waiter is *overdue* [`PATIENCE`] after a release first calls it or an arrival is seen to
+//! A waiter must *answer* a wake-up, by leaving or by parking again. An interrupt needs no answer.
+//! The first waiter is *overdue* [`PATIENCE`] after a release first wakes it or an arrival is seen to
 //! pass it, whether or not it has answered. Arrivals then stop passing it.
 //!
-//! Nobody watches a call's deadline: whoever it holds up compares that with the clock.
+//! Nobody watches a wake-up's deadline: whoever it holds up compares that with the clock.
 //!
-//! | After the call | If the waiter has not answered |
+//! | After the wake-up | If the waiter has not answered |
 //! |---|---|
-//! | [`ARRIVALS_WAIT`] | It holds arrivals back no longer. The call has *expired*. |
+//! | [`ARRIVALS_WAIT`] | It holds arrivals back no longer. The wake-up has *expired*. |
 //! | [`WAITERS_WAIT`] | The waiters behind it take their turns without it. It has *stalled*. |
 //!
 //! Expiry never cancels a wake-up or takes a place away, and rules that promise an order can still
@@ -28,7 +28,7 @@ use crate::sys::shim::{self, Instant};
 /// with its own wake-up and the hold then in progress it waits about a millisecond.
 const PATIENCE: Duration = Duration::from_micros(200);
 
-/// How long arrivals wait for a waiter that has been called.
+/// How long arrivals wait for a waiter that has been woken.
 pub(crate) const ARRIVALS_WAIT: Duration = Duration::from_millis(2);
 
 /// How long the other waiters do. It is many time slices, so that a busy machine keeps their order.
@@ -37,36 +37,36 @@ pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
 /// How long all of them do after a fair unlock.
 const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
 
-/// How long no waiter may have woken before all of them are called. It ends well before they stall.
+/// How long all the waiters may have slept before a timer wakes every one. It ends well before they stall.
 const STILLNESS: Duration = WAITERS_WAIT.checked_div(2).unwrap();
 
-/// How long timers leave a queue alone after a call. It is many times what a wake-up costs.
+/// How long timers leave a queue alone after a wake-up. It is many times what a wake-up costs.
 const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
 /// How many members of its group a waiter looks at, to wake those that sleep. Looking past those that
-/// have been called makes wake-ups come from every core, so the kernel spreads the group over them.
+/// have been woken makes wake-ups come from every core, so the kernel spreads the group over them.
 /// The bound keeps the cost of a large group linear.
 const HELPED: u32 = 64;
 
 impl Monitor {
-    /// Calls the front. `CALLED` is set first, so that the answer cannot come before it.
-    pub(super) fn call_front(&self, now: Instant) {
+    /// Wakes the front. `WOKEN` is set first, so that the answer cannot come before it.
+    pub(super) fn wake_front(&self, now: Instant) {
         let flags = match self.check_patience(now) {
-            true => Summary::CALLED.with(Summary::OVERDUE),
-            false => Summary::CALLED,
+            true => Summary::WOKEN.with(Summary::OVERDUE),
+            false => Summary::WOKEN,
         };
-        self.set_time(&self.last_call, now);
+        self.set_time(&self.last_wake_up, now);
         self.summary
             .modify(|summary| summary.without(Summary::EXPIRED).with(flags));
-        if !self.wake_front(now) {
-            self.expire_call();
+        if !self.unpark_front(now) {
+            self.expire_wake_up();
         }
     }
 
     /// Wakes the waiters at the front, and returns whether any of them has yet to stall.
     ///
     /// Those that have stalled are woken too. One may be about to park, and so to be first again.
-    fn wake_front(&self, now: Instant) -> bool {
+    fn unpark_front(&self, now: Instant) -> bool {
         let mut has_found_one = false;
         for class in Class::ALL {
             self.find(class, |node| {
@@ -74,7 +74,7 @@ impl Monitor {
                     return class != Class::Urgent;
                 }
                 let is_live = node.parker.is_live(now);
-                node.parker.call(now, WAITERS_WAIT);
+                node.parker.wake(now, WAITERS_WAIT);
                 has_found_one |= is_live;
                 is_live && class.goes_one_by_one()
             });
@@ -91,20 +91,20 @@ impl Monitor {
         !shim::HAS_CLOCK || now >= start + PATIENCE
     }
 
-    /// Returns whether the call was standing until now.
-    fn expire_call(&self) -> bool {
+    /// Returns whether the wake-up was standing until now.
+    fn expire_wake_up(&self) -> bool {
         let expire = |summary: Summary| {
-            let is_standing = summary.is_called() && !summary.is_expired();
+            let is_standing = summary.is_woken() && !summary.is_expired();
             is_standing.then(|| summary.with(Summary::EXPIRED).without(Summary::HAND_OFF))
         };
         self.summary.update(expire).is_ok()
     }
 
-    /// Answers the call for the whole front, so that the next release calls again.
-    pub(super) fn ask_for_call(&self) {
-        if self.summary.load().is_called() {
+    /// Answers the wake-up for the whole front, so that the next release makes another.
+    pub(super) fn ask_for_wake_up(&self) {
+        if self.summary.load().is_woken() {
             self.summary
-                .modify(|summary| summary.without(Summary::CALL));
+                .modify(|summary| summary.without(Summary::WAKE_UP));
         }
     }
 
@@ -112,8 +112,8 @@ impl Monitor {
     pub(super) fn note_passing(&self, now: Instant) {
         if self.check_patience(now) {
             self.reserve(Summary::OVERDUE, now);
-            // The thread that set `CALLED` may have stalled before the wake-up.
-            self.wake_front(now);
+            // The thread that set `WOKEN` may have stalled before the wake-up.
+            self.unpark_front(now);
         }
     }
 
@@ -127,35 +127,35 @@ impl Monitor {
 
     /// Sets `flags`, which hold arrivals back, and starts the time for which they do so afresh.
     fn reserve(&self, flags: Summary, now: Instant) {
-        self.set_time(&self.last_call, now);
+        self.set_time(&self.last_wake_up, now);
         let reserve = |summary: Summary| summary.without(Summary::EXPIRED).with(flags);
         _ = self
             .summary
             .update(|summary| summary.has_waiters().then(|| reserve(summary)));
     }
 
-    /// Makes sure that the front has been called, for a thread that it holds up. Returns when that
-    /// call expires, or `None` if it has.
+    /// Makes sure that the front has been woken, for a thread that it holds up. Returns when that
+    /// wake-up expires, or `None` if it has.
     ///
-    /// This calls at most once in [`ARRIVALS_WAIT`], however many threads ask.
-    pub(super) fn ensure_called(&self, now: Instant) -> Option<Instant> {
+    /// This wakes it at most once in [`ARRIVALS_WAIT`], however many threads ask.
+    pub(super) fn ensure_woken(&self, now: Instant) -> Option<Instant> {
         let summary = self.summary.load();
         let length = match summary.has(Summary::HAND_OFF) {
             true => HAND_OFF_WAIT,
             false => ARRIVALS_WAIT,
         };
-        match self.time_of(&self.last_call) {
+        match self.time_of(&self.last_wake_up) {
             _ if summary.is_expired() => None,
             Some(time) if now < time + length => Some(time + length),
-            _ if summary.is_called() => {
-                if self.expire_call() {
-                    // The thread that set `CALLED` may have stalled before the wake-up.
-                    self.wake_front(now);
+            _ if summary.is_woken() => {
+                if self.expire_wake_up() {
+                    // The thread that set `WOKEN` may have stalled before the wake-up.
+                    self.unpark_front(now);
                 }
                 None
             }
             _ => {
-                self.call_front(now);
+                self.wake_front(now);
                 Some(now + length)
             }
         }
@@ -167,34 +167,34 @@ impl Monitor {
         let soon = now + ARRIVALS_WAIT;
         let expiry = match self.has_just_answered(now) {
             true => Some(soon),
-            false => self.ensure_called(now),
+            false => self.ensure_woken(now),
         };
         match (self.time_left_for_late_waiter(now), expiry) {
             (Some(left), _) if !left.is_zero() => Some(now + left),
-            // One has stalled, and the next has been called in its place.
+            // One has stalled, and the next has been woken in its place.
             (Some(_), Some(expiry)) => Some(expiry),
             (None, Some(_)) => None,
             // The next does not answer either, and there may be any number of them.
             (Some(_), None) => {
-                self.call_everybody(node, now);
+                self.wake_everybody(node, now);
                 Some(soon)
             }
-            // The call has expired without having reached the present front.
+            // The wake-up has expired without having reached the present front.
             (None, None) => {
-                self.wake_front(now);
+                self.unpark_front(now);
                 Some(soon)
             }
         }
     }
 
-    /// Whether the front has answered a call that is too recent for a timer to repeat it.
+    /// Whether the front has answered a wake-up that is too recent for a timer to repeat it.
     ///
-    /// The more waiters there are, the more timers end and the more threads a call may wake. Without
+    /// The more waiters there are, the more timers end and the more threads each may wake. Without
     /// a pause that grows with the queue, a crowd would keep the machine busy waking itself.
     fn has_just_answered(&self, now: Instant) -> bool {
         let summary = self.summary.load();
         let pause = PAUSE_FOR_EACH_WAITER * summary.waiters() as u32;
-        !summary.is_called() && self.is_within(pause, &self.last_call, now)
+        !summary.is_woken() && self.is_within(pause, &self.last_wake_up, now)
     }
 
     fn is_within(&self, length: Duration, start: &Timestamp, now: Instant) -> bool {
@@ -203,7 +203,7 @@ impl Monitor {
 
     /// Gives all the waiters but `caller` one short deadline, if the queue has been still for
     /// [`STILLNESS`]. If others are answering, it is they who keep the front from running.
-    fn call_everybody(&self, caller: &Ref<Node>, now: Instant) {
+    fn wake_everybody(&self, caller: &Ref<Node>, now: Instant) {
         if self.is_within(STILLNESS, &self.last_activity, now) {
             return;
         }
@@ -211,7 +211,7 @@ impl Monitor {
         for class in Class::ALL {
             self.find(class, |node| {
                 if node != caller {
-                    node.parker.call(now, ARRIVALS_WAIT);
+                    node.parker.wake(now, ARRIVALS_WAIT);
                 }
                 false
             });
@@ -221,7 +221,7 @@ impl Monitor {
     /// The least time that the first waiter of a list has left to answer, if any is late.
     fn time_left_for_late_waiter(&self, now: Instant) -> Option<Duration> {
         let time_left = |class| match self.first(class)?.parker.activity(now)? {
-            Activity::Called(left) if left <= WAITERS_WAIT - ARRIVALS_WAIT => Some(left),
+            Activity::Woken(left) if left <= WAITERS_WAIT - ARRIVALS_WAIT => Some(left),
             Activity::Stalled => Some(Duration::ZERO),
             _ => None,
         };
@@ -253,8 +253,8 @@ impl Monitor {
         }
     }
 
-    /// Calls those that sleep among the next [`HELPED`] members of a group behind `node`. The thread
-    /// that calls a group can lose its core to the first member that it wakes.
+    /// Wakes those that sleep among the next [`HELPED`] members of a group behind `node`. The thread
+    /// that wakes a group can lose its core to the first member that it wakes.
     pub(super) fn help_wake_group(&self, node: &Ref<Node>, now: Instant) {
         let mut left = HELPED;
         self.find_behind(node, |member| {
@@ -262,7 +262,7 @@ impl Monitor {
                 if !self.is_front(member, now) {
                     return true;
                 }
-                member.parker.call(now, WAITERS_WAIT);
+                member.parker.wake(now, WAITERS_WAIT);
             }
             left -= 1;
             left == 0
