@@ -32,7 +32,12 @@ impl LockType {
     pub(crate) fn pieces(self) -> impl Iterator<Item = &'static str> {
         let is_separator = |c: char| !(c.is_alphanumeric() || "_:{}".contains(c));
         let paths = self.0.0().split_inclusive(is_separator);
-        paths.filter_map(|path| path.rsplit("::").next())
+        paths.map(|path| {
+            &path[path
+                .bytes()
+                .rposition(|it| it == b':')
+                .map_or(0, |at| at + 1)..]
+        })
     }
 }
 

@@ -125,6 +125,17 @@ impl<N: Linked> List<N> {
         tickets: &Tickets,
         mut accept: impl FnMut(&Ref<N>) -> bool,
     ) -> Option<Ref<N>> {
+        self.walk(start, tickets, &mut accept)
+    }
+
+    /// One copy of this serves every search.
+    #[inline(never)]
+    fn walk(
+        &self,
+        start: Option<&Ref<N>>,
+        tickets: &Tickets,
+        accept: &mut dyn FnMut(&Ref<N>) -> bool,
+    ) -> Option<Ref<N>> {
         let mut unseen = start.map_or(0, |node| node.links().ticket() + 1);
         let newest = tickets.0.load(Relaxed);
         let mut position = start.cloned();
@@ -170,6 +181,7 @@ impl<N: Linked> List<N> {
 }
 
 impl<N: Linked> Drop for List<N> {
+    #[inline(never)]
     fn drop(&mut self) {
         mem::replace(&mut self.tail, Link::null()).into_target();
         let mut next = mem::replace(&mut self.head, Link::null()).into_target();

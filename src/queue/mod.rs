@@ -193,7 +193,7 @@ impl Queue {
     pub(crate) fn leader_of(&self, class: Class) -> Option<Mode> {
         let monitor = self.0.in_use()?;
         let first = monitor.first(class)?;
-        (!monitor.any_predecessor(&first, |_| true, &mut |_| true)).then_some(first.request.mode)
+        (!monitor.any_predecessor(&first, &|_| true, &mut |_| true)).then_some(first.request.mode)
     }
 
     /// Lists the waiters that `is_listed` accepts, in the order they will be served.

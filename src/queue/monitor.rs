@@ -63,11 +63,13 @@ impl Anchored for Monitor {
 }
 
 impl Monitor {
+    #[inline(never)]
     pub(super) fn time_of(&self, stamp: &Timestamp) -> Option<Instant> {
         let nanos = stamp.0.load(Relaxed);
         (nanos != Timestamp::NONE).then(|| self.created + Duration::from_nanos(nanos))
     }
 
+    #[inline(never)]
     pub(super) fn set_time(&self, stamp: &Timestamp, time: Instant) {
         let nanos = time.saturating_duration_since(self.created).as_nanos();
         stamp.0.store(nanos as u64, Relaxed);
@@ -105,10 +107,11 @@ impl Monitor {
     }
 
     /// Whether `accept` accepts one of the waiters in `classes` that `node` must let go first.
+    #[inline(never)]
     pub(super) fn any_predecessor(
         &self,
         node: &Ref<Node>,
-        classes: impl Fn(Class) -> bool,
+        classes: &dyn Fn(Class) -> bool,
         accept: &mut dyn FnMut(&Node) -> bool,
     ) -> bool {
         for class in Class::ALL {
@@ -137,7 +140,7 @@ impl Monitor {
         classes: impl Fn(Class) -> bool,
         now: Instant,
     ) -> bool {
-        !self.any_predecessor(node, classes, &mut |other| other.parker.is_live(now))
+        !self.any_predecessor(node, &classes, &mut |other| other.parker.is_live(now))
     }
 
     pub(super) fn is_front(&self, node: &Ref<Node>, now: Instant) -> bool {

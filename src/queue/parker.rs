@@ -81,6 +81,7 @@ impl Parker {
         }
     }
 
+    #[inline(never)]
     fn stamp(&self, time: Instant) -> u32 {
         in_deadline_bits(time.saturating_duration_since(self.created))
     }
@@ -140,6 +141,7 @@ impl Parker {
     }
 
     /// Every signal makes its own system call, because an earlier signaller may have stalled.
+    #[inline(never)]
     fn unpark(&self, status: u32) {
         if status & ASLEEP != 0 {
             futex::wake(&self.status);

@@ -29,7 +29,7 @@ impl WaiterHandle {
     pub(crate) fn find_exclusive_predecessor(&self, mut accept: impl FnMut(OsThread) -> bool) {
         let classes = |class| matches!(class, Class::Urgent | Class::Serial);
         let mut accept = |it: &Node| it.request.mode == Mode::Exclusive && accept(it.thread);
-        (self.monitor).any_predecessor(&self.node, classes, &mut accept);
+        (self.monitor).any_predecessor(&self.node, &classes, &mut accept);
     }
 }
 
@@ -111,14 +111,14 @@ impl<'a> Place<'a> {
         let monitor = self.monitor();
         let is_handed_off = || monitor.summary.load().has(Summary::HAND_OFF);
         let mut goes_first = |other: &Node| other.parker.is_live(now) || is_handed_off();
-        self.is_at_front = !monitor.any_predecessor(&self.node, |_| true, &mut goes_first);
+        self.is_at_front = !monitor.any_predecessor(&self.node, &|_| true, &mut goes_first);
         self.is_at_front
     }
 
     /// Whether it follows a waiter, stalled or not, whose mode `accept` accepts.
     pub(crate) fn has_predecessor(&self, accept: impl Fn(Mode) -> bool) -> bool {
         let mut accept = |other: &Node| accept(other.request.mode);
-        (self.monitor()).any_predecessor(&self.node, |_| true, &mut accept)
+        (self.monitor()).any_predecessor(&self.node, &|_| true, &mut accept)
     }
 
     /// Has the next release wake the front. The waiter is there, and must try once more.

@@ -110,12 +110,9 @@ impl Readers {
     /// Names the thread of each counter and each shard that is in use.
     pub(crate) fn name_all(&self, found: &mut dyn FnMut(OsThread)) {
         self.counters.name_all(found);
-        if let Some(shards) = self.shards() {
-            shards.find(|shard| {
-                shard.reader().map(&mut *found);
-                shard.counters.name_all(found);
-                false
-            });
+        for shard in self.shards().into_iter().flat_map(Shards::all) {
+            shard.reader().map(&mut *found);
+            shard.counters.name_all(found);
         }
     }
 }

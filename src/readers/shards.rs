@@ -6,6 +6,7 @@
 //! uses that from then on. So the shards follow the threads that read at once, up to 72, and nothing
 //! needs to know the number of cores. Rows stay until the lock is dropped.
 
+use std::iter;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
@@ -176,24 +177,26 @@ impl Shards {
         (self.used_by(thread)).filter(move |shard| shard.reader() == Some(thread))
     }
 
-    /// Shows `accept` each shard, until it accepts one.
     #[inline]
-    pub(super) fn find<'a>(
-        &'a self,
-        mut accept: impl FnMut(&'a Shard) -> bool,
-    ) -> Option<&'a Shard> {
-        let mut search = |row: &'a Row| row.0.iter().map(|it| &**it).find(|&it| accept(it));
-        // A reader adds its row before it publishes there, so this misses no hold that a load would see.
-        search(&self.first).or_else(|| self.more.iter().find_map(|row| search(row.get_in_order()?)))
+    pub(super) fn all(&self) -> impl Iterator<Item = &Shard> {
+        let rows = iter::successors(Some((&self.first, 0)), |&(_, next)| self.row_from(next));
+        rows.flat_map(|(row, _)| row.0.iter().map(|shard| &**shard))
     }
 
-    /// The same for the shards that have a hold.
+    /// The first of the further rows from `start` on, and the index after it.
+    #[inline(never)]
+    fn row_from(&self, start: usize) -> Option<(&Row, usize)> {
+        // A reader adds its row before it publishes there, so this misses no hold that a load would see.
+        (start..MORE_ROWS).find_map(|index| Some((self.more[index].get_in_order()?, index + 1)))
+    }
+
+    /// Shows `accept` each shard that has a hold, until it accepts one.
     #[inline]
     pub(crate) fn find_held<'a>(
         &'a self,
         mut accept: impl FnMut(&'a Shard, OsThread) -> bool,
     ) -> Option<&'a Shard> {
-        self.find(|shard| shard.reader().is_some_and(|reader| accept(shard, reader)))
+        (self.all()).find(|shard| shard.reader().is_some_and(|reader| accept(shard, reader)))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -213,12 +216,7 @@ impl Shards {
     }
 
     fn sum(&self, count: impl Fn(&Shard) -> u32) -> u32 {
-        let mut sum = 0_u32;
-        self.find(|shard| {
-            sum = sum.wrapping_add(count(shard));
-            false
-        });
-        sum
+        (self.all()).fold(0, |sum, shard| sum.wrapping_add(count(shard)))
     }
 }
 

@@ -7,7 +7,6 @@ use std::ops::{Deref, DerefMut};
 
 use allocator_api2::vec::Vec;
 
-#[derive(Clone)]
 pub(crate) struct Buffer<T>(Vec<T, System>);
 
 impl<T> Buffer<T> {
@@ -15,11 +14,17 @@ impl<T> Buffer<T> {
         Self(Vec::new_in(System))
     }
 
-    /// This sorts the indices, because std's sort adds kilobytes to a program for each type.
+    /// Inlined, the vector's growth would be repeated at each use.
+    #[inline(never)]
+    pub(crate) fn push(&mut self, value: T) {
+        self.0.push(value);
+    }
+
     pub(crate) fn sort_by(&mut self, compare: impl Fn(&T, &T) -> Ordering) {
-        let order = sorted_indices(self.len(), &|one, other| compare(&self[one], &self[other]));
-        let mut values: Buffer<_> = self.drain(..).map(Some).collect();
-        self.extend(order.iter().filter_map(|&index| values[index].take()));
+        let swaps = swaps_that_sort(self.len(), &|one, other| compare(&self[one], &self[other]));
+        for (place, &other) in swaps.iter().enumerate() {
+            self.swap(place, other);
+        }
     }
 
     pub(crate) fn sort_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
@@ -27,10 +32,18 @@ impl<T> Buffer<T> {
     }
 }
 
-fn sorted_indices(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Buffer<usize> {
-    let mut indices: Buffer<_> = (0..len).collect();
-    indices.sort_unstable_by(|&one, &other| compare(one, other));
-    indices
+/// For each place in turn, the one to swap it with. This sorts indices, because std's sort adds kilobytes
+/// to a program for each type.
+fn swaps_that_sort(len: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Buffer<usize> {
+    let mut sources: Buffer<_> = (0..len).collect();
+    sources.sort_unstable_by(|&one, &other| compare(one, other));
+    for place in 0..len {
+        // A value from an earlier place has been swapped away by now.
+        while sources[place] < place {
+            sources[place] = sources[sources[place]];
+        }
+    }
+    sources
 }
 
 impl<T> Default for Buffer<T> {
@@ -42,7 +55,9 @@ impl<T> Default for Buffer<T> {
 impl<T> FromIterator<T> for Buffer<T> {
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
         let mut buffer = Self::new();
-        values.into_iter().for_each(|value| buffer.push(value));
+        for value in values {
+            buffer.push(value);
+        }
         buffer
     }
 }
@@ -50,6 +65,12 @@ impl<T> FromIterator<T> for Buffer<T> {
 impl<T: Clone> From<&[T]> for Buffer<T> {
     fn from(values: &[T]) -> Self {
         values.iter().cloned().collect()
+    }
+}
+
+impl<T: Clone> Clone for Buffer<T> {
+    fn clone(&self) -> Self {
+        Self::from(&self[..])
     }
 }
 

@@ -36,6 +36,14 @@ pub(crate) use thread::{Identity, Label};
 #[inline(always)]
 pub(crate) fn cold_path() {}
 
+/// Adds `word` to a `hash`. Each bit of the result depends on all the bits of both.
+#[inline]
+pub(crate) fn mix(hash: u64, word: u64) -> u64 {
+    // The fractional bits of the golden ratio and of pi.
+    let product = u128::from(hash ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> u64::BITS) as u64
+}
+
 /// The earliest of `times`. An iterator's `min` would take 1.5 kB of a waiter's stack in a debug build.
 pub(crate) fn earliest(times: &[Option<shim::Instant>]) -> Option<shim::Instant> {
     let mut earliest = None;

@@ -31,25 +31,29 @@ impl<T> PlainMutex<T> {
 
     /// Lends the value to `f`.
     pub(crate) fn with<U>(&self, f: impl FnOnce(&mut T) -> U) -> U {
-        let _unlock = self.lock();
+        let _guard = Guard::lock(&self.state);
         // SAFETY: We have the mutex until `f` has returned.
         f(unsafe { &mut *self.value.get() })
     }
+}
 
-    fn lock(&self) -> Unlock<'_> {
-        // Acquire: both swaps pair with the one in `Unlock::drop`.
-        if (self.state.compare_exchange(FREE, LOCKED, Acquire, Relaxed)).is_err() {
-            while self.state.swap(CONTENDED, Acquire) != FREE {
-                futex::wait(&self.state, CONTENDED, None);
+struct Guard<'a>(&'a AtomicU32);
+
+impl<'a> Guard<'a> {
+    #[inline(never)]
+    fn lock(state: &'a AtomicU32) -> Self {
+        // Acquire: both swaps pair with the one in `Guard::drop`.
+        if (state.compare_exchange(FREE, LOCKED, Acquire, Relaxed)).is_err() {
+            while state.swap(CONTENDED, Acquire) != FREE {
+                futex::wait(state, CONTENDED, None);
             }
         }
-        Unlock(&self.state)
+        Self(state)
     }
 }
 
-struct Unlock<'a>(&'a AtomicU32);
-
-impl Drop for Unlock<'_> {
+impl Drop for Guard<'_> {
+    #[inline(never)]
     fn drop(&mut self) {
         // Release: pairs with the swaps in `lock`.
         if self.0.swap(FREE, Release) == CONTENDED {

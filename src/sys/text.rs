@@ -11,13 +11,19 @@ pub(crate) struct Text(Buffer<u8>);
 
 impl Text {
     pub(crate) fn of(value: impl Display) -> Self {
+        Self::formatted(format_args!("{value}"))
+    }
+
+    #[inline(never)]
+    fn formatted(arguments: fmt::Arguments<'_>) -> Self {
         let mut text = Self::default();
-        _ = write!(text, "{value}");
+        _ = text.write_fmt(arguments);
         text
     }
 }
 
 impl Write for Text {
+    #[inline(never)]
     fn write_str(&mut self, text: &str) -> fmt::Result {
         self.0.extend_from_slice(text.as_bytes());
         Ok(())
@@ -27,6 +33,7 @@ impl Write for Text {
 impl Deref for Text {
     type Target = str;
 
+    #[inline(never)]
     fn deref(&self) -> &str {
         str::from_utf8(&self.0).expect("only strings were written")
     }

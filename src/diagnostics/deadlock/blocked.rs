@@ -2,7 +2,6 @@
 
 use std::backtrace::Backtrace;
 use std::fmt;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::panic::Location;
 use std::sync::Arc;
 use std::thread::ThreadId;
@@ -13,7 +12,7 @@ use crate::diagnostics::words::Goal;
 use crate::locks::{Access, Call, Hold, Kind};
 use crate::queue::Mode;
 use crate::sys::shim::Instant;
-use crate::sys::{Buffer, Label, OsThread, ThreadName};
+use crate::sys::{Buffer, Label, OsThread, ThreadName, mix};
 
 /// A thread that waits for a lock. Its `Display` is one line of a report.
 #[derive(Clone)]
@@ -209,9 +208,8 @@ pub(super) fn tell_apart(lines: &mut [Blocked]) {
 
 /// Two texts with one hash only make a report more explicit.
 fn hash<'a>(pieces: impl IntoIterator<Item = &'a str>) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    (pieces.into_iter()).for_each(|piece| piece.hash(&mut hasher));
-    hasher.finish()
+    let bytes = pieces.into_iter().flat_map(str::bytes);
+    bytes.fold(0, |hash, byte| mix(hash, byte.into()))
 }
 
 /// The labels that stand for more than one thing, in order.

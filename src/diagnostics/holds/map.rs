@@ -4,13 +4,7 @@ use std::alloc::System;
 
 use hashbrown::HashTable;
 
-/// Adds `word` to a `hash`. Each bit of the result depends on all the bits of both.
-#[inline]
-pub(super) fn mix(hash: u64, word: u64) -> u64 {
-    // The fractional bits of the golden ratio and of pi.
-    let product = u128::from(hash ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
-    product as u64 ^ (product >> u64::BITS) as u64
-}
+use crate::sys::mix;
 
 /// A map from numbers. Nothing is removed from it but when it would otherwise grow.
 pub(super) struct Map<V>(HashTable<(u64, V), System>);

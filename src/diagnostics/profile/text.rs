@@ -18,18 +18,18 @@ impl Display for Count {
 
 /// A time in the unit that suits it, with as many decimals as make up so many digits.
 pub(super) struct Time {
-    nanos: u128,
+    nanos: u64,
     digits: u32,
 }
 
 impl Time {
     pub(super) fn to_two_digits(time: Duration) -> Self {
-        let nanos = time.as_nanos();
+        let nanos = time.as_nanos() as u64;
         Self { nanos, digits: 2 }
     }
 
     pub(super) fn to_three_digits(time: Duration) -> Self {
-        let nanos = time.as_nanos();
+        let nanos = time.as_nanos() as u64;
         Self { nanos, digits: 3 }
     }
 }
@@ -38,18 +38,18 @@ impl Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const UNITS: [&str; 4] = ["ns", "µs", "ms", "s"];
         // The powers of ten of the unit, and of the last digit shown.
-        let powers = |nanos: u128| {
+        let powers = |nanos: u64| {
             let first = nanos.checked_ilog10().unwrap_or(0);
             let unit = (first / 3).min(UNITS.len() as u32 - 1) * 3;
             (unit, (first + 1).saturating_sub(self.digits).min(unit))
         };
         // Rounding comes first, since it can carry into another digit or unit.
-        let step = 10_u128.pow(powers(self.nanos).1);
-        let nanos = (self.nanos + step / 2) / step * step;
+        let step = 10_u64.pow(powers(self.nanos).1);
+        let nanos = self.nanos.saturating_add(step / 2) / step * step;
         let (unit, last) = powers(nanos);
-        write!(f, "{}", nanos / 10_u128.pow(unit))?;
+        write!(f, "{}", nanos / 10_u64.pow(unit))?;
         if last < unit {
-            let decimals = nanos % 10_u128.pow(unit) / 10_u128.pow(last);
+            let decimals = nanos % 10_u64.pow(unit) / 10_u64.pow(last);
             write!(f, ".{decimals:0width$}", width = (unit - last) as usize)?;
         }
         write!(f, " {}", UNITS[unit as usize / 3])

@@ -45,6 +45,7 @@ impl<T: Pooled> Link<T> {
     }
 
     /// Points the link at `new` if it points at `current` and is not frozen.
+    #[inline(never)]
     pub(crate) fn replace(&self, current: Option<&Ref<T>>, new: Option<Ref<T>>) -> bool {
         let (current, new) = (Ref::word(current), Ref::into_word(new));
         // Release: pairs with the loads in `Block::protect`.
@@ -65,6 +66,7 @@ impl<T: Pooled> Link<T> {
     }
 
     /// Leaves the link frozen with no target, and returns the one it had.
+    #[inline(never)]
     pub(crate) fn cut(&self) -> Option<Ref<T>> {
         // Acquire: pairs with the swap in `replace`.
         // Release: pairs with the loads in `Block::protect`, so that they see why it was cut.

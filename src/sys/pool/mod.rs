@@ -8,6 +8,9 @@
 //!
 //! A stalled thread therefore keeps only the few blocks that it refers to out of use.
 //!
+//! The steps are never inlined. Each has an atomic read-modify-write that costs more than the call, and
+//! their copies would add tens of kilobytes to a program.
+//!
 //! # Invariants
 //!
 //! 1. A block's memory is never returned, and its atomics may be used at any time. It comes straight
@@ -85,6 +88,7 @@ impl<T: Pooled> Block<T> {
     }
 
     /// Counts a reference to the block that `link` points at, or returns what it holds instead.
+    #[inline(never)]
     fn protect(link: &AtomicU64) -> Result<&'static Self, u64> {
         // Acquire: pairs with the write that linked the block, which it was allocated before.
         let mut word = link.load(Acquire);
@@ -110,6 +114,7 @@ impl<T: Pooled> Block<T> {
         self.refs.fetch_update(Acquire, Relaxed, count).is_ok()
     }
 
+    #[inline(never)]
     fn uncount(&'static self) {
         // AcqRel: every use of the value happens before its drop, as in `Arc`.
         if self.refs.fetch_sub(1, AcqRel) == 1 {
@@ -146,6 +151,7 @@ impl<T: Pooled> Pool<T> {
         shim::address_of(self.free_list())
     }
 
+    #[inline(never)]
     fn free_list(&self) -> &'static FreeList<T> {
         loop {
             // Acquire: pairs with the swap below.
@@ -193,6 +199,7 @@ impl<T: Pooled> FreeList<T> {
     }
 
     /// Returns a block with no value, and a reference to it.
+    #[inline(never)]
     fn pop(&'static self) -> &'static Block<T> {
         while let Ok(block) = Block::<T>::protect(&self.top) {
             // Our reference keeps the block from being pushed again, so there is no ABA.

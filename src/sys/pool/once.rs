@@ -111,13 +111,9 @@ impl<T: Pooled, const TAG_BITS: u32> OnceRef<T, TAG_BITS> {
 impl<T: Pooled, const TAG_BITS: u32> Drop for OnceRef<T, TAG_BITS> {
     #[inline]
     fn drop(&mut self) {
-        #[inline(never)]
-        fn release<T: Pooled>(block: &'static Block<T>) {
-            block.uncount();
-        }
         let word = mem::replace(&mut self.word, AtomicU64::new(0)).into_inner();
         if let Some(block) = Self::block_in(word) {
-            release(block);
+            block.uncount();
         }
     }
 }

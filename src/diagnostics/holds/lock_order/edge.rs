@@ -2,12 +2,11 @@
 
 use std::panic::Location;
 
-use crate::diagnostics::holds::map::mix;
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
 use crate::locks::{Access, Hold, LockType};
-use crate::sys::Buffer;
 use crate::sys::shim::host::SystemName;
+use crate::sys::{Buffer, mix};
 
 /// What a call asks for.
 #[derive(Clone, Copy)]

@@ -11,11 +11,11 @@ use std::iter;
 
 use super::edge::{Edge, Pair, mix_lock};
 use super::graph::{Change, Graph};
-use crate::diagnostics::holds::map::{Map, mix};
+use crate::diagnostics::holds::map::Map;
 use crate::diagnostics::holds::own::MAX_FOLLOWED;
 use crate::diagnostics::holds::sheet::LockId;
 use crate::locks::Hold;
-use crate::sys::Buffer;
+use crate::sys::{Buffer, mix};
 
 /// How many paths the second search tries before it keeps only one to each lock, as the first does.
 const MAX_PATHS: usize = 4096;
