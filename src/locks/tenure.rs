@@ -9,13 +9,13 @@ pub enum Tenure {
     Transferable,
 }
 
-/// A [`Tenure`] as a type. It is a fact of a lock's API, so no lock stores it.
+/// A `Tenure` as a type. It is a fact of a lock's API, so no lock stores it.
 pub trait TenureMarker: 'static {
     /// The tenure that it stands for.
     const TENURE: Tenure;
 }
 
-/// Stands for [`Tenure::Thread`].
+/// Stands for `Tenure::Thread`.
 #[derive(Debug)]
 pub struct ThreadTenure;
 
@@ -23,7 +23,7 @@ impl TenureMarker for ThreadTenure {
     const TENURE: Tenure = Tenure::Thread;
 }
 
-/// Stands for [`Tenure::Transferable`].
+/// Stands for `Tenure::Transferable`.
 #[derive(Debug)]
 pub struct TransferableTenure;
 
