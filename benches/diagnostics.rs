@@ -3,7 +3,7 @@
 //! ```text
 //! cargo bench --bench diagnostics -- detector
 //! cargo bench --bench diagnostics -- nested
-//! cargo bench --bench diagnostics --features track_holds -- nested
+//! cargo bench --bench diagnostics --features track_holds -- nested shards
 //! ```
 
 use std::hint::black_box;
@@ -144,13 +144,28 @@ fn nested() {
     }
 }
 
+/// Times one pass that takes a thousand mutexes in order, and then releases them.
+fn shards() {
+    let shards = Vec::from_iter((0..1000).map(aqs::Mutex::new));
+    let passes = [(); 101].map(|()| {
+        let start = Instant::now();
+        black_box(Vec::from_iter(shards.iter().map(aqs::Mutex::lock)));
+        start.elapsed().as_secs_f64() * 1e6
+    });
+    println!("1,000 shards in order: {:.0} µs", median(passes));
+}
+
 fn median<const N: usize>(mut values: [f64; N]) -> f64 {
     values.sort_by(f64::total_cmp);
     values[N / 2]
 }
 
 fn main() {
-    for (name, part) in [("detector", detector as fn()), ("nested", nested)] {
+    for (name, part) in [
+        ("detector", detector as fn()),
+        ("nested", nested),
+        ("shards", shards),
+    ] {
         if env::args().any(|argument| argument == name) {
             part();
         }

@@ -165,6 +165,30 @@ fn a_thread_that_allocates_under_the_allocators_lock_is_reported() {
     }
 }
 
+/// The thread that gives its stack first then waits for the allocator, under std's mutex for stacks.
+#[test]
+fn a_cycle_through_the_allocators_lock_is_reported_with_stacks_turned_on() {
+    let variables = [
+        ("AQS_DEADLOCK", "abort"),
+        ("AQS_DEADLOCK_DELAY", "1ms"),
+        ("RUST_BACKTRACE", "1"),
+    ];
+    let child = in_child(&variables, || {
+        static DOOR: Mutex<()> = Mutex::new(());
+        drop(std::backtrace::Backtrace::capture());
+        let _door = DOOR.lock();
+        thread::spawn(|| drop((ARENA.lock(), DOOR.lock())));
+        eventually(|| aqs::deadlock::blocked_threads().len() == 1);
+        thread::sleep(Duration::from_millis(20));
+        ALLOCATOR_LOCKS.store(true, SeqCst);
+        drop(black_box(Box::new(0)));
+    });
+    assert!(
+        child.stderr.contains("deadlock ") && !child.status.success(),
+        "{child:?}"
+    );
+}
+
 /// A condition's waiter is in a cycle, so it may give its stack, and free that once it has its lock back.
 #[test]
 fn an_allocator_that_locks_inside_a_conditions_wait_takes_no_guards_hold_away() {

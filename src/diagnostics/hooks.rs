@@ -74,16 +74,16 @@ impl Hooks for Probe {
 #[inline(always)]
 fn read_variables_once(wait: &Wait<'_>) {
     if HAS_READ_VARIABLES.load(Relaxed) == 0 {
-        read_set_variables(wait);
+        prefetch_settings(wait);
     }
 }
 
-/// Reading a variable that is set calls the global allocator. So that is done at the process's first lock,
-/// before the thread can hold one that the allocator needs. A try may be in a signal handler, and leaves
-/// it to a later call.
+/// Reading a variable that is set calls the global allocator. So that is done at the first slow path,
+/// which is mostly the process's first lock, before the thread can hold one that the allocator needs. A try
+/// may be in a signal handler, and leaves it to a later call.
 #[cold]
 #[inline(never)]
-fn read_set_variables(wait: &Wait<'_>) {
+fn prefetch_settings(wait: &Wait<'_>) {
     if wait.check_expired().is_ok() && !settings::is_reading() {
         deadlock::prefetch_variables();
         holds::prefetch_variable();

@@ -46,7 +46,7 @@ impl Observer for WaitObserver<'_> {
     }
 
     fn after_sleep(&mut self) {
-        if let Some(checker) = &self.checker {
+        if let Some(checker) = &mut self.checker {
             checker.after_sleep(&self.listing);
         }
     }

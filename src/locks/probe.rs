@@ -1,7 +1,8 @@
 //! Where the diagnostics attach.
 //!
-//! Each lock has a [`Probe`], and tells it of each call and each hold through [`Hooks`]. The diagnostics
-//! implement that trait, so the locks never name them. In return they may ask what [`Lock`] answers.
+//! Each lock has a [`Probe`], and tells it through [`Hooks`] of each call that leaves the fast path. The
+//! diagnostics implement that trait, so the locks never name them. In return they may ask what [`Lock`]
+//! answers.
 
 use std::panic::Location;
 
@@ -24,7 +25,7 @@ pub(crate) trait Hooks {
 
     const NEW: Self;
 
-    /// Whether every hold has to be reported. If so, the locks skip their fast paths, which report none.
+    /// Whether every hold has to be reported. If so, the locks skip the fast paths that acquire.
     const TRACKS_HOLDS: bool;
 
     /// Comes when a call has left the fast path, and has yet to look at the lock.
@@ -109,7 +110,7 @@ pub(crate) struct Acquisition<'a> {
 #[derive(Clone, Copy)]
 pub(crate) enum Purpose<'a> {
     Acquire(&'a Wait<'a>),
-    /// It has given up so many holds to wait on a condition.
+    /// It has given up this many holds to wait on a condition.
     Reacquire {
         holds: u32,
     },
@@ -127,7 +128,7 @@ impl<'a> Acquisition<'a> {
         Self::of(lock, ty, access, Purpose::Acquire(wait))
     }
 
-    /// For a call that waits on a condition, and then takes so many `holds` on `lock` back.
+    /// For a call that waits on a condition, and then takes its `holds` on `lock` back.
     #[inline]
     #[track_caller]
     pub(crate) fn after_condition(lock: &'a dyn Lock, ty: LockType, holds: u32) -> Self {

@@ -9,7 +9,7 @@
 //!                       └─ two more, for upgrades        └┬┘ the front
 //! ```
 //!
-//! The *front* is the waiters that have nobody to wait for, apart from any who have stalled. A
+//! The *front* is the waiters whose predecessors, if they have any, have all stalled. A
 //! release wakes the front. It hands nothing over: a waiter that is woken tries
 //! for itself, and either leaves or asks to be woken again.
 //!
@@ -72,7 +72,7 @@ use node::Rank;
 pub(crate) struct Queue(Anchor<Monitor>);
 
 impl Queue {
-    /// Creates a queue that keeps `flags` for its owner.
+    /// Creates a queue that keeps `flags` for its *owner*, which is the lock that contains it.
     pub(crate) const fn new(flags: u32) -> Self {
         Self(Anchor::new(flags))
     }

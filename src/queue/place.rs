@@ -121,7 +121,13 @@ impl<'a> Place<'a> {
         (self.monitor()).any_predecessor(&self.node, &|_| true, &mut accept)
     }
 
-    /// Has the next release wake the front. The waiter is there, and must try once more.
+    /// Whether it follows another wait of its own thread, which cannot go on before this one has ended.
+    pub(crate) fn follows_own_thread(&self) -> bool {
+        let mut is_own = |other: &Node| other.thread == self.node.thread;
+        (self.monitor()).any_predecessor(&self.node, &|_| true, &mut is_own)
+    }
+
+    /// Has the next release wake the front. The caller is at the front, and must try once more.
     pub(crate) fn ask_for_wake_up(&self) {
         self.monitor().ask_for_wake_up();
     }

@@ -34,13 +34,13 @@ pub(crate) const ARRIVALS_WAIT: Duration = Duration::from_millis(2);
 /// How long the other waiters do. It is many time slices, so that a busy machine keeps their order.
 pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
 
-/// How long all of them do after a fair unlock.
+/// How long both arrivals and waiters wait after a fair unlock.
 const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
 
 /// How long all the waiters may have slept before a timer wakes every one. It ends well before they stall.
 const STILLNESS: Duration = WAITERS_WAIT.checked_div(2).unwrap();
 
-/// How long timers leave a queue alone after a wake-up. It is many times what a wake-up costs.
+/// How long timers leave a queue alone after a wake-up, for each waiter. It is many times what one costs.
 const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
 /// How many members of its group a waiter looks at, to wake those that sleep. Looking past those that

@@ -1,6 +1,6 @@
 //! The acquire loop, in which every primitive blocks.
 //!
-//! A *call* is a wake-up that a waiter must answer, by leaving the queue or by parking again. The
+//! A waiter must answer a wake-up, by leaving the queue or by parking again. The
 //! *front* is the waiters whose turn it is, and an *arrival* tries without relying on a place.
 //!
 //! # An example
@@ -18,7 +18,7 @@
 //! | A wakes, acquires and leaves. B cannot enter beside it, so A asks for a wake-up on B's behalf. | B | |
 //! | B's time runs out. It leaves, and tries one last time as an arrival. | | |
 //!
-//! Had A lost its core after the last call, H would have passed it 2 ms later. B's timer would have
+//! Had A lost its core after the last wake-up, H would have passed it 2 ms later. B's timer would have
 //! ended, and B would have found itself at the front 40 ms after that wake-up.
 //!
 //! # No lost wake-ups
@@ -26,7 +26,7 @@
 //! A releaser changes the state and then reads the summary. A waiter at the front clears `WOKEN` in
 //! the summary, makes a read-modify-write of the state, and tries once more. Of the two changes to
 //! the state, the later sees what came before the earlier. So either the releaser finds that it must
-//! call, or the waiter finds the release.
+//! wake the front, or the waiter finds the release.
 //!
 //! A waiter that is blocked by another is woken once that one has left. See invariants 2 and 3 of
 //! [`queue`](crate::queue).
@@ -83,7 +83,7 @@ impl Acquire<'_> {
         };
         match step {
             Break(outcome) => outcome,
-            // The time is up. If only a waiter whose call has expired is in the way, try once more.
+            // The time is up. If only a waiter whose wake-up has expired is in the way, try once more.
             Continue(Obstacle::Courtesy) if self.queue.ensure_woken(shim::now()).is_none() => {
                 (self.attempt(Position::Arriving).break_value())
                     .unwrap_or(Err(AcquireError::TimedOut))

@@ -1,13 +1,16 @@
 //! The handler runs once, may do anything, and decides.
 
 use std::cell::Cell;
-use std::io;
+use std::sync::Barrier;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+use std::{io, thread};
 
 use aqs::deadlock::{self, Action};
 use aqs::{AcquireError, Mutex, Policy, ReentrantReadGuard, ReentrantRwLock, RwLock};
 
 use crate::harness::*;
-use crate::support::silently;
+use crate::support::{eventually, silently};
 
 fn winners(actors: [Actor<bool>; 2]) -> usize {
     actors.map(Actor::join).iter().filter(|&&won| won).count()
@@ -117,4 +120,74 @@ fn a_report_is_printed_although_a_thread_of_the_cycle_has_locked_stderr() {
             .is_none_or(|text| text.contains("'printer'"))
     );
     drop(data.write());
+}
+
+#[test]
+fn it_may_lock_the_fair_mutex_that_its_victim_is_queued_for() {
+    static LOG: Mutex<u8> = Mutex::with_policy(0, Policy::Fair);
+    let (_scene, door) = (Scene::eager(), leak(Mutex::new(())));
+    deadlock::set_handler(|deadlock| {
+        if deadlock.threads()[0].name() == Some("victim") {
+            *LOG.lock().unwrap() += 1;
+        }
+        Action::Break
+    });
+    let victim = Actor::spawn("victim", move || {
+        let _door = door.lock();
+        let logger = Actor::blocked("logger", move || {
+            let _log = LOG.lock();
+            door.lock_with(FOREVER).is_err()
+        });
+        (LOG.lock_with(FOREVER).is_err(), logger.join())
+    });
+    assert_eq!(victim.join(), (true, true));
+    assert_eq!(*LOG.lock().unwrap(), 1);
+}
+
+/// The two writers wait for each other, and each is in a suspected cycle too. The handler keeps the first
+/// awake until the second's suspected cycle has been reported.
+#[test]
+fn suspected_cycles_do_not_hide_a_certain_one_through_their_members() {
+    type Raw = aqs::__raw::Mutex<aqs::__raw::TransferableTenure>;
+    static SUSPECTED: AtomicUsize = AtomicUsize::new(0);
+    let _scene = Scene::eager();
+    deadlock::set_handler(|deadlock| {
+        if deadlock.is_suspected() && SUSPECTED.fetch_add(1, SeqCst) == 0 {
+            eventually(|| SUSPECTED.load(SeqCst) == 2);
+            thread::sleep(Duration::from_millis(50));
+        }
+        Action::Break
+    });
+    let (locks, both_read) = leak(([(); 2].map(RwLock::new), Barrier::new(2)));
+    let writers = [0, 1].map(|own| {
+        Actor::spawn("writer", move || {
+            let (other, raw) = (locks[1 - own].read(), leak(Raw::new(Policy::NonFair)));
+            raw.lock();
+            let reader = Actor::blocked("reader", move || {
+                let _guard = locks[own].read();
+                raw.lock();
+                // SAFETY: This thread has the hold.
+                unsafe { raw.unlock() };
+            });
+            both_read.wait();
+            eventually(|| SUSPECTED.load(SeqCst) == own);
+            let outcome = thread::scope(|scope| {
+                // The survivor still waits for its reader, until the hold in that one's way is released.
+                scope.spawn(|| {
+                    eventually(|| {
+                        SUSPECTED.load(SeqCst) >= 2
+                            && locks.iter().any(|it| it.status().waiters().is_empty())
+                    });
+                    // SAFETY: The writer has taken the hold, and any thread may release it.
+                    unsafe { raw.unlock() };
+                });
+                locks[own].write_with(FOREVER).map(drop)
+            });
+            drop(other);
+            reader.join();
+            outcome
+        })
+    });
+    let outcomes = writers.map(Actor::join);
+    assert!(outcomes.contains(&Ok(())) && outcomes.contains(&Err(AcquireError::WouldDeadlock)));
 }

@@ -1,4 +1,4 @@
-//! What the feature costs a thread.
+//! Threads that std did not start, and processes that fork.
 
 #![cfg(target_os = "linux")]
 
@@ -30,4 +30,27 @@ fn a_c_thread_with_a_16_kib_stack_nests_locks() {
         libc::pthread_join(thread, ptr::null_mut());
     }
     assert!(*INNER.lock().unwrap());
+}
+
+#[test]
+fn a_forked_child_learns_an_order_that_its_parent_knew() {
+    let child = crate::support::in_child(&[], || {
+        let (first, second) = (Mutex::new(()), Mutex::new(()));
+        drop((first.lock(), second.lock()));
+        // SAFETY: No other thread is running, and the child exits below.
+        let child = unsafe { libc::fork() };
+        if child == 0 {
+            drop((first.lock(), second.lock()));
+            drop((second.lock(), first.lock()));
+            // SAFETY: This only ends the process.
+            unsafe { libc::_exit(0) };
+        }
+        // SAFETY: The status may be null.
+        assert_eq!(unsafe { libc::waitpid(child, ptr::null_mut(), 0) }, child);
+    });
+    assert_eq!(
+        child.stderr.matches("lock order inversion").count(),
+        1,
+        "{child:?}"
+    );
 }

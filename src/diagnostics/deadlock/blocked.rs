@@ -50,7 +50,7 @@ impl Blocked {
     }
 
     /// The line of any wait, with all who are in its way. Nobody has a name yet.
-    pub(super) fn at_large(waiting: Waiting<'_>, now: Instant) -> Self {
+    pub(super) fn outside_cycle(waiting: Waiting<'_>, now: Instant) -> Self {
         let (wait, mut blockers) = (waiting.wait, Buffer::new());
         waiting.blockers(&mut |thread, reason| blockers.push((thread, reason)));
         if let Some(hold) = wait.own {

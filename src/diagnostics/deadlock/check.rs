@@ -3,14 +3,15 @@
 //! When the delay has run out it goes on the list. A self-deadlock and a second upgrade skip the delay.
 //! From then on it does this before each sleep:
 //!
-//! 1. It answers the question that a search may have left for it, and first introduces itself.
-//! 2. It acts on a cycle whose victim it is, if that still stands.
-//! 3. It marks itself as asleep, which may close a cycle. So it searches, or sees to it that a search follows.
+//! 1. It marks itself as asleep.
+//! 2. It answers the question that a search may have left for it, and first introduces itself.
+//! 3. It acts on a cycle whose victim it is, if that still stands.
+//! 4. Its sleep may close a cycle. So it searches, or sees to it that a search follows, and looks again.
 
 use std::sync::Arc;
 
 use super::cycle::{Cycle, Finding};
-use super::{long_waits, timing, victim};
+use super::{handler, long_waits, timing, victim};
 use crate::diagnostics::waits::{Exit, Introduction, List, Listing, Statement, WaitId, Waiting};
 use crate::locks::{Acquisition, Purpose, Tenure};
 use crate::queue::Place;
@@ -24,6 +25,8 @@ pub(crate) struct Checker {
     first_check: Option<Instant>,
     warning: Option<Instant>,
     has_checked: bool,
+    /// It has tried past the queue since its last sleep.
+    has_passed: bool,
 }
 
 /// What a waiter has found to do under the list's mutex. Only a sleep leaves it marked as asleep.
@@ -40,6 +43,7 @@ impl Checker {
             first_check: None,
             warning: timing::warn_after().and_then(|time| since.checked_add(time)),
             has_checked: false,
+            has_passed: false,
         }
     }
 
@@ -53,6 +57,11 @@ impl Checker {
         place: &Place<'_>,
         now: Instant,
     ) -> Advice {
+        // A fair lock would keep a handler's call behind that of its victim for good.
+        if handler::is_running_here() && !self.has_passed && place.follows_own_thread() {
+            self.has_passed = true;
+            return Advice::Pass;
+        }
         if self.warning.take_if(|warning| *warning <= now).is_some() {
             self.warn(listing.acquisition(), place);
         }
@@ -66,7 +75,8 @@ impl Checker {
         }
     }
 
-    pub(crate) fn after_sleep(&self, listing: &Listing<'_>) {
+    pub(crate) fn after_sleep(&mut self, listing: &Listing<'_>) {
+        self.has_passed = false;
         if self.has_checked {
             listing.with(|list, id| list[id].is_asleep = false);
         }
@@ -157,9 +167,9 @@ fn next_step(list: &mut List, id: WaitId) -> Step {
     let (wait, now) = (list[id].wait, shim::now());
     // A wait with a limit is in no deadlock, so a search never counts it as asleep.
     list[id].is_asleep = wait.exit != Exit::Limit;
-    let step = own_business(list, id, now).or_else(|| {
+    let step = answer_or_act(list, id, now).or_else(|| {
         list.search_if_due(id, now);
-        own_business(list, id, now)
+        answer_or_act(list, id, now)
     });
     if let Some(step) = step {
         // The user's code is about to run, which may never return.
@@ -171,8 +181,8 @@ fn next_step(list: &mut List, id: WaitId) -> Step {
     Step::Sleep(earliest(&[list.time_to_search(id), report]))
 }
 
-/// The first two steps of the module's comment.
-fn own_business(list: &mut List, id: WaitId, now: Instant) -> Option<Step> {
+/// Steps 2 and 3 of the module's comment.
+fn answer_or_act(list: &mut List, id: WaitId, now: Instant) -> Option<Step> {
     let own = (list[id].wait.own.filter(|_| list[id].is_asleep))
         .map(|hold| Cycle::of_one(list, id, hold));
     let own = own.filter(|cycle| !cycle.is_settled(list, now));

@@ -26,6 +26,14 @@ impl Basis {
             (_, Reason::Queue) => Self::Queue,
         }
     }
+
+    /// How much has been told of the cycles on such a basis that `entry` is in.
+    pub(super) fn stage_of(self, entry: &Entry) -> Stage {
+        match self {
+            Self::Suspicion => entry.stage,
+            Self::Holds | Self::Queue => entry.firm_stage,
+        }
+    }
 }
 
 pub(super) struct Cycle {
@@ -124,7 +132,7 @@ impl Cycle {
 
     /// How much has been told of it.
     fn stage(&self, list: &List) -> Stage {
-        (self.members(list).map(|it| it.stage)).fold(Stage::Reported, Stage::min)
+        (self.members(list).map(|it| self.basis.stage_of(it))).fold(Stage::Reported, Stage::min)
     }
 
     /// How much is to be told by `now`. Its youngest member decides, unless it is certain and on one lock.
@@ -159,6 +167,9 @@ impl Cycle {
         for edge in self.edges.iter() {
             if let Some(member) = list.get_mut(edge.waiter) {
                 member.stage = member.stage.max(stage);
+                if self.basis != Basis::Suspicion {
+                    member.firm_stage = member.firm_stage.max(stage);
+                }
             }
         }
     }

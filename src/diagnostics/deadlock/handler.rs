@@ -57,8 +57,8 @@ pub fn set_handler(handler: fn(&Deadlock) -> Action) {
     HANDLER.set(handler);
 }
 
-/// Has `listener` told of each deadlock that is left waiting when it is found, which from now on is
-/// sooner. This serves parking_lot's `deadlock_detection`.
+/// Has `listener` told of each deadlock that is left waiting when it is found, and shortens the
+/// default delay. This serves parking_lot's `deadlock_detection`.
 #[inline]
 pub(crate) fn listen(listener: fn(&Deadlock)) {
     if !has_listener() {
@@ -79,6 +79,10 @@ pub(super) fn tell_listener(deadlock: &Deadlock) {
     if let Some(listener) = LISTENER.get() {
         listener(deadlock);
     }
+}
+
+pub(super) fn is_running_here() -> bool {
+    IS_IN_HANDLER.with(Cell::get)
 }
 
 /// Whether the user wants no checks.

@@ -24,7 +24,7 @@ pub fn blocked_threads() -> Vec<Blocked> {
     let mut lines: Buffer<_> = List::with(|list| {
         let now = shim::now();
         let long = (list.iter()).filter(|it| now.saturating_duration_since(it.wait.since) >= delay);
-        long.map(|it| Blocked::at_large(it.waiting(), now))
+        long.map(|it| Blocked::outside_cycle(it.waiting(), now))
             .collect()
     });
     lines.sort_by_key(|blocked| Reverse(blocked.waited()));
@@ -35,7 +35,7 @@ pub fn blocked_threads() -> Vec<Blocked> {
 
 /// Prints the line of a long wait. It stands alone, so it always tells its thread and its lock.
 pub(super) fn warn(waiting: Waiting<'_>) {
-    let mut lines = [Blocked::at_large(waiting, shim::now())];
+    let mut lines = [Blocked::outside_cycle(waiting, shim::now())];
     add_system_names(&mut lines);
     let [line] = lines;
     let (waited, id, lock) = (line.waited(), line.thread().id(), line.lock_address());

@@ -13,12 +13,12 @@
 //! A thread is blocked by those whose holds conflict with its request, and by the queued writers
 //! that its policy makes it stand behind. A cycle with a timed or cancellable wait in it is left
 //! alone, as is a wait for a notification, a permit, a latch or a
-//! [`Synchronizer`](crate::Synchronizer). For those, see [`blocked_threads`].
+//! [`Synchronizer`](crate::Synchronizer). [`blocked_threads`] lists every long wait for a lock, timed or not.
 //!
 //! # What a deadlock does
 //!
 //! A call that returns [`AcquireError`](crate::AcquireError) is refused at once, with no report, if it
-//! would wait for its own thread or is the second of two upgrades. So is an untimed try. For any other
+//! would wait for its own thread or is the second of two upgrades. So is a try such as `try_lock`. For any other
 //! deadlock, by default or when a handler returns [`Action::Break`], the first row that fits applies:
 //!
 //! | If | Then |
@@ -40,7 +40,7 @@
 //!
 //! | Variable | Effect |
 //! |---|---|
-//! | `AQS_DEADLOCK` | `break` is the default. `abort` and `wait` print the report, and then end the process or leave the threads waiting. `off` makes no checks. |
+//! | `AQS_DEADLOCK` | `break` is the default. `abort` and `wait` print the report, and then end the process or leave the threads waiting. `off` makes no checks, though a thread that waits for itself still panics where it may. |
 //! | `AQS_DEADLOCK_DELAY` | The delay. |
 //! | `AQS_WARN_AFTER` | A wait for a lock that lasts this long prints its line to stderr, once. |
 //! | `RUST_BACKTRACE` | The stack of each thread follows the report on stderr. |
@@ -58,9 +58,10 @@
 //! });
 //! ```
 
-// Only blocked threads can be in a cycle, and a blocked thread's holds cannot change. So nothing is
-// recorded until a wait has lasted for the delay, and the waiters do all the work. As in PostgreSQL, one
-// of them locks the list in `waits` and then searches it, asking each lock for its holders.
+// Only blocked threads can be in a cycle, and a blocked thread's holds cannot change. So no wait is
+// checked before the delay, apart from a self-deadlock or a second upgrade, and the waiters do all the
+// work. As in PostgreSQL, one of them locks the list in `waits` and then searches it, asking each lock for
+// its holders.
 //
 // | File | Has |
 // |---|---|

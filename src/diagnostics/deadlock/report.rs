@@ -40,7 +40,8 @@ impl Deadlock {
     }
 
     /// Returns whether the cycle has a hold that another thread may yet release, as the holds of
-    /// `aqs-parking-lot` and of the patches are, apart from a `Once`'s. Such a cycle fails no call.
+    /// `aqs-parking-lot` and of the patches for parking_lot are, apart from a `Once`'s. Such a cycle fails
+    /// no call.
     pub fn is_suspected(&self) -> bool {
         self.is_suspected
     }

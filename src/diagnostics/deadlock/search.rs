@@ -1,6 +1,6 @@
 //! The search for cycles, which one waiter makes for all.
 //!
-//! A search is wanted whenever a listed call falls asleep, since that is how a cycle closes. The end of an
+//! A search is wanted whenever a checked call falls asleep, since that is how a cycle closes. The end of an
 //! upgradable read can close one too, by leaving only the queue in a reader's way, but that wakes the
 //! writer at the front, which then falls asleep again.
 //!
@@ -10,7 +10,7 @@
 //!
 //! A hold that a search sees could be one that a signal handler has taken on a sleeping thread, and is
 //! about to release. So the search asks each member of a new cycle to look for itself, which a thread can
-//! do only outside its handlers. A later search finds the answers, and tells the victim.
+//! do only outside its signal handlers. A later search finds the answers, and tells the victim.
 
 use std::time::Duration;
 
@@ -23,8 +23,8 @@ use crate::sys::shim::{self, Instant};
 /// The pause after a search, for each listed call. A model's clock stands still, so there it is none.
 const PAUSE: Duration = Duration::from_micros(shim::scaled(50, 0) as u64);
 
-/// On a very slow machine, the pause is rather so many times as long as the search.
-const PAUSE_FOR_A_SEARCH: u32 = shim::scaled(4, 0) as u32;
+/// The pause is at least this many times as long as the search, which matters on a very slow machine.
+const PAUSE_FACTOR: u32 = shim::scaled(4, 0) as u32;
 
 impl List {
     pub(super) fn want_search(&mut self, now: Instant) {
@@ -39,7 +39,7 @@ impl List {
                 self.search(caller, now);
             }
             let end = shim::now();
-            let pause = end.saturating_duration_since(now) * PAUSE_FOR_A_SEARCH;
+            let pause = end.saturating_duration_since(now) * PAUSE_FACTOR;
             self.schedule = Schedule {
                 pause_ends: Some(end + pause.max(PAUSE * self.len() as u32)),
                 ..Schedule::default()
@@ -67,7 +67,7 @@ impl List {
             for node in 0..graph.calls().len() {
                 // A new cycle has a member that no report has named, so an old one cannot hide it.
                 let entry = &self[graph.calls()[node]];
-                let is_open = entry.stage < timing::stage_due(entry.wait.since, now);
+                let is_open = basis.stage_of(entry) < timing::stage_due(entry.wait.since, now);
                 while let Some(cycle) = is_open
                     .then(|| graph.cycle_through(self, node, basis))
                     .flatten()

@@ -56,7 +56,7 @@ pub(super) fn reportable_from(since: Instant) -> Instant {
 /// The stage that a cycle through that wait may reach.
 pub(super) fn stage_due(since: Instant, now: Instant) -> Stage {
     match now < reportable_from(since) {
-        true => Stage::Listed,
+        true => Stage::ToldListener,
         false => Stage::Reported,
     }
 }

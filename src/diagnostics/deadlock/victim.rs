@@ -70,7 +70,7 @@ pub(super) fn resolve(finding: &Finding, acquisition: &Acquisition<'_>) -> Optio
     }
     let advice = match finding.due {
         Stage::Reported => report(deadlock, cycle, acquisition),
-        Stage::Untold | Stage::Listed => None,
+        Stage::Untold | Stage::ToldListener => None,
     };
     if advice.is_none() && finding.told == Stage::Untold {
         allocating(|| handler::tell_listener(deadlock));
@@ -117,7 +117,7 @@ fn panic_later(deadlock: Deadlock) -> Advice {
     Advice::GiveUp
 }
 
-/// Panics with the report, if the calling thread's wait has just ended so that it would.
+/// Panics with the report, if `panic_later` has left one for the calling thread.
 #[track_caller]
 pub(crate) fn panic_if_victim() {
     let Some(deadlock) = PENDING.with(Cell::take) else {

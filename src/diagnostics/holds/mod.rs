@@ -4,8 +4,8 @@
 //!
 //! | File | Has |
 //! |---|---|
-//! | `sheet` | the records of one lock, which any thread may read or erase |
-//! | `own` | the calling thread's index of its records |
+//! | `record`, `sheet` | the records of one lock, which any thread may read or erase |
+//! | `own`, `cell` | the calling thread's index of its records |
 //! | `lock_order` | the graph of what was taken under what, and its reports |
 //! | `tracked`, `untracked` | `Holds`, with the feature and without |
 //!
@@ -13,9 +13,9 @@
 //! reports, and no lock ever depends on them.
 
 #[cfg(feature = "track_holds")]
-pub mod lock_order;
+mod cell;
 #[cfg(feature = "track_holds")]
-mod map;
+pub mod lock_order;
 #[cfg(feature = "track_holds")]
 mod own;
 #[cfg(any(feature = "track_holds", aqs_loom))]

@@ -2,32 +2,21 @@
 //!
 //! A release does not come here, because any thread may make it. Each entry points at its hold's
 //! record instead, and is thrown out once that no longer names the thread.
-//!
-//! It is all on the heap, because a C library takes the thread-locals out of each thread's stack.
 
-use std::cell::RefCell;
+use std::mem::MaybeUninit;
 use std::panic::Location;
-use std::ptr;
+use std::slice;
 
-use super::map::Map;
+use super::cell::SignalCell;
 use super::sheet::{LockId, Slot};
 use crate::locks::{Hold, LockType};
-use crate::sys::shim::host::SystemName;
-use crate::sys::{Buffer, OsThread};
+use crate::sys::OsThread;
+use crate::sys::shim::host::large_local::large_local;
 
 /// How many holds are followed. Each can make a pair with all the others.
 pub(super) const MAX_FOLLOWED: usize = 128;
 
-thread_local! {
-    static OWN: RefCell<Own> = const {
-        RefCell::new(Own {
-            held: Buffer::new(),
-            probe: 0,
-            seen: Map::new(),
-            name: None,
-        })
-    };
-}
+large_local!(fn own_list() -> SignalCell<List>);
 
 /// A hold of the calling thread.
 #[derive(Clone, Copy)]
@@ -38,43 +27,48 @@ pub(super) struct Held {
     pub(super) site: &'static Location<'static>,
     pub(super) thread: OsThread,
     pub(super) slot: &'static Slot,
-    /// Saves the order graph from looking for the lock again.
-    pub(super) is_in_graph: bool,
-}
-
-pub(super) struct Own {
-    pub(super) held: Buffer<Held>,
-    /// The entry that a full list looked at last.
-    probe: usize,
-    /// The hashes of the calls that the order graph has had from this thread.
-    pub(super) seen: Map<()>,
-    /// Each edge has its thread's name, since the thread may have ended by the time of a report.
-    pub(super) name: Option<SystemName>,
 }
 
 /// Lends the list to `f`, with only the holds that the thread still has. It does not if the list is
-/// full, or has been destroyed at the thread's exit.
+/// full, or if the caller is a signal handler that has interrupted another loan.
 #[inline(always)]
-pub(super) fn with_room<T>(f: impl FnOnce(&mut Own) -> T) -> Option<T> {
-    // `try_with` is inlined only around a small closure, and `f` is large.
-    // SAFETY: The thread is in this call, so it cannot run the list's destructor before the call ends.
-    let own = unsafe { &*OWN.try_with(ptr::from_ref).ok()? };
-    let mut own = own.try_borrow_mut().ok()?;
-    if own.refresh() {
-        Some(f(&mut own))
-    } else {
-        None
-    }
+pub(super) fn with_room<T>(f: impl FnOnce(&mut List) -> T) -> Option<T> {
+    // SAFETY: Zeros are an empty list that is not borrowed, and it outlasts this call.
+    let list = unsafe { own_list()?.as_ref() };
+    list.try_with(
+        #[inline(always)]
+        |list| if list.refresh() { Some(f(list)) } else { None },
+    )?
 }
 
-impl Own {
+pub(super) struct List {
+    /// How many entries are initialised.
+    len: usize,
+    /// The entry that a full list looked at last.
+    probe: usize,
+    entries: [MaybeUninit<Held>; MAX_FOLLOWED],
+}
+
+impl List {
+    #[inline]
+    pub(super) fn held(&mut self) -> &mut [Held] {
+        // SAFETY: The first `len` entries are initialised.
+        unsafe { slice::from_raw_parts_mut(self.entries.as_mut_ptr().cast(), self.len) }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, held: Held) {
+        self.entries[self.len].write(held);
+        self.len += 1;
+    }
+
     /// Throws out the holds that have ended, and returns whether there is room for another.
     #[inline(always)]
     fn refresh(&mut self) -> bool {
-        if self.held.len() == MAX_FOLLOWED && self.seems_unchanged() {
+        if self.len == MAX_FOLLOWED && self.seems_unchanged() {
             return false;
         }
-        let (held, mut kept) = (&mut self.held[..], 0);
+        let (held, mut kept) = (self.held(), 0);
         for index in 0..held.len() {
             if let Some(hold) = held[index].slot.hold_of(held[index].thread) {
                 held[index].hold = hold;
@@ -84,7 +78,7 @@ impl Own {
                 kept += 1;
             }
         }
-        self.held.truncate(kept);
+        self.len = kept;
         kept < MAX_FOLLOWED
     }
 
@@ -92,7 +86,7 @@ impl Own {
     #[cold]
     fn seems_unchanged(&mut self) -> bool {
         self.probe = (self.probe + 1) % MAX_FOLLOWED;
-        let (probe, held) = (self.probe, &self.held);
+        let (probe, held) = (self.probe, self.held());
         let lasts = |held: &Held| held.slot.hold_of(held.thread).is_some();
         lasts(&held[probe]) && lasts(&held[MAX_FOLLOWED - 1])
     }

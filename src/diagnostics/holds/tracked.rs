@@ -61,8 +61,8 @@ impl Holds {
         let site = Location::caller();
         let inversions = own::with_room(
             #[inline(always)]
-            |own| {
-                own.held.first()?;
+            |list| {
+                let held = Some(list.held()).filter(|held| !held.is_empty())?;
                 let sheet = self.sheets.get_or_lease();
                 let wanted = Wanted {
                     lock: sheet.id(),
@@ -70,7 +70,7 @@ impl Holds {
                     access,
                     site,
                 };
-                lock_order::check(own, wanted, || {
+                lock_order::check(held, wanted, || {
                     self.is_ordered.store(1, Relaxed);
                     gives_up_first
                         || !is_reentry(access, |hold| sheet.may_have(OsThread::current(), hold))
@@ -99,16 +99,15 @@ impl Holds {
         // The index is refreshed first, or the new record would revive an old entry for its slot.
         let is_recorded = own::with_room(
             #[inline(always)]
-            |own| {
+            |list| {
                 if let Entry::New(slot) = record() {
-                    own.held.push(Held {
+                    list.push(Held {
                         lock: sheet.id(),
                         name,
                         hold,
                         site,
                         thread,
                         slot,
-                        is_in_graph: false,
                     });
                 }
             },

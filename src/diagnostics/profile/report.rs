@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::clock;
 use super::table::{Row, Table};
-use super::text::{Count, Place, Time, frame};
+use super::text::{Count, ShortLocation, Time, frame};
 use crate::diagnostics::waits::List;
 use crate::diagnostics::words::Goal;
 use crate::locks::{Call, Hooks, Probe};
@@ -66,7 +66,7 @@ impl Report {
         let line = |site: &Site| {
             let (lock, place) = (
                 frame(site.lock()),
-                frame(&Place(site.location()).to_string()),
+                frame(&ShortLocation(site.location()).to_string()),
             );
             format!("{lock};{place} {}\n", site.total().as_micros())
         };
@@ -93,11 +93,11 @@ impl Display for Report {
             let call = Text::of(format_args!(
                 "{} at {}",
                 Goal(site.call),
-                Place(site.location())
+                ShortLocation(site.location())
             ));
             row([&total, &Count(site.waits()), &longest, &call])?;
             for &(location, time) in site.holders.iter().take(HOLDERS_SHOWN) {
-                let (time, place) = (Time::to_three_digits(time), Place(location));
+                let (time, place) = (Time::to_three_digits(time), ShortLocation(location));
                 let behind = Text::of(format_args!("  {time} behind holds from {place}"));
                 row([&"", &"", &"", &behind])?;
             }

@@ -23,7 +23,7 @@ use crate::sys::{Buffer, OsThread};
 /// The least time for which a waiter sleeps between two looks at the holds.
 const SHORTEST_GAP: Nanos = 1_000_000;
 
-/// A longer wait sleeps for this part of its length, so its wake-ups die away.
+/// A longer wait sleeps for the time that it has waited over this number, so its wake-ups die away.
 const GAPS: Nanos = 32;
 
 pub(crate) enum Stopwatch {
@@ -119,7 +119,7 @@ impl Lap {
         pause.map(Duration::from_nanos)
     }
 
-    /// Does the waiter's chores, and returns the time until the next.
+    /// Samples the holds, and prints the table if that is due. Returns the time until either is due again.
     fn look_around(&mut self, acquisition: &Acquisition<'_>, now: Nanos) -> Option<Nanos> {
         let next_look = Probe::TRACKS_HOLDS.then(|| {
             if !self.behind.is_empty() {

@@ -57,9 +57,9 @@ impl Display for Time {
 }
 
 /// A location on one line. A file of a crate from a registry is named from the crate's folder on.
-pub(super) struct Place(pub(super) &'static Location<'static>);
+pub(super) struct ShortLocation(pub(super) &'static Location<'static>);
 
-impl Display for Place {
+impl Display for ShortLocation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for character in short_path(self.0.file()).chars() {
             f.write_char(if character.is_control() {

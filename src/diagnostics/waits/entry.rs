@@ -48,7 +48,7 @@ impl Exit {
 pub(crate) enum Stage {
     Untold,
     /// Only the listener has had it.
-    Listed,
+    ToldListener,
     Reported,
 }
 

@@ -1,9 +1,9 @@
 //! The list of the waits in progress, and the mutex around it.
 //!
 //! A wait goes on the list at its first check for a deadlock, or at its first sleep if it is being profiled.
-//! It stays to its end, and its entry says whether it is *asleep*. It needs the mutex to leave, and to wake
-//! before it tries again. So whoever has the mutex may look at the locks of all the entries, and knows that
-//! the holds of the sleepers do not change.
+//! It stays to its end, and its entry says whether it is *asleep*. It takes the mutex to leave, and to clear
+//! that mark before it tries again. So whoever has the mutex may look at the locks of all the entries, and
+//! knows that the holds of the sleepers do not change.
 
 mod entry;
 
@@ -41,10 +41,12 @@ pub(crate) struct Entry {
     pub(crate) waiter: WaiterHandle,
     /// When it began, on the profile's clock, if the profile has yet to count it.
     pub(crate) timed_from: Option<u64>,
-    /// Only a waiter that has begun its checks says so.
+    /// This is set only once the waiter's checks for a deadlock have begun.
     pub(crate) is_asleep: bool,
     /// The furthest stage of the cycles that it is in.
     pub(crate) stage: Stage,
+    /// The same for those that are not only suspected, since a suspected one must not hide them.
+    pub(crate) firm_stage: Stage,
     /// A wait in whose way a search has seen this thread, and which the thread is to look at itself.
     pub(crate) question: Option<WaitId>,
     /// The waits in whose way the thread has found itself.
@@ -193,6 +195,7 @@ impl<'a> Listing<'a> {
                 timed_from: None,
                 is_asleep: false,
                 stage: Stage::Untold,
+                firm_stage: Stage::Untold,
                 question: None,
                 answers: Buffer::new(),
                 introduction: None,

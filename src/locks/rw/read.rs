@@ -57,7 +57,8 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// The fast path. It may fail although the lock would admit the caller.
-    #[inline(always)]
+    // Inlined in a debug build, its locals would stay on the stack for the whole of a wait.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_read_fast(&self) -> Option<Receipt<'_>> {
         if Probe::TRACKS_HOLDS {
             return None;

@@ -77,7 +77,7 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// The reader's four steps.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn try_read_in_shard<'a>(
         &'a self,
         shards: &'a Shards,

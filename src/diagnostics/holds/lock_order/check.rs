@@ -1,53 +1,78 @@
 //! What a call does about order.
 //!
-//! A call that the graph has seen before can teach it nothing. So each thread remembers hashes of
-//! its calls, each with all the holds that it was made under, as lockdep does with its chains. Only a
-//! new call takes the graph's mutex.
+//! A call that the graph has seen before can teach it nothing. So a cache has the hashes of recent calls,
+//! each with all the holds that it was made under, as lockdep has of its chains. Only a new call takes the
+//! graph's mutex.
+
+use std::cell::Cell;
+use std::ptr;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::edge::{Wanted, mix_lock};
 use super::graph::Graph;
 use super::handler;
 use super::ring::{Reported, Ring};
-use crate::diagnostics::holds::own::Own;
+use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
+use crate::sys::shim::PlainU64;
+use crate::sys::shim::host::SystemName;
 use crate::sys::{Buffer, OsThread, PlainMutex, ProcessLocal};
 
-/// A thread that has remembered about so many calls forgets them all, since most are of dropped locks.
-const REMEMBERED: usize = 2048;
+type Order = PlainMutex<(Graph, Reported)>;
 
-static ORDER: ProcessLocal<PlainMutex<(Graph, Reported)>> = ProcessLocal::new();
+static ORDER: ProcessLocal<Order> = ProcessLocal::new();
 
-/// Notes a call that is made under the thread's `own` holds, and returns the inversions that it closes.
+/// The cache. Each set has its latest hash first, and is written only under the graph's mutex.
+static SEEN: [[PlainU64; 4]; 4096] = [const { [const { PlainU64::new(0) }; 4] }; 4096];
+
+thread_local! {
+    /// Each edge has its thread's name, since the thread may have ended by the time of a report.
+    static NAME: Cell<Option<SystemName>> = const { Cell::new(None) };
+}
+
+/// Notes a call that is made under the holds in `held`, and returns the inversions that it closes.
 /// If the call is new, `can_wait` is asked whether it counts.
 #[inline]
 pub(in super::super) fn check(
-    own: &mut Own,
+    held: &[Held],
     wanted: Wanted,
     can_wait: impl FnOnce() -> bool,
 ) -> Option<Buffer<Ring>> {
     if !handler::is_checking() {
         return None;
     }
-    let mut hash = mix_lock(0, wanted.lock, wanted.access as u64);
-    for one in own.held.iter() {
+    // A forked child has another graph, so its hashes differ from those that its parent left in the cache.
+    let order = ORDER.get();
+    let mut hash = mix_lock(
+        ptr::from_ref(order).addr() as u64,
+        wanted.lock,
+        wanted.access as u64,
+    );
+    for one in held {
         hash = mix_lock(hash, one.lock, one.hold as u64);
     }
-    if own.seen.get(hash).is_some() || handler::is_reporting() || !can_wait() {
+    let is_seen = set_of(hash).iter().any(|seen| seen.load(Relaxed) == hash);
+    if is_seen || handler::is_reporting() || !can_wait() {
         return None;
     }
-    Some(add(own, wanted, hash)).filter(|inversions| !inversions.is_empty())
+    Some(add(order, held, wanted, hash)).filter(|inversions| !inversions.is_empty())
+}
+
+#[inline]
+fn set_of(hash: u64) -> &'static [PlainU64] {
+    &SEEN[hash as usize % SEEN.len()]
 }
 
 #[cold]
-fn add(own: &mut Own, wanted: Wanted, hash: u64) -> Buffer<Ring> {
-    let has_room = own.seen.len() < REMEMBERED;
-    own.seen.insert(hash, (), |()| has_room);
-    let name = *(own.name).get_or_insert_with(|| OsThread::current().system_name());
+fn add(order: &Order, held: &[Held], wanted: Wanted, hash: u64) -> Buffer<Ring> {
+    let name = (NAME.get()).unwrap_or_else(|| OsThread::current().system_name());
+    NAME.set(Some(name));
     let mut inversions = Buffer::new();
-    ORDER.get().with(|(graph, reported)| {
-        graph.add(&mut own.held, wanted, name, |graph, change| {
+    order.with(|(graph, reported)| {
+        graph.add(held, wanted, name, |graph, change| {
             inversions.extend(reported.find_new(graph, change));
         });
+        (set_of(hash).iter()).fold(hash, |later, seen| seen.swap(later, Relaxed));
     });
     inversions
 }

@@ -9,7 +9,7 @@
 //! ring, all the ring's nodes end on one level.
 
 use super::edge::{Edge, Pair, Wanted};
-use crate::diagnostics::holds::map::Map;
+use super::map::Map;
 use crate::diagnostics::holds::own::Held;
 use crate::diagnostics::holds::sheet::LockId;
 use crate::locks::Hold;
@@ -54,32 +54,27 @@ impl Graph {
     /// Adds the edges of a call, and passes on each change that could be part of a ring.
     pub(super) fn add(
         &mut self,
-        held: &mut [Held],
+        held: &[Held],
         wanted: Wanted,
         thread_name: SystemName,
         mut suspect: impl FnMut(&mut Self, Change),
     ) {
         self.top += 1;
-        for one in held.iter_mut().rev() {
-            // The holds that were there at the last call are all in.
-            if one.is_in_graph {
-                break;
-            }
-            one.is_in_graph = true;
+        for one in held.iter().rev() {
             if one.lock.is_alive() && self.find(one.lock).is_none() {
                 self.create(one.lock, -self.top, None);
             }
         }
         let Some(to) = self.find(wanted.lock) else {
             let first = FirstCall {
-                held: Buffer::from(&*held),
+                held: Buffer::from(held),
                 wanted,
                 thread_name,
             };
             return self.create(wanted.lock, self.top, Some(first));
         };
         self.unfold(to);
-        for one in &*held {
+        for one in held {
             if let Some((from, change)) = self.merge(to, one, held, wanted, thread_name) {
                 if self.lower(from, to) {
                     suspect(self, change);

@@ -20,8 +20,8 @@
 //! - a ring that was always taken under one common exclusive lock;
 //! - a ring in which, at any of its locks, a read only meets a read.
 //!
-//! A thread is checked while it has fewer than 128 holds, not counting re-entries, and until its
-//! thread-locals are destroyed. A forked child starts with no order.
+//! A thread is checked while it has fewer than 128 holds, not counting re-entries. A forked child starts
+//! with no order.
 //!
 //! ```
 //! use aqs::{Mutex, lock_order};
@@ -41,13 +41,14 @@
 // | `check` | what a call does, and how it mostly avoids the graph |
 // | `graph` | which lock was taken under which, and where a ring could be |
 // | `ring` | which rings are inversions |
-// | `edge` | what the graph is made of |
+// | `edge`, `map` | what the graph is made of |
 // | `handler`, `report` | what the user says, and is told |
 
 mod check;
 mod edge;
 mod graph;
 mod handler;
+mod map;
 mod report;
 mod ring;
 

@@ -11,7 +11,7 @@ use std::iter;
 
 use super::edge::{Edge, Pair, mix_lock};
 use super::graph::{Change, Graph};
-use crate::diagnostics::holds::map::Map;
+use super::map::Map;
 use crate::diagnostics::holds::own::MAX_FOLLOWED;
 use crate::diagnostics::holds::sheet::LockId;
 use crate::locks::Hold;

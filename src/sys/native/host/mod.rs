@@ -11,6 +11,8 @@ mod fork;
 #[cfg_attr(all(not(miri), target_vendor = "apple"), path = "ids/apple.rs")]
 #[cfg_attr(all(not(miri), windows), path = "ids/windows.rs")]
 mod ids;
+#[cfg(feature = "track_holds")]
+pub(crate) mod large_local;
 #[cfg(all(windows, target_env = "gnu"))]
 pub(crate) mod lasting;
 mod loader;

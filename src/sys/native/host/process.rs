@@ -4,8 +4,10 @@ use std::alloc::{Layout, handle_alloc_error};
 use std::backtrace::{Backtrace, BacktraceStatus};
 use std::io::{self, Write};
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
 
-use crate::sys::shim::errno;
+use crate::sys::shim::{errno, futex, now};
 
 /// Maps whole pages, because `malloc` may be what a signal handler has interrupted.
 #[cfg(all(unix, not(miri)))]
@@ -87,8 +89,21 @@ fn stderr() -> io::Stderr {
 }
 
 /// The calling thread's stack, if `RUST_BACKTRACE` asks for it. This calls the global allocator.
+///
+/// std does that under a mutex, and the allocator's lock may be in the deadlock. A second thread would then
+/// wait for that mutex unseen. So threads take turns, and one whose turn does not come goes without a stack.
 pub(crate) fn capture_stack() -> Option<Backtrace> {
-    Some(Backtrace::capture()).filter(|stack| stack.status() == BacktraceStatus::Captured)
+    const PATIENCE: Duration = Duration::from_millis(250);
+    static IS_CAPTURING: AtomicU32 = AtomicU32::new(0);
+    let deadline = now() + PATIENCE;
+    while IS_CAPTURING.swap(1, Relaxed) == 1 {
+        let left = deadline.saturating_duration_since(now());
+        futex::wait(&IS_CAPTURING, 1, Some((!left.is_zero()).then_some(left)?));
+    }
+    let stack = Backtrace::capture();
+    IS_CAPTURING.store(0, Relaxed);
+    futex::wake(&IS_CAPTURING);
+    Some(stack).filter(|stack| stack.status() == BacktraceStatus::Captured)
 }
 
 /// Has `function` run when the process exits normally, or when this library is unloaded.

@@ -14,10 +14,6 @@ impl<V> Map<V> {
         Self(HashTable::new_in(System))
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.0.len()
-    }
-
     #[inline]
     pub(super) fn get(&self, key: u64) -> Option<&V> {
         let (_, value) = self.0.find(mix(0, key), |entry| entry.0 == key)?;
