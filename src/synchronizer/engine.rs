@@ -56,7 +56,7 @@ impl<'a> Engine<'a> {
             Some(outcome) => outcome,
             None => {
                 observer.blocked();
-                (self.acquisition(plan, wait, observer, &rule)).run(attempt.obstacle())
+                (self.acquire_loop(plan, wait, observer, &rule)).run(attempt.obstacle())
             }
         }
     }
@@ -91,8 +91,10 @@ impl<'a> Engine<'a> {
         // Listening starts before the release, so whoever takes the lock next finds us. A wait whose
         // time is up does not listen, or a stream of notifications could keep a loop from ending.
         let mut now = shim::now();
-        let listen = |()| self.queue.listen(condition, plan.request, now);
-        let waiter = wait.check_expired().ok().map(listen);
+        let waiter = match wait.check_expired() {
+            Ok(()) => Some(self.queue.listen(condition, plan.request, now)),
+            Err(_) => None,
+        };
         self.after_release(rules.try_release_exclusive(self.state, holds)?);
         let wakeup = waiter.map_or(Wakeup::NotNotified, |mut waiter| {
             now = sleep(&waiter, &wait.start(), now);
@@ -111,10 +113,10 @@ impl<'a> Engine<'a> {
         }
         let restored = match wakeup {
             Wakeup::Transferred(mut place) => {
-                (self.acquisition(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place, now)
+                (self.acquire_loop(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place, now)
             }
             _ if competes => self.acquire(plan, Wait::FOREVER, observer, rule),
-            _ => (self.acquisition(plan, Wait::FOREVER, observer, &rule)).run(Obstacle::Order),
+            _ => (self.acquire_loop(plan, Wait::FOREVER, observer, &rule)).run(Obstacle::Order),
         };
         if let Err(error) = restored {
             panic!("the rules refused to restore a waiter's holds: {error}");
@@ -123,7 +125,7 @@ impl<'a> Engine<'a> {
     }
 
     #[inline]
-    fn acquisition<'b>(
+    fn acquire_loop<'b>(
         self,
         plan: Plan,
         wait: &Wait<'b>,

@@ -20,6 +20,7 @@ pub(crate) struct RwCore<H = Plain> {
     pub(crate) probe: Probe,
 }
 
+// A debug build does not inline the larger accessors, whose locals would swell every frame of a wait.
 impl<H: Holder> RwCore<H> {
     pub(crate) const fn new(policy: Policy) -> Self {
         Self {
@@ -43,23 +44,23 @@ impl<H: Holder> RwCore<H> {
         self.sync.queue()
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn engine(&self) -> Engine<'_> {
         self.sync.engine().with_traffic(self)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn flags(&self) -> Flags {
         Flags::of(self.queue())
     }
 
     /// The readers' part of the monitor, if there is one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn readers(&self) -> Option<&Readers> {
         Some(&self.queue().word().target()?.readers)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn shards(&self) -> Option<&Shards> {
         self.readers()?.shards()
     }

@@ -80,7 +80,7 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// Counts a grant in the state, if the lock is hot.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn note_grant(&self, flags: Flags, caller: Identity) {
         let Some(shards) = flags.has(HOT).then(|| self.shards()).flatten() else {
             return;

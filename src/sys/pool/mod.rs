@@ -217,16 +217,15 @@ impl<T: Pooled> FreeList<T> {
     #[cold]
     fn grow(&'static self) -> &'static Block<T> {
         let block = shim::allocate(Layout::new::<Block<T>>()).cast::<Block<T>>();
-        // SAFETY: It was allocated for this, and is never freed.
+        let fields = block.as_ptr();
+        // SAFETY: It was allocated for this, and is never freed. Every field is written but the value, which
+        // may stay uninitialised. A whole block would take its size from the stack in a debug build.
         unsafe {
-            block.write(Block {
-                refs: shim::word_in(Layer::Pool, 1),
-                home: self,
-                next_free: shim::word_in(Layer::Pool, NULL),
-                tag: AtomicU64::new(0),
-                allocation: Witness::new(),
-                value: UnsafeCell::new(MaybeUninit::uninit()),
-            });
+            (&raw mut (*fields).refs).write(shim::word_in(Layer::Pool, 1));
+            (&raw mut (*fields).home).write(self);
+            (&raw mut (*fields).next_free).write(shim::word_in(Layer::Pool, NULL));
+            (&raw mut (*fields).tag).write(AtomicU64::new(0));
+            (&raw mut (*fields).allocation).write(Witness::new());
             block.as_ref()
         }
     }
@@ -246,7 +245,7 @@ impl<T: Pooled> Ref<T> {
         let block = T::pool().free_list().pop();
         // SAFETY: We popped the block. Others that count a reference to it find that no link
         // leads there, and leave the value alone.
-        unsafe { (*block.value.get()).write(value) };
+        unsafe { block.value.get().cast::<T>().write(value) };
         Self(block)
     }
 
