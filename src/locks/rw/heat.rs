@@ -10,7 +10,8 @@
 //! | `HOT` | a heating that closely follows another | a holder that finds no such burst for a while |
 //!
 //! While it is `HOT`, a lock counts its grants, which tell threads whether to
-//! [take turns](crate::spin::give_way). Only the non-fair policies heat, and a reentrant lock never shards.
+//! [take turns](crate::spin::give_way). Only the non-fair policies set these flags, and a reentrant lock
+//! never shards. The others use their shards only for the counters, each on its own cache line.
 
 use std::cell::Cell;
 use std::ptr;
@@ -99,7 +100,8 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
-    /// Counts a collision of the calling thread. If that is a heating, this returns the shards.
+    /// Counts a collision of the calling thread. If that is a heating under a non-fair policy, this returns
+    /// the shards.
     #[inline]
     #[cfg_attr(
         aqs_loom,
@@ -107,7 +109,7 @@ impl<H: Holder> RwCore<H> {
     )]
     pub(super) fn note_collision(&self) -> Option<&Shards> {
         let flags = self.flags();
-        if !flags.policy().is_non_fair() || flags.has(SHARDED) {
+        if flags.has(SHARDED) {
             return None;
         }
         let address = ptr::from_ref(self).addr();
@@ -120,20 +122,23 @@ impl<H: Holder> RwCore<H> {
             counts[entry].set(zero.wrapping_add(count));
             count == 0
         });
-        is_heating.then(|| self.heat())
+        is_heating.then(|| self.heat())?
     }
 
     #[cold]
     #[inline(never)]
-    fn heat(&self) -> &Shards {
+    fn heat(&self) -> Option<&Shards> {
         let shards = self.queue().inflate().readers.shards_or_new();
+        if !self.policy().is_non_fair() {
+            return None;
+        }
         let (history, now) = (&shards.history, age_of(shards).as_nanos() as u64);
         let last = (shards.shard_of(OsThread::current()).last_heating).swap(now, Relaxed);
         if last != 0 && Duration::from_nanos(now.saturating_sub(last)) < BURST {
             history.last_burst.store(now, Relaxed);
             Flags::set(self.queue(), HOT, true);
         }
-        shards
+        Some(shards)
     }
 
     /// Counts a write of a sharded lock. This comes before the first attempt, so no reader waits for it.
