@@ -23,7 +23,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::holds::{self, Holds};
 use super::observer::WaitObserver;
 use super::{deadlock, profile, settings};
-use crate::locks::{Access, Acquisition, Hold, Hooks, LockType, Probe, Release};
+use crate::locks::{Access, Acquisition, Hold, Hooks, LockType, Probe, Unlock};
 use crate::synchronizer::Wait;
 use crate::sys::shim::{self, AtomicU64};
 
@@ -66,8 +66,8 @@ impl Hooks for Probe {
     }
 
     #[inline(always)]
-    fn releasing(&self, release: Release) {
-        self.0.erase(release);
+    fn releasing(&self, unlock: Unlock) {
+        self.0.erase(unlock);
     }
 }
 

@@ -19,7 +19,7 @@ use super::access::{Access, Hold};
 use super::flags::{Flags, Poisoned};
 use super::lock_type::LockType;
 use super::policy::Policy;
-use super::probe::{Acquisition, Hooks, Kind, Lock, PreparedWait, Probe, Release};
+use super::probe::{Acquisition, Hooks, Kind, Lock, PreparedWait, Probe, Unlock};
 use super::status::Status;
 use super::watch::Watch;
 use crate::queue::{Mode, Queue};
@@ -256,7 +256,7 @@ impl MutexCore {
     /// swap. The guess fails if `WAITERS` is set, or another thread is the owner.
     #[inline(always)]
     fn try_unlock_fast(&self) -> bool {
-        self.probe.releasing(Release::LastWrite);
+        self.probe.releasing(Unlock::LastWrite);
         (self.state()).compare_and_set(OsThread::cached_word(), FREE)
     }
 
@@ -299,7 +299,7 @@ impl MutexCore {
         reentries: u16,
     ) -> WaitOutcome {
         let ty = prepared.lock_type();
-        self.probe.releasing(Release::All);
+        self.probe.releasing(Unlock::All);
         let acquisition = Acquisition::after_condition(self, ty, 1 + u32::from(reentries));
         let watch = &mut Watch::new(&acquisition);
         owner.inspect(|owner| owner.clear());

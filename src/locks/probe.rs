@@ -47,11 +47,11 @@ pub(crate) trait Hooks {
     fn changed(&self, from: Hold, to: Hold);
 
     /// Comes just before a release, on any thread.
-    fn releasing(&self, release: Release);
+    fn releasing(&self, unlock: Unlock);
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Release {
+pub(crate) enum Unlock {
     OneRead,
     LastWrite,
     /// All the holds of a caller that has the lock alone.

@@ -7,7 +7,7 @@ use super::lock_order::{self, Wanted};
 use super::own::{self, Held};
 use super::record::HoldRecord;
 use super::sheet::{Entry, SheetLink};
-use crate::locks::{Access, Hold, LockType, Release};
+use crate::locks::{Access, Hold, LockType, Unlock};
 use crate::synchronizer::Wait;
 use crate::sys::OsThread;
 use crate::sys::shim::AtomicUsize;
@@ -118,15 +118,15 @@ impl Holds {
     }
 
     #[inline(always)]
-    pub(crate) fn erase(&self, release: Release) {
+    pub(crate) fn erase(&self, unlock: Unlock) {
         let Some(sheet) = self.sheets.get() else {
             return;
         };
-        match release {
-            Release::LastWrite => sheet.erase_exclusive(),
-            Release::OneRead if sheet.erase_own_read(OsThread::current()) => {}
-            Release::OneRead => sheet.erase_anothers_read(),
-            Release::All => sheet.erase_all(),
+        match unlock {
+            Unlock::LastWrite => sheet.erase_exclusive(),
+            Unlock::OneRead if sheet.erase_own_read(OsThread::current()) => {}
+            Unlock::OneRead => sheet.erase_anothers_read(),
+            Unlock::All => sheet.erase_all(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! `Holds` without the feature, which leaves no byte in a lock and no instruction in a call.
 
 use super::record::HoldRecord;
-use crate::locks::{Access, Hold, LockType, Release};
+use crate::locks::{Access, Hold, LockType, Unlock};
 use crate::synchronizer::Wait;
 
 pub(crate) struct Holds;
@@ -27,7 +27,7 @@ impl Holds {
     pub(crate) fn change(&self, _: Hold, _: Hold) {}
 
     #[inline(always)]
-    pub(crate) fn erase(&self, _: Release) {}
+    pub(crate) fn erase(&self, _: Unlock) {}
 }
 
 pub(crate) fn prefetch_variable() {}

@@ -17,7 +17,7 @@
 use super::core::RwCore;
 use super::holder::{Holder, MAX_RECORDS};
 use crate::locks::flags::{Flags, SHARDED};
-use crate::locks::probe::{Hooks, Release};
+use crate::locks::probe::{Hooks, Unlock};
 use crate::readers::Shards;
 use crate::synchronizer::NotHeld;
 use crate::sys::{Identity, cold_path};
@@ -26,7 +26,7 @@ impl<H: Holder> RwCore<H> {
     /// Releases a read hold, which the caller has.
     #[inline(always)]
     pub(crate) fn release_any_read(&self) {
-        self.probe.releasing(Release::OneRead);
+        self.probe.releasing(Unlock::OneRead);
         self.release_untracked_read();
     }
 

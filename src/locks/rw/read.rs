@@ -16,7 +16,7 @@ use crate::locks::access::Access;
 use crate::locks::counts::Counts;
 use crate::locks::flags::{Flags, SHARDED, WANTED};
 use crate::locks::lock_type::LockType;
-use crate::locks::probe::{Acquisition, Hooks, Lock, Probe, Release};
+use crate::locks::probe::{Acquisition, Hooks, Lock, Probe, Unlock};
 use crate::locks::watch::Watch;
 use crate::queue::Mode;
 use crate::spin::{self, Yields};
@@ -311,7 +311,7 @@ impl<H: Holder> RwCore<H> {
     /// Keep this small: a guard's drop glue is inlined only if the compiler finds it cheap.
     #[inline(always)]
     pub(crate) fn release_read(&self, receipt: Receipt<'_>) {
-        self.probe.releasing(Release::OneRead);
+        self.probe.releasing(Unlock::OneRead);
         if receipt.is_in_holder_word() {
             self.holder().erase_record();
             self.subtract_read();

@@ -11,7 +11,7 @@ use super::holder::Holder;
 use crate::locks::access::Access;
 use crate::locks::counts::Counts;
 use crate::locks::lock_type::LockType;
-use crate::locks::probe::{Acquisition, Hooks, Lock, Release};
+use crate::locks::probe::{Acquisition, Hooks, Lock, Unlock};
 use crate::locks::watch::Watch;
 use crate::readers::Readers;
 use crate::synchronizer::{AcquireError, Attempt, Unobserved, Verdict, Wait};
@@ -33,7 +33,7 @@ impl<H: Holder> RwCore<H> {
         }
         self.note_write(H::caller());
         self.add_write_to_reads(wait, ty)?;
-        self.probe.releasing(Release::All);
+        self.probe.releasing(Unlock::All);
         self.probe.acquired(Access::Upgrade, ty);
         Ok(())
     }

@@ -13,7 +13,7 @@ use crate::locks::counts::Counts;
 use crate::locks::flags::{Flags, SHARDED, WANTED};
 use crate::locks::lock_type::LockType;
 use crate::locks::policy::Policy;
-use crate::locks::probe::{Acquisition, Hooks, PreparedWait, Probe, Release};
+use crate::locks::probe::{Acquisition, Hooks, PreparedWait, Probe, Unlock};
 use crate::locks::watch::Watch;
 use crate::queue::Mode;
 use crate::spin;
@@ -191,7 +191,7 @@ impl<H: Holder> RwCore<H> {
     /// fast path a saved register.
     #[inline(always)]
     pub(crate) fn release_sole_write_and(&self, then: impl FnOnce()) {
-        self.probe.releasing(Release::LastWrite);
+        self.probe.releasing(Unlock::LastWrite);
         self.holder().clear();
         Counts::WRITE.take_from(self.state());
         then();
@@ -213,7 +213,7 @@ impl<H: Holder> RwCore<H> {
             return Counts::WRITE.take_from(self.state());
         }
         before_last();
-        self.probe.releasing(Release::LastWrite);
+        self.probe.releasing(Unlock::LastWrite);
         match own.reads() {
             0 => self.holder().clear(),
             reads => self.record_kept_reads(reads),
@@ -267,7 +267,7 @@ impl<H: Holder> RwCore<H> {
     ) -> Result<WaitOutcome, NotHeld> {
         let ty = prepared.lock_type();
         let own = Counts(self.exclusive_holds(self.state()).ok_or(NotHeld)?);
-        self.probe.releasing(Release::All);
+        self.probe.releasing(Unlock::All);
         let acquisition = Acquisition::after_condition(self, ty, own.reads() + own.writes());
         let watch = &mut Watch::new(&acquisition);
         let plan = self.policy().plan(Access::Write);
