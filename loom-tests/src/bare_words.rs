@@ -15,6 +15,7 @@ mod parker;
 
 use std::time::Duration;
 
+use crate::readers::Readers;
 use crate::sys::{PlainMutex, shim};
 
 /// The parker of a thread that has not been woken.
@@ -49,5 +50,25 @@ impl BareMutex {
     /// Runs `section` under the mutex.
     pub fn with(&self, section: impl FnOnce()) {
         self.0.with(|()| section());
+    }
+}
+
+/// The readers' part of a monitor.
+pub struct BareReaders(Readers);
+
+impl BareReaders {
+    /// Creates one.
+    pub fn new() -> Self {
+        Self(Readers::new())
+    }
+
+    /// Notes that the records are no longer believed.
+    pub fn make_anonymous(&self) {
+        self.0.make_anonymous();
+    }
+
+    /// Whether that has been noted.
+    pub fn is_anonymous(&self) -> bool {
+        self.0.is_anonymous()
     }
 }

@@ -11,6 +11,6 @@ mod list;
 pub use aqs::*;
 pub use bare_queue::{BarePlace, BareQueue};
 pub use bare_sheet::BareSheet;
-pub use bare_words::{BareMutex, BareParker};
+pub use bare_words::{BareMutex, BareParker, BareReaders};
 pub use list::{BareList, Member};
 pub use sys::shim::harness;

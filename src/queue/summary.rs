@@ -14,7 +14,7 @@
 //! Every change to the word is a read-modify-write that both acquires and releases. So of two
 //! threads that each change a list and then this word, the later sees what the earlier did.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
 use super::request::Mode;
 use crate::sys::shim::AtomicU64;
@@ -156,7 +156,7 @@ impl SummaryWord {
             Some(new.0)
         };
         // AcqRel: pairs with itself, as the module's comment says.
-        let updated = self.0.fetch_update(AcqRel, Acquire, apply);
+        let updated = self.0.fetch_update(AcqRel, Relaxed, apply);
         updated.map(|_| new).map_err(Summary)
     }
 

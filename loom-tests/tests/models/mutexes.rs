@@ -63,6 +63,21 @@ fn the_next_owner_may_free_the_mutex() {
     }
 }
 
+/// Only such an unlock looks for a monitor before any waiter has made one.
+#[test]
+fn an_unlock_by_another_thread_wakes_the_first_waiter_ever() {
+    model(|| {
+        let mutex = raw::Mutex::<raw::TransferableTenure>::new(Policy::NonFair);
+        mutex.lock();
+        scope(|scope| {
+            // SAFETY: The mutex is locked, and any thread may unlock it.
+            scope.spawn(|| unsafe { mutex.unlock() });
+            mutex.lock();
+        });
+        assert!(mutex.is_locked());
+    });
+}
+
 /// The wait ends by the notification or by its time. The next lock to need a monitor gets the same block, so
 /// a notifier that had no reference of its own would add a waiter to that lock's queue.
 #[test]

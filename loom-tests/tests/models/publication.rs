@@ -4,7 +4,7 @@
 //! ordered as they ran. So here a [`Cell`] stands for the first write.
 
 use aqs_model::harness::{Cell, Layer, PooledLink, PooledNumber, allocations, scope, unexplored};
-use aqs_model::{BareMutex, BareParker, BareSheet, Condition, Policy, WaitOutcome};
+use aqs_model::{BareMutex, BareParker, BareReaders, BareSheet, Condition, Policy, WaitOutcome};
 
 use crate::support::{bump, layer_model, lock, model, tick, until_tick};
 
@@ -39,6 +39,15 @@ fn a_waiter_that_finds_itself_woken_sees_its_place() {
     let found = model(|| {
         let parker = BareParker::new();
         publishes(|| parker.wake(), || parker.is_woken())
+    });
+    assert_eq!(found, [false, true]);
+}
+
+#[test]
+fn a_thread_that_finds_a_lock_anonymous_sees_its_gate_closed() {
+    let found = model(|| {
+        let readers = BareReaders::new();
+        publishes(|| readers.make_anonymous(), || readers.is_anonymous())
     });
     assert_eq!(found, [false, true]);
 }

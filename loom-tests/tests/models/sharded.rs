@@ -316,7 +316,7 @@ fn a_stranger_releases_as_the_shards_own_thread_comes_and_goes() {
 
 /// The second must find the gate closed, or a reader could enter a shard that it has passed.
 #[test]
-fn two_strangers_leave_the_gate_closed_once() {
+fn two_strangers_each_take_one_hold() {
     model(|| {
         let lock = transferable_lock(2);
         scope(|scope| (0..2).for_each(|_| _ = scope.spawn(|| end_read(&lock))));
