@@ -27,6 +27,7 @@ pub const UNORDERED: &[Policy] = &[Policy::NonFair, Policy::ShardedReads];
 pub fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
     let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    // A wait that has outlasted the delay takes the diagnostics' mutex, which a stalled thread may have.
     crate::support::forbid_deadlocks(false);
     turn
 }

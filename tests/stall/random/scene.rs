@@ -41,7 +41,6 @@ impl Scenes {
     /// Fails if a scene does, or if all that are left hang.
     pub fn run(self) {
         let _turn = alone();
-        crate::support::forbid_deadlocks(fastrand::u8(..4) == 0);
         let (pulse, pulses) = channel();
         let start = |(name, primitive)| {
             let pulse = pulse.clone();
