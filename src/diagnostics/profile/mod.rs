@@ -61,7 +61,7 @@ pub(crate) use environment::obey as obey_environment;
 pub use report::{Report, Site};
 pub(crate) use stopwatch::Stopwatch;
 
-use table::Table;
+use table::{TABLES, Table};
 
 /// Starts the profile, or lets it go on after [`stop`]. It does not see a wait that began while it
 /// was off.
@@ -80,7 +80,8 @@ pub fn stop() {
 /// Forgets the figures so far, and leaves the profile on or off. A wait in progress counts from here.
 pub fn reset() {
     environment::obey();
-    Table::with(|table| table.reset(clock::now()));
+    let now = clock::now();
+    (0..TABLES).for_each(|index| Table::with(index, |table| table.reset(now)));
 }
 
 /// Returns the figures so far, with the waits in progress that have slept.

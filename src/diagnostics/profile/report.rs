@@ -9,7 +9,7 @@ use std::panic::Location;
 use std::time::Duration;
 
 use super::clock;
-use super::table::{Row, Table};
+use super::table::{Row, TABLES, Table};
 use super::text::{Count, ShortLocation, Time, frame};
 use crate::diagnostics::waits::List;
 use crate::diagnostics::words::Goal;
@@ -30,24 +30,28 @@ pub struct Report {
 
 impl Report {
     pub(super) fn now() -> Self {
-        let (table, now) = Table::with(|ended| {
-            let mut table = ended.clone();
-            let now = List::with(|list| {
-                let now = clock::now();
-                for entry in list.iter() {
-                    if let Some(start) = entry.timed_from {
-                        table.add_wait(&entry.wait.call, start, now);
+        let mut table = Table::default();
+        for index in 0..TABLES {
+            Table::with(index, |ended| {
+                table.absorb(ended);
+                List::with(|list| {
+                    let now = clock::now();
+                    for entry in list
+                        .iter()
+                        .filter(|it| Table::index_of(it.wait.thread) == index)
+                    {
+                        if let Some(start) = entry.timed_from {
+                            table.add_wait(&entry.wait.call, start, now);
+                        }
                     }
-                }
-                now
+                });
             });
-            (table, now)
-        });
+        }
         let rows = table.rows.iter().filter(|row| row.waits > 0);
         let mut sites: Buffer<_> = rows.map(Site::of).collect();
         sites.sort_by_key(|site| (Reverse(site.total), site.call.location));
         Self {
-            span: Duration::from_nanos(table.span(0, now)),
+            span: Duration::from_nanos(table.span(0, clock::now())),
             sites,
         }
     }

@@ -123,7 +123,7 @@ impl Lap {
     fn look_around(&mut self, acquisition: &Acquisition<'_>, now: Nanos) -> Option<Nanos> {
         let next_look = Probe::TRACKS_HOLDS.then(|| {
             if !self.behind.is_empty() {
-                Table::with(|table| self.charge_holds(table, acquisition, now));
+                Table::with_own(|table| self.charge_holds(table, acquisition, now));
             }
             self.last_look = now;
             acquisition.lock.probe().0.for_each(|hold| {
@@ -148,7 +148,7 @@ impl Lap {
     #[inline(never)]
     fn end(&mut self, listing: &Listing<'_>) {
         let (acquisition, now) = (listing.acquisition(), clock::now());
-        Table::with(|table| {
+        Table::with_own(|table| {
             if Probe::TRACKS_HOLDS {
                 self.charge_holds(table, acquisition, now);
             }

@@ -1,17 +1,24 @@
-//! The figures of the waits that have ended, and the mutex around them.
+//! The figures of the waits that have ended.
 //!
-//! Whoever needs both this mutex and that of the list of waits takes this one first.
+//! A wait ends while its thread holds the lock, so a collision there would slow everyone. Hence there are
+//! several tables, each under its own mutex, and a thread keeps to one. Whoever needs both a table and the
+//! list of waits takes the table first.
 
 use std::cmp::Ordering;
 use std::panic::Location;
 
+use crossbeam_utils::CachePadded;
+
 use super::clock::Nanos;
 use crate::locks::{Access, Call};
-use crate::sys::{Buffer, PlainMutex, ProcessLocal};
+use crate::sys::{Buffer, OsThread, PlainMutex, ProcessLocal, shim};
 
-static TABLE: ProcessLocal<PlainMutex<Table>> = ProcessLocal::new();
+/// A model needs two, to see a report add them up.
+pub(super) const TABLES: usize = shim::scaled(16, 2);
 
-#[derive(Clone, Default)]
+static ALL: ProcessLocal<[CachePadded<PlainMutex<Table>>; TABLES]> = ProcessLocal::new();
+
+#[derive(Default)]
 pub(super) struct Table {
     /// They are sorted by their calls. The program's text has only so many.
     pub(super) rows: Buffer<Row>,
@@ -20,7 +27,6 @@ pub(super) struct Table {
 }
 
 /// What the waits of one call add up to.
-#[derive(Clone)]
 pub(super) struct Row {
     pub(super) call: Call,
     pub(super) waits: u64,
@@ -30,10 +36,37 @@ pub(super) struct Row {
     pub(super) behind: Buffer<(&'static Location<'static>, Nanos)>,
 }
 
+impl Row {
+    fn add(&mut self, waits: u64, total: Nanos, longest: Nanos) {
+        self.waits += waits;
+        self.total = self.total.saturating_add(total);
+        self.longest = self.longest.max(longest);
+    }
+}
+
 impl Table {
-    /// Lends the process's table to `f`, which must not run the user's code.
-    pub(super) fn with<T>(f: impl FnOnce(&mut Self) -> T) -> T {
-        TABLE.get().with(f)
+    pub(super) fn index_of(thread: OsThread) -> usize {
+        thread.index() % TABLES
+    }
+
+    /// Lends one table to `f`, which must not run the user's code.
+    pub(super) fn with(index: usize, f: impl FnOnce(&mut Self)) {
+        ALL.get()[index].with(f);
+    }
+
+    pub(super) fn with_own(f: impl FnOnce(&mut Self)) {
+        Self::with(Self::index_of(OsThread::current()), f);
+    }
+
+    /// Adds all the figures of `other`, and takes its reset.
+    pub(super) fn absorb(&mut self, other: &Self) {
+        self.last_reset = other.last_reset;
+        for row in other.rows.iter() {
+            self.row(&row.call).add(row.waits, row.total, row.longest);
+            for &(site, time) in row.behind.iter() {
+                self.add_time_behind(&row.call, site, time);
+            }
+        }
     }
 
     /// The reset counts as later than `now`, and so than every wait that has begun.
@@ -50,9 +83,7 @@ impl Table {
         let time = self.span(start, end);
         // A wait from before the reset counts again only if the clock has run since.
         if start >= self.last_reset || time > 0 {
-            let row = self.row(call);
-            (row.waits, row.total) = (row.waits + 1, row.total.saturating_add(time));
-            row.longest = row.longest.max(time);
+            self.row(call).add(1, time, time);
         }
     }
 
