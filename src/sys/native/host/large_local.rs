@@ -13,7 +13,8 @@ macro_rules! large_local {
             #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
             {
                 use $crate::sys::shim::host::large_local::Key;
-                const { assert!(align_of::<$type>() <= align_of::<libc::max_align_t>()) };
+                // `calloc` aligns to two words.
+                const { assert!(align_of::<$type>() <= 2 * size_of::<usize>()) };
                 static KEY: Key = Key::new(size_of::<$type>());
                 KEY.get().map(std::ptr::NonNull::cast)
             }
