@@ -55,10 +55,7 @@ impl Monitor {
             true => Summary::WOKEN.with(Summary::OVERDUE),
             false => Summary::WOKEN,
         };
-        self.set_time(&self.last_wake_up, now);
-        self.summary
-            .modify(|summary| summary.without(Summary::EXPIRED).with(flags));
-        if !self.unpark_front(now) {
+        if self.reserve(flags, now) && !self.unpark_front(now) {
             self.expire_wake_up();
         }
     }
@@ -125,13 +122,14 @@ impl Monitor {
         }
     }
 
-    /// Sets `flags`, which hold arrivals back, and starts the time for which they do so afresh.
-    fn reserve(&self, flags: Summary, now: Instant) {
+    /// Sets `flags`, which hold arrivals back, and starts the time for which they do so afresh. It fails
+    /// if nobody waits, because the monitor stays and its next waiter must inherit no flags.
+    fn reserve(&self, flags: Summary, now: Instant) -> bool {
         self.set_time(&self.last_wake_up, now);
-        let reserve = |summary: Summary| summary.without(Summary::EXPIRED).with(flags);
-        _ = self
-            .summary
-            .update(|summary| summary.has_waiters().then(|| reserve(summary)));
+        let reserve = |summary: Summary| {
+            (summary.has_waiters()).then(|| summary.without(Summary::EXPIRED).with(flags))
+        };
+        self.summary.update(reserve).is_ok()
     }
 
     /// Makes sure that the front has been woken, for a thread that it holds up. Returns when that
@@ -268,4 +266,14 @@ impl Monitor {
             left == 0
         });
     }
+}
+
+#[cfg(all(test, not(aqs_loom)))]
+#[test]
+fn a_wake_up_that_comes_after_the_last_waiter_leaves_nothing_to_the_next() {
+    use super::anchor::Anchored;
+
+    let monitor = Monitor::new();
+    monitor.wake_front(shim::now());
+    assert!(monitor.summary.load() == Summary::EMPTY);
 }
