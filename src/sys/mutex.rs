@@ -4,14 +4,18 @@
 //! for a lock itself.
 
 use std::cell::UnsafeCell;
+use std::hint;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::shim::{AtomicU32, futex};
+use super::shim::{self, AtomicU32, futex};
 
 const FREE: u32 = 0;
 const LOCKED: u32 = 1;
 /// It is locked, and a thread may be asleep on it.
 const CONTENDED: u32 = 2;
+
+/// Waiters whose timers end together come here together, and the sections are shorter than a sleep.
+const SPINS: usize = shim::scaled(2_000, 0);
 
 pub(crate) struct PlainMutex<T> {
     state: AtomicU32,
@@ -43,7 +47,12 @@ impl<'a> Guard<'a> {
     #[inline(never)]
     fn lock(state: &'a AtomicU32) -> Self {
         // Acquire: both swaps pair with the one in `Guard::drop`.
-        if (state.compare_exchange(FREE, LOCKED, Acquire, Relaxed)).is_err() {
+        let try_lock = || (state.compare_exchange(FREE, LOCKED, Acquire, Relaxed)).is_ok();
+        let spin = |_| {
+            hint::spin_loop();
+            state.load(Relaxed) == FREE && try_lock()
+        };
+        if !try_lock() && !(0..SPINS).any(spin) {
             while state.swap(CONTENDED, Acquire) != FREE {
                 futex::wait(state, CONTENDED, None);
             }

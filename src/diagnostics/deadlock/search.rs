@@ -23,6 +23,9 @@ use crate::sys::shim::{self, Instant};
 /// The pause after a search, for each listed call. A model's clock stands still, so there it is none.
 const PAUSE: Duration = Duration::from_micros(shim::scaled(50, 0) as u64);
 
+/// A list of this length has no pause, since searching it costs less than waking for a later search.
+const SHORT_LIST: usize = 8;
+
 /// The pause is at least this many times as long as the search, which matters on a very slow machine.
 const PAUSE_FACTOR: u32 = shim::scaled(4, 0) as u32;
 
@@ -41,7 +44,8 @@ impl List {
             let end = shim::now();
             let pause = end.saturating_duration_since(now) * PAUSE_FACTOR;
             self.schedule = Schedule {
-                pause_ends: Some(end + pause.max(PAUSE * self.len() as u32)),
+                pause_ends: (self.len() > SHORT_LIST)
+                    .then(|| end + pause.max(PAUSE * self.len() as u32)),
                 ..Schedule::default()
             };
         }
