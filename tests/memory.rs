@@ -1,16 +1,17 @@
 //! Memory stays flat, however long a load goes on. Run with `--nocapture` to see the figures.
 //!
 //! The crate bypasses the global allocator. So the gauge is glibc's own count of the bytes in use, and
-//! the pages that the program has mapped. It covers the whole process, which is why this binary has a single test.
+//! the pages that the program has mapped and used. It covers the whole process, which is why this binary
+//! has a single test.
 
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 
 mod support;
 
 use std::ffi::{c_int, c_void};
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
-use std::{mem, thread};
+use std::{mem, ptr, thread};
 
 use aqs::{
     AcquireError, CancelToken, Condition, CountDownLatch, Policy, RwLock, Wait, WaitOutcome,
@@ -25,7 +26,9 @@ const SLACK: isize = 16 * 1024;
 /// Long enough to queue, and over by then.
 const INSTANT: Wait<'static> = Wait::timeout(Duration::from_nanos(1));
 
-static MAPPED: AtomicIsize = AtomicIsize::new(0);
+/// The start and the length of each mapping.
+static MAPPINGS: [[AtomicUsize; 2]; 4096] = [const { [const { AtomicUsize::new(0) }; 2] }; 4096];
+static MAPPED: AtomicUsize = AtomicUsize::new(0);
 
 /// Takes the place of glibc's for the program's own calls, and counts what is not a signal stack of std's.
 #[unsafe(no_mangle)]
@@ -37,20 +40,35 @@ unsafe extern "C" fn mmap(
     file: c_int,
     offset: libc::off_t,
 ) -> *mut c_void {
-    if kind & libc::MAP_STACK == 0 {
-        MAPPED.fetch_add(len as isize, Relaxed);
-    }
     #[allow(clippy::useless_conversion, reason = "an offset's width varies")]
     // SAFETY: The caller's promises are those of the same call.
-    unsafe {
-        libc::mmap64(start, len, access, kind, file, offset.into())
+    let pages = unsafe { libc::mmap64(start, len, access, kind, file, offset.into()) };
+    if kind & libc::MAP_STACK == 0 {
+        let [start, length] = &MAPPINGS[MAPPED.fetch_add(1, Relaxed)];
+        start.store(pages.expose_provenance(), Relaxed);
+        length.store(len, Relaxed);
     }
+    pages
+}
+
+/// The pools map far more at a time than they need, so only the pages that have been used count.
+fn used_bytes_of([start, len]: &[AtomicUsize; 2]) -> usize {
+    // SAFETY: It has no preconditions.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let is_used = |&offset: &usize| {
+        let (address, mut status) = (start.load(Relaxed) + offset, 0);
+        // SAFETY: The call writes one byte for the one page, and fails if that is not mapped.
+        unsafe { libc::mincore(ptr::with_exposed_provenance_mut(address), 1, &mut status) };
+        status & 1 != 0
+    };
+    page * (0..len.load(Relaxed)).step_by(page).filter(is_used).count()
 }
 
 fn bytes_in_use() -> isize {
     // SAFETY: It takes no arguments, and locks what it reads.
     let heap = unsafe { libc::mallinfo2() };
-    (heap.uordblks + heap.hblkhd) as isize + MAPPED.load(Relaxed)
+    let mappings = MAPPINGS[..MAPPED.load(Relaxed)].iter();
+    (heap.uordblks + heap.hblkhd + mappings.map(used_bytes_of).sum::<usize>()) as isize
 }
 
 /// Runs `load` until it has done `size` units and then ten times that, and returns the growth
