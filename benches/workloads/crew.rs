@@ -126,6 +126,15 @@ pub fn nap_until(done: impl Fn() -> bool) {
     }
 }
 
+/// Starts one thread of a crowd, with a small stack.
+pub fn spawn_small<'scope, T: Send + 'scope>(
+    scope: &'scope thread::Scope<'scope, '_>,
+    body: &'scope (dyn Fn() -> T + Sync),
+) -> thread::ScopedJoinHandle<'scope, T> {
+    let builder = thread::Builder::new().stack_size(128 * 1024);
+    (builder.spawn_scoped(scope, body)).expect("cannot start a thread")
+}
+
 /// Waits for a thread, and passes its panic on.
 pub fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
     thread
@@ -137,6 +146,14 @@ pub fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
 pub fn cpu_time() -> Option<Duration> {
     cfg_select! {
         any(unix, windows) => cpu_time::ThreadTime::try_now().ok().map(|time| time.as_duration()),
+        _ => None,
+    }
+}
+
+/// The same for all the threads of the process.
+pub fn process_cpu_time() -> Option<Duration> {
+    cfg_select! {
+        any(unix, windows) => cpu_time::ProcessTime::try_now().ok().map(|time| time.as_duration()),
         _ => None,
     }
 }

@@ -11,7 +11,6 @@ use super::ledger::{Fault, Ledger, Tally};
 use super::work::Work;
 use super::{Entrant, Lock, Pace, crew};
 
-const WAITER_STACK_BYTES: usize = 128 * 1024;
 /// Time for the last to arrive to fall asleep.
 const SETTLE: Duration = Duration::from_millis(5);
 /// A first guess at the time that a thread takes to start and queue.
@@ -166,7 +165,9 @@ impl Crowd {
         thread::scope(|scope| {
             let exit_closed = exit.write().unwrap();
             let (threads, start, end) = lock.writing(|_| {
-                let threads: Vec<_> = (0..waiters).map(|_| spawn_small(scope, &waiter)).collect();
+                let threads: Vec<_> = (0..waiters)
+                    .map(|_| crew::spawn_small(scope, &waiter))
+                    .collect();
                 crew::nap_until(|| arrived.load(Relaxed) == waiters);
                 crew::nap_until(|| {
                     let early = served.load(Relaxed) > 0;
@@ -198,16 +199,6 @@ impl Crowd {
             Ok(start.map(|start| end - start))
         })
     }
-}
-
-fn spawn_small<'scope>(
-    scope: &'scope thread::Scope<'scope, '_>,
-    waiter: &'scope (dyn Fn() -> Tally + Sync),
-) -> thread::ScopedJoinHandle<'scope, Tally> {
-    let builder = thread::Builder::new().stack_size(WAITER_STACK_BYTES);
-    builder
-        .spawn_scoped(scope, waiter)
-        .expect("cannot start a waiter")
 }
 
 impl fmt::Display for Ending {

@@ -22,6 +22,8 @@ pub enum Entrant {
     Mutex,
     /// aqs::nonpoison
     Nonpoison,
+    /// aqs-parking-lot
+    StandIn,
     /// aqs::ReentrantRwLock (uncontended only)
     Reentrant,
     /// aqs::RwLock at the revision that `benches/against` was given
@@ -73,13 +75,11 @@ impl Entrant {
     /// The drop-in lock under each policy that is measured.
     pub const DROP_INS: [Self; 3] = [Self::NonFair, Self::Fair, Self::ShardedReads];
 
-    /// The locks that a change of imports can bring in. The published package has no
-    /// development dependency on itself, so there the feature may be off.
+    /// The locks that a change of imports can bring in.
     pub const REPLACEMENTS: &[Self] = &[
         Self::NonFair,
         Self::Fair,
         Self::ShardedReads,
-        #[cfg(feature = "lock_api")]
         Self::Nonpoison,
     ];
 
@@ -117,7 +117,6 @@ impl Entrant {
             Self::ShardedReads => place(DropIn::ShardedReads.lock(data), workload, window),
             #[cfg(aqs_earlier)]
             Self::Earlier(drop_in) => place(drop_in.earlier_lock(data), workload, window),
-            #[cfg(feature = "lock_api")]
             Self::Nonpoison => place(aqs::nonpoison::RwLock::new(data), workload, window),
             Self::Reentrant => place(aqs::ReentrantRwLock::new(data), workload, window),
             Self::Std => place(std::sync::RwLock::new(data), workload, window),
@@ -156,6 +155,7 @@ impl fmt::Display for Entrant {
             Self::ShardedReads => "aqs ShardedReads",
             Self::Mutex => "aqs Mutex",
             Self::Nonpoison => "aqs nonpoison",
+            Self::StandIn => "aqs stand-in",
             Self::Reentrant => "aqs reentrant",
             Self::Earlier(DropIn::NonFair) => "earlier NonFair",
             Self::Earlier(DropIn::Fair) => "earlier Fair",

@@ -52,7 +52,6 @@ macro_rules! kind {
     };
 }
 
-#[cfg(feature = "lock_api")]
 kind!(Nonpoison, aqs::nonpoison::RwLock<T>);
 kind!(Std, std::sync::RwLock<T>);
 kind!(ParkingLot, parking_lot::RwLock<T>);

@@ -47,7 +47,7 @@ impl MonitorWorkload for Stampede {
 
     fn run<M: Monitor<bool>>(&self, monitor: &M, _: Duration) -> Result<Duration, Fault> {
         let opened = M::Condvar::default();
-        let wait = || monitor.when(&opened, |&open| open, |_| ());
+        let wait = || monitor.when(&opened, |open| *open, |_| ());
         median_passage(&wait, &|| {
             monitor.when(&opened, |_| true, |open| *open = true);
             M::notify_all(&opened);

@@ -15,6 +15,12 @@ pub struct Ledger {
     finished: AtomicU64,
 }
 
+impl Ledger {
+    pub fn writes(&self) -> u64 {
+        self.finished.load(Relaxed)
+    }
+}
+
 /// One thread's critical sections and its record of them.
 #[derive(Default)]
 pub struct Tally {
@@ -64,7 +70,7 @@ impl Tally {
 
     /// Checks the record of a whole run against the ledger.
     pub fn audit(&self, ledger: &Ledger) -> Result<(), Fault> {
-        self.audit_count(ledger.finished.load(Relaxed))
+        self.audit_count(ledger.writes())
     }
 
     /// Checks the record of a whole run against the number of writes that the data shows.

@@ -61,7 +61,6 @@ guarding! {
     parking_lot_012::RwLock<T>,
     usync::RwLock<T>,
 }
-#[cfg(feature = "lock_api")]
 guarding!(read, write: aqs::nonpoison::RwLock<T>);
 #[cfg(aqs_earlier)]
 guarding!(read, write: aqs_earlier::RwLock<T> => unwrap);
@@ -73,7 +72,6 @@ guarding! {
     parking_lot::Mutex<T>,
     parking_lot_012::Mutex<T>,
 }
-#[cfg(feature = "lock_api")]
 guarding!(lock, lock: aqs::nonpoison::Mutex<T>);
 
 impl Lock for aqs::ReentrantRwLock<Ledger> {

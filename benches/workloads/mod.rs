@@ -4,16 +4,22 @@
 //! call, and [`Entrant::run`] picks the copy. Every run checks the data it guarded and
 //! returns a [`Fault`] instead of a figure if the lock let a write be lost or a read be torn.
 
+#[allow(dead_code, reason = "criterion leaves it out")]
+pub mod barrier;
 pub mod cores;
 mod crew;
 pub mod crowd;
 pub mod entrant;
+#[allow(dead_code, reason = "criterion leaves it out")]
+pub mod idle_pool;
 pub mod kind;
 pub mod latch;
 pub mod ledger;
 pub mod lock;
 pub mod monitor;
 mod mutexes;
+#[allow(dead_code, reason = "criterion leaves it out")]
+pub mod occasional;
 pub mod ping_pong;
 pub mod programs;
 pub mod queue;
@@ -21,7 +27,7 @@ pub mod scaling;
 pub mod throughput;
 pub mod uncontended;
 pub mod waiting;
-mod work;
+pub mod work;
 
 use std::time::{Duration, Instant};
 

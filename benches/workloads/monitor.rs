@@ -12,7 +12,7 @@ pub trait Monitor<T>: Sync {
     fn when<R>(
         &self,
         condvar: &Self::Condvar,
-        ready: impl Fn(&T) -> bool,
+        ready: impl FnMut(&mut T) -> bool,
         section: impl FnOnce(&mut T) -> R,
     ) -> R;
 
@@ -51,11 +51,11 @@ macro_rules! monitor {
             fn when<R>(
                 &self,
                 $cv: &$condvar,
-                ready: impl Fn(&T) -> bool,
+                mut ready: impl FnMut(&mut T) -> bool,
                 section: impl FnOnce(&mut T) -> R,
             ) -> R {
                 let mut $guard = self.$take()$(.$unwrap())?;
-                while !ready(&$guard) {
+                while !ready(&mut $guard) {
                     $wait;
                 }
                 section(&mut $guard)
@@ -78,8 +78,8 @@ monitor!(like std: aqs::RwLock<T>, aqs::Condition, write);
 #[cfg(aqs_earlier)]
 monitor!(like std: aqs_earlier::RwLock<T>, aqs_earlier::Condition, write);
 monitor!(like std: aqs::Mutex<T>, aqs::Condvar, lock);
-#[cfg(feature = "lock_api")]
 monitor!(like parking_lot: aqs::nonpoison::Mutex<T>, aqs::nonpoison::Condvar);
+monitor!(like parking_lot: aqs_parking_lot::Mutex<T>, aqs_parking_lot::Condvar);
 monitor!(like std: std::sync::Mutex<T>, std::sync::Condvar, lock);
 monitor!(like parking_lot: parking_lot::Mutex<T>, parking_lot::Condvar);
 monitor!(like parking_lot: parking_lot_012::Mutex<T>, parking_lot_012::Condvar);

@@ -21,7 +21,6 @@ impl Entrant {
     /// The entrants that have a mutex and a condition variable.
     pub const MUTEXES: &[Self] = &[
         Self::Mutex,
-        #[cfg(feature = "lock_api")]
         Self::Nonpoison,
         Self::Std,
         Self::ParkingLot,
@@ -37,7 +36,6 @@ impl Entrant {
         let data = Ledger::default();
         match self {
             Self::Mutex => place(aqs::Mutex::new(data), workload, window),
-            #[cfg(feature = "lock_api")]
             Self::Nonpoison => place(aqs::nonpoison::Mutex::new(data), workload, window),
             Self::Std => place(std::sync::Mutex::new(data), workload, window),
             Self::ParkingLot => place(parking_lot::Mutex::new(data), workload, window),
@@ -64,8 +62,8 @@ impl Entrant {
             #[cfg(aqs_earlier)]
             Self::Earlier(drop_in) => on!(drop_in.earlier_lock(data)),
             Self::Mutex => on!(aqs::Mutex::new(data)),
-            #[cfg(feature = "lock_api")]
             Self::Nonpoison => on!(aqs::nonpoison::Mutex::new(data)),
+            Self::StandIn => on!(aqs_parking_lot::Mutex::new(data)),
             Self::Std => on!(std::sync::Mutex::new(data)),
             Self::ParkingLot => on!(parking_lot::Mutex::new(data)),
             Self::ParkingLot012 => on!(parking_lot_012::Mutex::new(data)),

@@ -42,7 +42,7 @@ impl MonitorWorkload for PingPong {
 
     fn run<M: Monitor<Rally>>(&self, monitor: &M, window: Duration) -> Result<Pace, Fault> {
         let struck = M::Condvar::default();
-        let servers_turn = |rally: &Rally| rally.strokes.is_multiple_of(2);
+        let servers_turn = |rally: &mut Rally| rally.strokes.is_multiple_of(2);
         let strike = |rally: &mut Rally| {
             rally.strokes += 1;
             M::notify_one(&struck);

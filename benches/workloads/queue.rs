@@ -55,11 +55,15 @@ impl BoundedQueue {
                 M::notify_one(changed);
             }
         };
-        let result = monitor.when(awaited, ready, |buffer| {
-            let result = change(buffer);
-            notify_if(Notify::BeforeUnlocking);
-            result
-        });
+        let result = monitor.when(
+            awaited,
+            |it| ready(it),
+            |buffer| {
+                let result = change(buffer);
+                notify_if(Notify::BeforeUnlocking);
+                result
+            },
+        );
         notify_if(Notify::AfterUnlocking);
         result
     }

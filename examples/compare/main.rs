@@ -7,6 +7,7 @@
 //!
 //! `benches/against` builds it with an earlier revision of `aqs` among the locks.
 
+mod calls;
 mod chart;
 mod options;
 mod output;

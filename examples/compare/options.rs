@@ -28,7 +28,7 @@ Examples:
 /// Measures the locks of aqs beside std's, parking_lot's, usync's and crossbeam's.
 ///
 /// Options that take a list separate its items with commas. The mix options apply to the
-/// throughput and sharded suites, and --threads to the programs and mutex suites too.
+/// throughput and sharded suites, and --threads to the programs, mutex and calls suites too.
 #[derive(Parser)]
 #[command(name = "compare", after_help = EXAMPLES, allow_negative_numbers = true)]
 pub struct Options {
@@ -44,15 +44,16 @@ pub struct Options {
     #[arg(long, value_delimiter = ',', num_args = 1.., value_name = "TEXT")]
     cases: Vec<String>,
 
-    /// How often each lock runs each case [default: 15; 3 for crowds; 5 without --suite]
+    /// How often each lock runs each case [default: 15; 7 for calls; 3 for crowds; 5 without --suite]
     #[arg(long, value_parser = count_up_to(1_000))]
     rounds: Option<usize>,
 
-    /// The length of one run, which the waiting suite triples [default: 25; 10 without --suite]
+    /// The length of one run, which the waiting suite triples and the calls suite divides by five
+    /// [default: 25; 10 without --suite]
     #[arg(long, value_parser = value_parser!(u64).range(1..=60_000))]
     millis: Option<u64>,
 
-    /// Thread counts [default: 2,8,32; sharded and programs: 1,2,8]
+    /// Thread counts [default: 2,8,32; sharded, programs and calls: 1,2,8]
     #[arg(long, help_heading = "Mix", value_delimiter = ',', value_parser = count_up_to(1_024))]
     threads: Vec<usize>,
 
@@ -96,17 +97,19 @@ pub enum Suite {
     Throughput,
     /// Maps, tables, settings and a tree, and a lock for each of 200,000 objects
     Programs,
-    /// A visitor's wait behind busy holders
+    /// A visitor's wait behind busy holders, and an occasional read beside busy readers
     Waiting,
     /// Policy::ShardedReads on read-mostly work, and what it costs elsewhere
     Sharded,
     /// Mutexes, uncontended and contended, and a bounded queue on their condition variables
     Mutex,
+    /// Every public call beside its original, on 1, 2 and 8 threads and on one lock and many
+    Calls,
     /// Costs with many locks held and with long queues (aqs only)
     Scaling,
     /// A ping-pong through a condition, and many threads through a latch
     WakeUps,
-    /// Releasing, timing out and cancelling 1,000 and 10,000 waiters
+    /// Releasing, timing out and cancelling 1,000 and 10,000 waiters, barriers, and idle pools
     Crowds,
     /// All of the above
     All,
@@ -124,7 +127,7 @@ impl Suite {
     fn is_summarised(self) -> bool {
         !matches!(
             self,
-            Self::Scaling | Self::WakeUps | Self::Crowds | Self::All
+            Self::Calls | Self::Scaling | Self::WakeUps | Self::Crowds | Self::All
         )
     }
 }
@@ -149,11 +152,13 @@ impl Options {
                 Suite::Programs,
                 Suite::Sharded,
                 Suite::Mutex,
+                Suite::Calls,
             ])
         {
-            "--threads needs the throughput, programs, sharded or mutex suite".into()
+            "--threads needs the throughput, programs, sharded, mutex or calls suite".into()
         } else if self.charts.is_some() && !self.suites().into_iter().any(drawn) {
-            "--charts has nothing to draw for the mutex, scaling, wake-ups and crowds suites".into()
+            "--charts has nothing to draw for the mutex, calls, scaling, wake-ups and crowds suites"
+                .into()
         } else {
             return Ok(());
         };
@@ -197,6 +202,7 @@ impl Options {
     pub fn rounds(&self, suite: Suite) -> usize {
         self.rounds.unwrap_or(match suite {
             _ if self.suite.is_empty() => 5,
+            Suite::Calls => 7,
             Suite::Crowds => 3,
             _ => 15,
         })

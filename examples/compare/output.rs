@@ -143,6 +143,7 @@ fn heading(entrant: Entrant) -> [&'static str; 2] {
         Entrant::Earlier(DropIn::ShardedReads) => ["earlier", "Sharded"],
         Entrant::Std => ["", "std"],
         Entrant::ParkingLot => ["pl", "0.13"],
+        Entrant::StandIn => ["aqs", "stand-in"],
         Entrant::ParkingLot012 => ["pl", "0.12"],
         Entrant::ParkingLotFair => ["pl", "fair"],
         Entrant::Usync => ["", "usync"],

@@ -62,7 +62,11 @@ pub fn interleave<C: Copy + fmt::Display, S>(
 
 /// The chosen locks among `entrants`, each followed by its earlier self if that runs.
 fn line_up(suite: Suite, options: &Options, entrants: Vec<Entrant>) -> Vec<Entrant> {
-    let earlier = |entrant: Entrant| entrant.earlier().filter(|_| suite != Suite::Scaling);
+    let earlier = |entrant: Entrant| {
+        entrant
+            .earlier()
+            .filter(|_| !matches!(suite, Suite::Scaling | Suite::Calls))
+    };
     let chosen = entrants
         .into_iter()
         .filter(|&entrant| options.includes(entrant));

@@ -152,6 +152,7 @@ impl<'a> Summary<'a> {
         let all = [
             self.sharding(),
             self.mutex(),
+            self.calls(),
             self.waits(),
             self.whether(),
             self.which(),
@@ -186,6 +187,20 @@ impl<'a> Summary<'a> {
             topics.into_iter().filter_map(clause),
             ", ",
         )
+    }
+
+    /// A ratio counts as 2 at most, so that no gain hides many losses.
+    fn calls(self) -> Option<String> {
+        let tables = self.0.iter().filter(|table| table.topic == Topic::Calls);
+        let mut cells: Vec<_> = tables
+            .flat_map(|table| table.cells(table.ratios[0], Rounds::All))
+            .collect();
+        (cells.iter_mut()).for_each(|cell| cell.ratio = cell.ratio.min(2.0));
+        let (mean, count) = (Mean::of(&cells)?, cells.len());
+        Some(format!(
+            "Every call over its original, in {count} cases, each capped at 2: {mean}. The worst is {}.",
+            mean.worst.case
+        ))
     }
 
     fn table(self, topic: Topic) -> Option<&'a Table> {

@@ -29,6 +29,7 @@ pub enum Topic {
     LoneMutex,
     ContendedMutex,
     Queue,
+    Calls,
     /// The summary leaves it out.
     Detail,
 }

@@ -3,7 +3,9 @@
 use std::thread;
 use std::time::Duration;
 
+use crate::workloads::barrier::Barrier;
 use crate::workloads::crowd::{Crowd, Ending};
+use crate::workloads::idle_pool::IdlePool;
 use crate::workloads::kind::{Data, Kind};
 use crate::workloads::latch::Stampede;
 use crate::workloads::ledger::{Fault, Ledger};
@@ -109,7 +111,12 @@ struct Impatient<T>(std::sync::Mutex<T>);
 impl<T: Send> Monitor<T> for Impatient<T> {
     type Condvar = ();
 
-    fn when<R>(&self, (): &(), _: impl Fn(&T) -> bool, section: impl FnOnce(&mut T) -> R) -> R {
+    fn when<R>(
+        &self,
+        (): &(),
+        _: impl FnMut(&mut T) -> bool,
+        section: impl FnOnce(&mut T) -> R,
+    ) -> R {
         section(&mut self.0.lock().unwrap())
     }
 
@@ -130,6 +137,10 @@ fn waits_that_end_too_soon_are_noticed() {
         fault_without_waits(Stampede),
         Some(Fault::BrokenWaits(_))
     ));
+    assert!(matches!(
+        fault_without_waits(Barrier { threads: 4 }),
+        Some(Fault::BrokenWaits(_))
+    ));
     for game in PingPong::all() {
         assert!(matches!(
             fault_without_waits(game),
@@ -143,6 +154,12 @@ fn queues_and_crowds_end_and_pass_their_checks() {
     for queue in BoundedQueue::all(&[8]) {
         Entrant::Mutex.run_monitor(&queue, WINDOW / 10).unwrap();
     }
+    Entrant::Mutex
+        .run_monitor(&Barrier { threads: 40 }, WINDOW)
+        .unwrap();
+    Entrant::Mutex
+        .run_mutex(&IdlePool { workers: 4 }, WINDOW)
+        .unwrap();
     for ending in Ending::ALL {
         Crowd { ending, waiters: 8 }.run(Entrant::NonFair).unwrap();
     }

@@ -112,7 +112,6 @@ impl Job {
     /// Makes one run on new locks of the entrant's kind.
     pub fn run(self, entrant: Entrant, window: Duration) -> Result<Throughput, Fault> {
         match entrant {
-            #[cfg(feature = "lock_api")]
             Entrant::Nonpoison => self.run_on(kind::Nonpoison, window),
             #[cfg(aqs_earlier)]
             Entrant::Earlier(drop_in) => self.run_on(kind::Earlier(drop_in), window),

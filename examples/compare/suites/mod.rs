@@ -1,5 +1,6 @@
 //! What each suite runs, and the tables and chart that it makes of the samples.
 
+mod calls;
 mod speed;
 mod waits;
 
@@ -21,6 +22,7 @@ pub fn run(suite: Suite, options: &Options) -> Result<Report, BrokenLock> {
         Suite::Throughput => speed::throughput(options),
         Suite::Programs => speed::programs(options),
         Suite::Mutex => speed::mutex(options),
+        Suite::Calls => calls::calls(options),
         Suite::Waiting => waits::waiting(options),
         Suite::Sharded => speed::sharded(options),
         Suite::Scaling => speed::scaling(options),

@@ -224,7 +224,7 @@ fn run_mixes(
     interleave(suite, options, &mixes, entrants, run)
 }
 
-fn speed_table(topic: Topic, subject: &str, rows: Vec<Row>, ratios: &[Ratio]) -> Table {
+pub fn speed_table(topic: Topic, subject: &str, rows: Vec<Row>, ratios: &[Ratio]) -> Table {
     Table {
         topic,
         title: format!("{subject}, million operations a second"),
@@ -239,7 +239,7 @@ fn mops(run: &Throughput) -> Option<f64> {
     millions(&run.pace)
 }
 
-fn millions(pace: &Pace) -> Option<f64> {
+pub fn millions(pace: &Pace) -> Option<f64> {
     Some(1e3 / pace.nanos_each())
 }
 

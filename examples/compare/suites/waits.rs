@@ -6,11 +6,14 @@ use super::{Report, named, rows, rows_of_series};
 use crate::chart;
 use crate::options::{Options, Suite};
 use crate::rounds::{BrokenLock, interleave};
-use crate::series::{Figure, Rounds, Series};
+use crate::series::{Figure, Rounds, Run, Series};
 use crate::table::{Better, Ratio, Row, Table, Topic};
 use crate::workloads::Entrant;
+use crate::workloads::barrier::Barrier;
 use crate::workloads::crowd::{Crowd, Ending};
+use crate::workloads::idle_pool::IdlePool;
 use crate::workloads::latch::Stampede;
+use crate::workloads::occasional::OccasionalRead;
 use crate::workloads::ping_pong::PingPong;
 use crate::workloads::waiting::{Scene, Visit};
 
@@ -28,17 +31,7 @@ pub fn waiting(options: &Options) -> Result<Report, BrokenLock> {
         title: format!("A visitor's wait, {name}, ms"),
         metric,
         better: Better::Lower,
-        // The rounds are pooled: a starved visitor makes too few visits in one for a percentile.
-        rows: rows_of_series(&results, named, |runs| {
-            let mut visits: Vec<_> = runs.iter().flat_map(|run| run.sample.clone()).collect();
-            let Visit { wait, starved } = Visit::percentile(&mut visits, percent);
-            let figure = if starved {
-                Figure::AtLeast
-            } else {
-                Figure::Measured
-            };
-            Some(Series::pooled(figure(millis(wait))))
-        }),
+        rows: rows_of_series(&results, named, |runs| pooled_percentile(runs, percent)),
         ratios: Vec::new(),
     };
     let middle = table("median", "median_wait_ms", 50);
@@ -56,9 +49,34 @@ pub fn waiting(options: &Options) -> Result<Report, BrokenLock> {
     let longest = table("maximum", "max_wait_ms", 100);
     let chart = chart::waits(&middle, &p90, &longest);
     Ok(Report {
-        tables: vec![middle, p90, longest, worst],
+        tables: vec![middle, p90, longest, worst, occasional_reads(options)?],
         chart: Some(chart),
     })
+}
+
+fn occasional_reads(options: &Options) -> Result<Table, BrokenLock> {
+    let run = |read, entrant: Entrant| entrant.run(&read, 3 * options.window());
+    let entrants = |_| vec![Entrant::NonFair, Entrant::Std, Entrant::ParkingLot012];
+    let results = interleave(Suite::Waiting, options, &OccasionalRead::ALL, entrants, run)?;
+    Ok(Table {
+        topic: Topic::Detail,
+        title: "An occasional read, with a write every millisecond, 99th percentile, ms".into(),
+        metric: "p99_wait_ms",
+        better: Better::Lower,
+        rows: rows_of_series(&results, named, |runs| pooled_percentile(runs, 99)),
+        ratios: Vec::new(),
+    })
+}
+
+/// The rounds are pooled, because a starved visitor makes too few visits in one for a percentile.
+fn pooled_percentile(runs: &[Run<Vec<Visit>>], percent: usize) -> Option<Series> {
+    let mut visits: Vec<_> = runs.iter().flat_map(|run| run.sample.clone()).collect();
+    let Visit { wait, starved } =
+        (!visits.is_empty()).then(|| Visit::percentile(&mut visits, percent))?;
+    Some(Series::pooled(match starved {
+        true => Figure::AtLeast(millis(wait)),
+        false => Figure::Measured(millis(wait)),
+    }))
 }
 
 pub fn wake_ups(options: &Options) -> Result<Report, BrokenLock> {
@@ -142,8 +160,46 @@ pub fn crowds(options: &Options) -> Result<Report, BrokenLock> {
         ratios: Vec::new(),
     };
     Ok(Report {
-        tables: vec![cost, growth],
+        tables: vec![cost, growth, barriers(options)?, idle_pools(options)?],
         chart: None,
+    })
+}
+
+fn barriers(options: &Options) -> Result<Table, BrokenLock> {
+    use Entrant::{Mutex, Nonpoison, ParkingLot, ParkingLot012, StandIn, Std};
+    let rivals = [
+        (Mutex, Std),
+        (Nonpoison, ParkingLot),
+        (StandIn, ParkingLot012),
+    ];
+    let entrants = |_| rivals.into_iter().flat_map(<[_; 2]>::from).collect();
+    let run = |barrier, entrant: Entrant| entrant.run_monitor(&barrier, options.window());
+    let results = interleave(Suite::Crowds, options, &Barrier::ALL, entrants, run)?;
+    Ok(Table {
+        topic: Topic::Detail,
+        title: "One meeting at a barrier on notify_all, ms".into(),
+        metric: "meeting_ms",
+        better: Better::Lower,
+        rows: rows(&results, named, |pace| Some(pace.nanos_each() / 1e6)),
+        ratios: rivals
+            .map(|(ours, theirs)| Ratio::over(ours, theirs))
+            .into(),
+    })
+}
+
+fn idle_pools(options: &Options) -> Result<Table, BrokenLock> {
+    let entrants = |_| vec![Entrant::Mutex, Entrant::Std];
+    let run = |pool, entrant: Entrant| entrant.run_mutex(&pool, options.window());
+    let results = interleave(Suite::Crowds, options, &IdlePool::ALL, entrants, run)?;
+    Ok(Table {
+        topic: Topic::Detail,
+        title: "CPU time for each job, at 200 jobs a second, µs".into(),
+        metric: "cpu_us_per_job",
+        better: Better::Lower,
+        rows: rows(&results, named, |pace| {
+            Some(pace.as_ref()?.nanos_each() / 1e3)
+        }),
+        ratios: vec![Ratio::over(Entrant::Mutex, Entrant::Std)],
     })
 }
 
