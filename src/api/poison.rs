@@ -7,7 +7,7 @@ use std::{ptr, thread};
 
 use super::guard::ThreadBound;
 use crate::locks::{LockType, MutexCore, Poisoned, RwCore};
-use crate::synchronizer::{AcquireError, Suspension, WaitOutcome};
+use crate::synchronizer::{Suspension, WaitOutcome};
 use crate::sys::cold_path;
 use crate::sys::panic_ban;
 
@@ -38,8 +38,8 @@ pub(super) trait Poisonable {
     fn wait_on(&self, suspension: &Suspension<'_>, name: LockType) -> WaitOutcome;
 
     #[inline]
-    fn report_try<G>(&self, guard: Result<G, AcquireError>) -> TryLockResult<G> {
-        let guard = guard.map_err(|_| TryLockError::WouldBlock)?;
+    fn report_try<G>(&self, guard: Option<G>) -> TryLockResult<G> {
+        let guard = guard.ok_or(TryLockError::WouldBlock)?;
         Ok(self.poison().report(guard)?)
     }
 }

@@ -159,7 +159,7 @@ fn parse_nanos(text: &[u8]) -> Option<u64> {
 }
 
 /// Writes `text` and a newline to stderr in one piece, past std's lock and a test's capture.
-pub fn print_line(text: impl fmt::Display) {
+pub(crate) fn print_line(text: impl fmt::Display) {
     host::write_to_stderr(Text::of(format_args!("{text}\n")).as_bytes());
 }
 

@@ -92,6 +92,12 @@ impl Flags {
         !self.has(IN_USE.mask() | HOT | SHARDED)
     }
 
+    /// Whether the state has all the reads, and nobody is queued.
+    #[inline(always)]
+    pub(super) fn is_quiet_for_upgrades(self) -> bool {
+        !self.has(IN_USE.mask() | SHARDED)
+    }
+
     /// Whether the lock would be quiet, if it did not count its grants.
     #[inline(always)]
     pub(super) fn is_only_hot(self) -> bool {

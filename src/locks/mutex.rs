@@ -28,7 +28,7 @@ use crate::synchronizer::{
     AcquireError, Attempt, Engine, NotHeld, Plan, Released, Rules, State, Suspension, Synchronizer,
     Verdict, Wait, WaitOutcome,
 };
-use crate::sys::shim::PlainU32;
+use crate::sys::shim::{self, PlainU32};
 use crate::sys::{OsThread, Owner, cold_path, panic_ban};
 
 const FREE: u32 = 0;
@@ -67,7 +67,7 @@ impl MutexCore {
     }
 
     fn engine(&self) -> Engine<'_> {
-        self.sync.engine().with_traffic(self)
+        self.sync.engine()
     }
 
     pub(crate) fn policy(&self) -> Policy {
@@ -138,6 +138,7 @@ impl MutexCore {
     #[inline(always)]
     fn try_take_free(&self) -> bool {
         let caller = OsThread::cached_word();
+        shim::prefetch_for_write(self);
         if caller != 0
             && (self.queue().is_idle() || self.may_pass_queue())
             && self.state().compare_and_set(FREE, caller)
@@ -175,6 +176,14 @@ impl MutexCore {
             return Ok(());
         }
         self.lock_slow(None, wait, ty)
+    }
+
+    /// Locks if the policy admits the caller now.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn try_lock(&self, ty: LockType) -> bool {
+        self.try_lock_fast()
+            || (!self.is_locked() && self.lock_slow(None, Wait::NOT_AT_ALL, ty).is_ok())
     }
 
     /// The rest of [`lock`](Self::lock), after the fast path has failed. A reentrant lock
@@ -225,12 +234,19 @@ impl MutexCore {
     }
 
     /// Locks if the mutex is free, whatever the policy says.
+    #[inline]
     #[track_caller]
     pub(crate) fn barge(&self, ty: LockType) -> bool {
+        !self.is_locked() && (self.try_lock_fast() || self.barge_slow(ty))
+    }
+
+    #[track_caller]
+    fn barge_slow(&self, ty: LockType) -> bool {
         let verdict = self.try_acquire_exclusive(&self.engine().barging(), 1);
-        (verdict == Verdict::Granted)
-            .then(|| self.probe.acquired(Access::Write, ty))
-            .is_some()
+        if verdict == Verdict::Granted {
+            self.probe.acquired(Access::Write, ty);
+        }
+        verdict == Verdict::Granted
     }
 
     /// Unlocks a mutex that is locked.

@@ -95,8 +95,11 @@ impl Policy {
         wait: &Wait<'_>,
         observer: &mut dyn Observer,
     ) {
-        if self.is_non_fair() && wait.is_untimed() && self.is_open_to(mode, queue) {
-            spin::give_way(lock, || observer.blocked());
+        if self.is_non_fair() && !wait.is_try() && self.is_open_to(mode, queue) {
+            spin::give_way(lock, || {
+                observer.blocked();
+                wait.check_expired().is_ok()
+            });
         }
     }
 
@@ -117,7 +120,6 @@ impl Policy {
         let approach = match access {
             // Only in the queue does an upgrade keep new readers out.
             Access::Upgrade => Approach::Join,
-            Access::UpgradableRead | Access::NestedUpgradableRead => Approach::Orderly,
             _ => self.approach(),
         };
         let mode = access.mode();

@@ -3,6 +3,10 @@
 //! A thread *listens* through a second node, which refers to its node in a queue and to that queue's
 //! monitor. Notifiers and cancellers so reach the thread and the queue, but never the queue's owner,
 //! which may be gone by the time a stalled one goes on.
+//!
+//! `notify_all` leaves a thread asleep if that has to wait behind others anyway, so that a crowd does not fight
+//! for the lock. But every thread in a queue needs a timer, in case those ahead of it stall. So a thread that joins
+//! a crowd of listeners sleeps with one at first. Any other has to be woken, to set its own.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -14,10 +18,10 @@ use super::parker::Parker;
 use super::place::Place;
 use super::request::{Request, Waiter};
 use super::summary::{Summary, SummaryWord};
-use super::wake::WAITERS_WAIT;
+use super::wake::{WAITERS_WAIT, first_sleep};
 use crate::sys::Layer;
 use crate::sys::pool::{Pool, Pooled, Ref};
-use crate::sys::shim::{self, AtomicU8, Instant};
+use crate::sys::shim::{self, AtomicU8, Instant, PlainU64};
 
 /// A notification has chosen the listener.
 const NOTIFIED: u8 = 1;
@@ -25,6 +29,13 @@ const NOTIFIED: u8 = 1;
 const COUNTED: u8 = 1 << 1;
 /// The notifier has finished, or the thread has stopped listening.
 const GONE: u8 = 1 << 2;
+/// The thread will wake by itself soon enough, so a notifier may leave it asleep.
+const HAS_TIMER: u8 = 1 << 3;
+/// The notifier has put the thread in the queue, and has not woken it.
+const LEFT_ASLEEP: u8 = 1 << 4;
+
+/// So many listeners are a crowd. A few threads that answer each other should not pay for timers.
+const CROWD: u64 = shim::scaled(8, 1) as u64;
 
 /// A listener's node.
 struct Subscription {
@@ -45,14 +56,13 @@ impl Subscription {
         self.flags.fetch_update(Release, Relaxed, set).ok()
     }
 
-    /// Moves the thread to its queue and wakes it. Returns whether this notification chose it.
-    fn notify(&self) -> bool {
+    /// Moves the thread to its queue. Returns whether this notification chose it.
+    fn notify(&self, is_broadcast: bool) -> bool {
         let Some(before) = self.set(NOTIFIED) else {
             return false;
         };
         if before & NOTIFIED == 0 {
-            self.transfer(shim::now());
-            self.set(GONE);
+            self.transfer(is_broadcast && before & HAS_TIMER != 0, shim::now());
         } else {
             // Its notifier may have stalled. The thread can join the queue by itself.
             self.waiter.parker.interrupt();
@@ -60,12 +70,13 @@ impl Subscription {
         before & NOTIFIED == 0
     }
 
-    /// Joins the queue on the thread's behalf, unless that stops listening first.
+    /// Joins the queue on the thread's behalf, unless that stops listening first, and wakes it unless it
+    /// `may_sleep_on` and must wait.
     ///
     /// If no other thread waits, this wake-up serves as the front's, so a release need make none.
     /// `WOKEN` is set in the same step as the counts: a thread that joins later and reaches the front
-    /// first then sees the flag, and clears it. The front's patience does not start yet.
-    fn transfer(&self, now: Instant) {
+    /// first then sees the flag, and clears it.
+    fn transfer(&self, may_sleep_on: bool, now: Instant) {
         let counts = Summary::waiter(self.waiter.request.mode);
         let count = |summary: Summary| match summary.has_waiters() {
             true => summary.plus(counts),
@@ -76,12 +87,26 @@ impl Subscription {
             }
         };
         self.queue.summary.modify(count);
-        if self.set(COUNTED).is_some() {
-            self.queue.push(&self.waiter);
-            self.waiter.parker.wake(now, WAITERS_WAIT);
-        } else {
+        if self.set(COUNTED).is_none() {
             self.queue.summary.uncount(counts);
+            return;
         }
+        self.queue.push(&self.waiter);
+        let must_wait = || {
+            // A waiter ahead that leaves after this sees the node (invariant 2 of the queue).
+            self.queue.summary.touch();
+            !self.queue.is_front(&self.waiter, now)
+        };
+        if may_sleep_on && must_wait() {
+            self.set(LEFT_ASLEEP | GONE);
+        } else {
+            self.waiter.parker.wake(now, WAITERS_WAIT);
+            self.set(GONE);
+        }
+    }
+
+    fn is_waiting(&self) -> bool {
+        self.flags.load(Relaxed) & !HAS_TIMER == 0
     }
 }
 
@@ -110,6 +135,8 @@ struct Subscriptions {
     tickets: Tickets,
     /// It counts only users.
     summary: SummaryWord,
+    /// How many listeners the last notification reached. This is only a hint.
+    last_notified: PlainU64,
 }
 
 impl Anchored for Subscriptions {
@@ -118,6 +145,7 @@ impl Anchored for Subscriptions {
             list: List::new(),
             tickets: Tickets::new(),
             summary: SummaryWord::new(),
+            last_notified: PlainU64::new(0),
         }
     }
 
@@ -144,13 +172,13 @@ impl Listeners {
 
     /// Has [`interrupt_all`](Self::interrupt_all) wake the waiter at `place`.
     pub(crate) fn listen_from(&self, place: &Place<'_>) -> Listener<'_> {
-        self.listen(place.node.clone(), place.share_monitor())
+        self.listen(place.node.clone(), place.share_monitor(), 0)
     }
 
-    fn listen(&self, waiter: Ref<Node>, queue: Ref<Monitor>) -> Listener<'_> {
+    fn listen(&self, waiter: Ref<Node>, queue: Ref<Monitor>, flags: u8) -> Listener<'_> {
         let node = Ref::new(Subscription {
             links: Links::new(),
-            flags: AtomicU8::new(0),
+            flags: AtomicU8::new(flags),
             waiter,
             queue,
         });
@@ -171,14 +199,14 @@ impl Listeners {
 
     /// Whether any listener has yet to be notified.
     pub(crate) fn has_waiters(&self) -> bool {
-        self.find(|node| node.flags.load(Relaxed) == 0).is_some()
+        self.find(|node| node.is_waiting()).is_some()
     }
 
     /// Lists the listeners that have yet to be notified, oldest first.
     pub(crate) fn waiters(&self) -> Vec<Waiter> {
         let mut waiters = Vec::new();
         self.find(|node| {
-            if node.flags.load(Relaxed) == 0 {
+            if node.is_waiting() {
                 waiters.push(node.waiter.waiter());
             }
             false
@@ -206,9 +234,10 @@ impl Listeners {
     fn notify_listeners(&self, limit: usize) -> usize {
         let mut notified = 0;
         self.find(|node| {
-            notified += usize::from(node.notify());
+            notified += usize::from(node.notify(limit > 1));
             notified == limit
         });
+        (self.0.inflate().last_notified).store(notified as u64, Relaxed);
         notified
     }
 }
@@ -243,12 +272,15 @@ impl Drop for Listener<'_> {
 pub(crate) struct ConditionWaiter<'a> {
     queue: &'a Anchor<Monitor>,
     listener: Listener<'a>,
+    timer: Option<Instant>,
 }
 
 /// How a wait for a notification ended.
 pub(crate) enum Wakeup<'a> {
     /// The notifier has put the thread in its queue.
     Transferred(Place<'a>),
+    /// The same, but it is a release, another waiter or the timer that has woken the thread.
+    LeftAsleep(Place<'a>),
     /// The notifier has not got that far, so the thread must join by itself.
     Notified,
     NotNotified,
@@ -264,8 +296,29 @@ impl<'a> ConditionWaiter<'a> {
         let node = Node::new(request, Parker::unwoken(now));
         queue.enter(Summary::EMPTY);
         let monitor = queue.share().expect("entering has inflated the lock");
-        let listener = listeners.listen(node, monitor);
-        Self { queue, listener }
+        let ahead = (listeners.0.in_use()).map_or(0, |it| it.summary.load().users());
+        let timer = (ahead >= CROWD).then(|| now + first_sleep(ahead));
+        let listener = listeners.listen(node, monitor, timer.map_or(0, |_| HAS_TIMER));
+        Self {
+            queue,
+            listener,
+            timer,
+        }
+    }
+
+    /// If the thread has joined a crowd, it must wake at this time and [cancel](Self::try_cancel_timer) it.
+    pub(crate) fn timer(&self) -> Option<Instant> {
+        self.timer
+    }
+
+    /// Whether the last notification was for a crowd. The next is then unlikely to come within moments.
+    pub(crate) fn follows_broadcast(&self) -> bool {
+        (self.listener.monitor).is_some_and(|it| it.last_notified.load(Relaxed) > CROWD)
+    }
+
+    /// Has a notifier wake the thread in any case. This fails if one has chosen it already.
+    pub(crate) fn try_cancel_timer(&self) -> bool {
+        self.listener.node.flags.fetch_and(!HAS_TIMER, Relaxed) & NOTIFIED == 0
     }
 
     pub(crate) fn parker(&self) -> &Parker {
@@ -275,7 +328,7 @@ impl<'a> ConditionWaiter<'a> {
     /// Has [`Listeners::interrupt_all`] on `listeners` wake this thread too.
     pub(crate) fn listen_to<'b>(&self, listeners: &'b Listeners) -> Listener<'b> {
         let Subscription { waiter, queue, .. } = &*self.listener.node;
-        listeners.listen(waiter.clone(), queue.clone())
+        listeners.listen(waiter.clone(), queue.clone(), 0)
     }
 
     /// Stops listening. A notification has either chosen this thread by now, or never will.
@@ -286,10 +339,13 @@ impl<'a> ConditionWaiter<'a> {
         let (waiter, queue) = (&self.listener.node.waiter, self.queue.inflate());
         if flags & COUNTED != 0 {
             let place = Place::adopt(self.queue, queue, waiter.clone());
-            // Only a node that is in the queue gets a wake-up. Otherwise the place is given up.
-            if waiter.parker.is_woken() {
+            // Either shows that the node is in the queue. Otherwise the place is given up.
+            if flags & LEFT_ASLEEP != 0 || waiter.parker.is_woken() {
                 queue.summary.touch();
-                return Wakeup::Transferred(place);
+                return match flags & LEFT_ASLEEP {
+                    0 => Wakeup::Transferred(place),
+                    _ => Wakeup::LeftAsleep(place),
+                };
             }
         } else {
             self.queue.exit(queue, Summary::EMPTY);
@@ -304,43 +360,5 @@ impl<'a> ConditionWaiter<'a> {
 impl Drop for ConditionWaiter<'_> {
     fn drop(&mut self) {
         self.finish();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::time::Duration;
-
-    use super::super::{Class, Mode, Priority, Queue};
-    use super::*;
-
-    /// Notifies a lone waiter, and has `step` act on its queue one second later and then two.
-    fn is_overdue_after_each(step: fn(&Monitor, Instant)) -> [bool; 2] {
-        let (queue, condition, start) = (Queue::new(0), Listeners::new(), shim::now());
-        let request = Request {
-            mode: Mode::Exclusive,
-            class: Class::Serial,
-            priority: Priority::Normal,
-        };
-        let mut waiter = queue.listen(&condition, request, start);
-        assert_eq!(condition.notify(1), 1);
-        let Wakeup::Transferred(place) = waiter.finish() else {
-            panic!("the waiter was not transferred");
-        };
-        [1, 2].map(|seconds| {
-            step(place.monitor(), start + Duration::from_secs(seconds));
-            queue.summary().has(Summary::OVERDUE)
-        })
-    }
-
-    /// Otherwise a thread that notifies early in a long section could not lock again after it.
-    #[test]
-    fn patience_starts_at_the_release_and_not_at_the_notification() {
-        assert_eq!(is_overdue_after_each(Monitor::wake_front), [false, true]);
-    }
-
-    #[test]
-    fn patience_starts_when_a_notified_waiter_is_passed_before_it_answers() {
-        assert_eq!(is_overdue_after_each(Monitor::note_passing), [false, true]);
     }
 }

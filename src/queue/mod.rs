@@ -61,7 +61,7 @@ pub(crate) use place::{Debt, Place, WaiterHandle};
 pub(crate) use request::{Class, Priority, Request, Room};
 pub use request::{Mode, Waiter};
 pub(crate) use summary::Summary;
-pub(crate) use wake::{ARRIVALS_WAIT, WAITERS_WAIT};
+pub(crate) use wake::ARRIVALS_WAIT;
 
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};

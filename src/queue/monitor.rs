@@ -26,8 +26,6 @@ pub(crate) struct Monitor {
     created: Instant,
     /// When the front was last woken.
     pub(super) last_wake_up: Timestamp,
-    /// When the waiter that is now first was first woken by a release, or seen to be passed.
-    pub(super) patience_start: Timestamp,
     /// When a waiter last came out of its sleep for a signal, or woke all the others.
     pub(super) last_activity: Timestamp,
 }
@@ -37,10 +35,6 @@ pub(super) struct Timestamp(PlainU64);
 
 impl Timestamp {
     const NONE: u64 = u64::MAX;
-
-    pub(super) fn clear(&self) {
-        self.0.store(Self::NONE, Relaxed);
-    }
 }
 
 impl Anchored for Monitor {
@@ -53,7 +47,6 @@ impl Anchored for Monitor {
             created: shim::now(),
             last_wake_up: Timestamp(PlainU64::new(Timestamp::NONE)),
             last_activity: Timestamp(PlainU64::new(Timestamp::NONE)),
-            patience_start: Timestamp(PlainU64::new(Timestamp::NONE)),
         }
     }
 

@@ -112,7 +112,7 @@ impl Parker {
     }
 
     /// Whether the thread owes an answer. If so, what the waking thread did before is visible.
-    pub(super) fn is_woken(&self) -> bool {
+    pub(crate) fn is_woken(&self) -> bool {
         // Acquire: pairs with the swap in `wake`.
         self.status.load(Acquire) & WOKEN != 0
     }

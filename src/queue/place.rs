@@ -1,6 +1,7 @@
 //! A waiter's place in a queue, from joining to leaving.
 
 use std::panic::RefUnwindSafe;
+use std::time::Duration;
 
 use super::anchor::Anchor;
 use super::monitor::Monitor;
@@ -8,7 +9,7 @@ use super::node::{Node, Rank};
 use super::parker::{Parker, Round};
 use super::request::{Class, Mode, Request, Room};
 use super::summary::Summary;
-use super::wake::WAITERS_WAIT;
+use super::wake::{WAITERS_WAIT, first_sleep};
 use crate::sys::OsThread;
 use crate::sys::pool::Ref;
 use crate::sys::shim::{self, Instant};
@@ -132,6 +133,23 @@ impl<'a> Place<'a> {
         self.monitor().ask_for_wake_up();
     }
 
+    /// See [`help_wake_crowd`](Monitor::help_wake_crowd).
+    pub(crate) fn help_wake_crowd(&self, now: Instant) {
+        self.monitor().help_wake_crowd(&self.node, now);
+    }
+
+    /// Has arrivals stop passing the front, where the caller has waited for long enough.
+    pub(crate) fn make_overdue(&self) {
+        if !self.monitor().summary.load().has(Summary::OVERDUE) {
+            (self.monitor().summary).modify(|summary| summary.with(Summary::OVERDUE));
+        }
+    }
+
+    /// How long the waiter, which has just joined, may sleep before it looks at those ahead of it.
+    pub(crate) fn first_sleep(&self) -> Duration {
+        first_sleep(self.monitor().summary.load().waiters() - 1)
+    }
+
     /// Returns whether a signal has woken the thread, and not its timer. If so, the queue notes it.
     pub(crate) fn note_wake_up(&self, now: Instant) -> bool {
         let is_signalled = self.parker().is_signalled(Round::UNWOKEN);
@@ -173,7 +191,7 @@ impl<'a> Place<'a> {
         self.node.parker.mark_gone();
         let rest = (self.anchor).exit(monitor, Summary::waiter(self.node.request.mode));
         if self.is_at_front || !rest.has_waiters() {
-            monitor.restart_patience();
+            monitor.end_seniority();
         }
         monitor.note_departure(self.node.class(), rest.waiters());
         match rest.has_waiters() {

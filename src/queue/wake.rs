@@ -1,8 +1,10 @@
 //! Waking the front, and what becomes of a wake-up that is not answered.
 //!
 //! A waiter must *answer* a wake-up, by leaving or by parking again. An interrupt needs no answer.
-//! The first waiter is *overdue* [`PATIENCE`] after a release first wakes it or an arrival is seen to
-//! pass it, whether or not it has answered. Arrivals then stop passing it.
+//!
+//! A waiter holds arrivals back only once it has run and lost, as in Go's mutex: it then makes the front
+//! *overdue* itself. Otherwise everybody would wait for a thread that has no core. If it does not run at all,
+//! an arrival makes it overdue after [`BACKSTOP`], so that a busy thread gives up its core.
 //!
 //! Nobody watches a wake-up's deadline: whoever it holds up compares that with the clock.
 //!
@@ -22,17 +24,16 @@ use super::parker::Activity;
 use super::request::{Class, Mode, Room};
 use super::summary::Summary;
 use crate::sys::pool::Ref;
-use crate::sys::shim::{self, Instant};
+use crate::sys::shim::Instant;
 
-/// How long arrivals may pass the first waiter. It goes next at the first release after this, so
-/// with its own wake-up and the hold then in progress it waits about a millisecond.
-const PATIENCE: Duration = Duration::from_micros(200);
+/// How long arrivals may pass a waiter that has been woken and has yet to run.
+const BACKSTOP: Duration = Duration::from_millis(20);
 
 /// How long arrivals wait for a waiter that has been woken.
 pub(crate) const ARRIVALS_WAIT: Duration = Duration::from_millis(2);
 
 /// How long the other waiters do. It is many time slices, so that a busy machine keeps their order.
-pub(crate) const WAITERS_WAIT: Duration = Duration::from_millis(40);
+pub(super) const WAITERS_WAIT: Duration = Duration::from_millis(40);
 
 /// How long both arrivals and waiters wait after a fair unlock.
 const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
@@ -40,7 +41,7 @@ const HAND_OFF_WAIT: Duration = Duration::from_millis(50);
 /// How long all the waiters may have slept before a timer wakes every one. It ends well before they stall.
 const STILLNESS: Duration = WAITERS_WAIT.checked_div(2).unwrap();
 
-/// How long timers leave a queue alone after a wake-up, for each waiter. It is many times what one costs.
+/// How long timers leave a queue alone, for each waiter. It is many times what a wake-up costs.
 const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 
 /// How many members of its group a waiter looks at, to wake those that sleep. Looking past those that
@@ -48,14 +49,16 @@ const PAUSE_FOR_EACH_WAITER: Duration = Duration::from_millis(1);
 /// The bound keeps the cost of a large group linear.
 const HELPED: u32 = 64;
 
+/// How long a thread sleeps at first, with so many others `ahead` of it. Without a time that grows with
+/// the queue, a crowd would keep the machine busy waking itself.
+pub(super) fn first_sleep(ahead: u64) -> Duration {
+    WAITERS_WAIT + PAUSE_FOR_EACH_WAITER * ahead as u32
+}
+
 impl Monitor {
     /// Wakes the front. `WOKEN` is set first, so that the answer cannot come before it.
     pub(super) fn wake_front(&self, now: Instant) {
-        let flags = match self.check_patience(now) {
-            true => Summary::WOKEN.with(Summary::OVERDUE),
-            false => Summary::WOKEN,
-        };
-        if self.reserve(flags, now) && !self.unpark_front(now) {
+        if self.reserve(Summary::WOKEN, now) && !self.unpark_front(now) {
             self.expire_wake_up();
         }
     }
@@ -79,15 +82,6 @@ impl Monitor {
         has_found_one
     }
 
-    /// Starts the front's patience, unless it has started, and returns whether it has run out.
-    fn check_patience(&self, now: Instant) -> bool {
-        let start = self.time_of(&self.patience_start).unwrap_or_else(|| {
-            self.set_time(&self.patience_start, now);
-            now
-        });
-        !shim::HAS_CLOCK || now >= start + PATIENCE
-    }
-
     /// Returns whether the wake-up was standing until now.
     fn expire_wake_up(&self) -> bool {
         let expire = |summary: Summary| {
@@ -105,9 +99,9 @@ impl Monitor {
         }
     }
 
-    /// Makes the front overdue if its time has come, for an arrival that is about to pass it.
+    /// Makes the front overdue if it has not run in time, for an arrival that is about to pass it.
     pub(super) fn note_passing(&self, now: Instant) {
-        if self.check_patience(now) {
+        if !self.is_within(BACKSTOP, &self.last_wake_up, now) {
             self.reserve(Summary::OVERDUE, now);
             // The thread that set `WOKEN` may have stalled before the wake-up.
             self.unpark_front(now);
@@ -186,9 +180,6 @@ impl Monitor {
     }
 
     /// Whether the front has answered a wake-up that is too recent for a timer to repeat it.
-    ///
-    /// The more waiters there are, the more timers end and the more threads each may wake. Without
-    /// a pause that grows with the queue, a crowd would keep the machine busy waking itself.
     fn has_just_answered(&self, now: Instant) -> bool {
         let summary = self.summary.load();
         let pause = PAUSE_FOR_EACH_WAITER * summary.waiters() as u32;
@@ -226,9 +217,8 @@ impl Monitor {
         Class::ALL.into_iter().filter_map(time_left).min()
     }
 
-    /// Forgets how long the front has waited, because it has changed.
-    pub(super) fn restart_patience(&self) {
-        self.patience_start.clear();
+    /// Takes away the rights of a front that has changed.
+    pub(super) fn end_seniority(&self) {
         if self.summary.load().has(Summary::SENIORITY) {
             self.summary
                 .modify(|summary| summary.without(Summary::SENIORITY));
@@ -266,6 +256,20 @@ impl Monitor {
             left == 0
         });
     }
+
+    /// Wakes two of the sleepers just behind `node`, in a crowd that has been notified and may enter in any
+    /// order. If each were woken only by the release before it, the cores would idle between them.
+    pub(super) fn help_wake_crowd(&self, node: &Ref<Node>, now: Instant) {
+        let (mut to_wake, mut to_see) = (2, 16);
+        self.find_behind(node, |next| {
+            if next.parker.activity(now) == Some(Activity::Parked) {
+                next.parker.wake(now, WAITERS_WAIT);
+                to_wake -= 1;
+            }
+            to_see -= 1;
+            to_wake == 0 || to_see == 0
+        });
+    }
 }
 
 #[cfg(all(test, not(aqs_loom)))]
@@ -274,6 +278,6 @@ fn a_wake_up_that_comes_after_the_last_waiter_leaves_nothing_to_the_next() {
     use super::anchor::Anchored;
 
     let monitor = Monitor::new();
-    monitor.wake_front(shim::now());
+    monitor.wake_front(crate::sys::shim::now());
     assert!(monitor.summary.load() == Summary::EMPTY);
 }

@@ -2,7 +2,7 @@
 //! publishes a read hold and counts its grants.
 //!
 //! A thread's index picks one of the eight shards of a *row*. All threads begin in the first row. One
-//! that finds another thread in its shard adds the row that the next three bits of its index pick, and
+//! that finds its shard taken adds the row that the next three bits of its index pick, and
 //! uses that from then on. So the shards follow the threads that read at once, up to 72, and nothing
 //! needs to know the number of cores. Rows stay until the lock is dropped.
 
@@ -159,12 +159,16 @@ impl Shards {
         (self.own_row(thread).get().unwrap_or(&self.first)).shard_of(thread)
     }
 
-    /// Moves `thread` out of the first row, unless it has moved.
-    pub(crate) fn add_row_for(&self, thread: OsThread) {
-        self.own_row(thread).get_or_init(Row::new);
+    /// A shard in which `thread` could read. If its own is taken, the thread moves out of the first row,
+    /// which stays its second choice.
+    pub(crate) fn vacant_for(&self, thread: OsThread) -> Option<&Shard> {
+        if self.shard_of(thread).reader().is_some() {
+            self.own_row(thread).get_or_init(Row::new);
+        }
+        self.used_by(thread).find(|shard| shard.reader().is_none())
     }
 
-    /// The shard that `thread` uses, and then the one that it used before it moved.
+    /// The shard that `thread` uses, and then its one in the first row if it has moved.
     #[inline]
     pub(super) fn used_by(&self, thread: OsThread) -> impl Iterator<Item = &Shard> {
         let rows = self.own_row(thread).get().into_iter().chain([&self.first]);

@@ -6,9 +6,11 @@
 use std::ops::ControlFlow;
 
 use super::pause::{Budget, SPIN};
-use super::traffic::Traffic;
-use super::yields::Yields;
 use crate::queue::Queue;
+use crate::sys::shim;
+
+/// How often one call may give up its core.
+const YIELDS: u8 = 8;
 
 /// What a thread does between a blocked first attempt and joining the queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -52,15 +54,17 @@ pub(crate) fn may_linger(approach: Approach, queue: &Queue) -> bool {
 pub(crate) fn linger<T>(
     approach: Approach,
     queue: &Queue,
-    traffic: &dyn Traffic,
     mut obstacle: Obstacle,
     mut attempt: impl FnMut() -> ControlFlow<T, Obstacle>,
 ) -> ControlFlow<T, Obstacle> {
-    let (mut budget, mut yields) = (Budget::of(SPIN), Yields::new(traffic));
+    let (mut budget, mut yields) = (Budget::of(SPIN), YIELDS);
     while !budget.is_spent() && may_linger(approach, queue) {
         let awaits_front = obstacle != Obstacle::State && queue.summary().is_woken();
-        if !(awaits_front && yields.give_up_core()) {
-            budget.pause();
+        if awaits_front && yields > 0 {
+            yields -= 1;
+            shim::yield_now();
+        } else {
+            budget.back_off();
         }
         obstacle = attempt()?;
     }

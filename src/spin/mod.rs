@@ -9,8 +9,6 @@
 //! | `pause` | how long a spin lasts |
 //! | `arrival` | whether an arrival spins or yields before it queues |
 //! | `holds` | whether holds are brief enough for that under a fair policy |
-//! | `traffic` | how fast a lock is changing hands, which the next two go by |
-//! | `yields` | whether yielding pays for this thread |
 //! | `turns` | whether a thread that collides stays off the lock for a while |
 //! | `poll` | whether a condition's waiter yields before it sleeps |
 
@@ -20,14 +18,10 @@ mod arrival;
 mod holds;
 mod pause;
 mod poll;
-mod traffic;
 mod turns;
-mod yields;
 
 pub(crate) use arrival::{Approach, Obstacle, linger, may_linger};
 pub(crate) use holds::{begin_hold, end_hold};
-pub(crate) use pause::{BEFORE_PARKING, Budget, SPIN, nanos, until};
+pub(crate) use pause::{Budget, SPIN, nanos, until};
 pub(crate) use poll::poll_or;
-pub(crate) use traffic::{Traffic, Uncounted};
-pub(crate) use turns::give_way;
-pub(crate) use yields::Yields;
+pub(crate) use turns::{Traffic, give_way};

@@ -14,11 +14,11 @@ use crate::sys::shim;
 /// hand-off between distant cores, or each hand-off would send the next arrival into the queue.
 pub(crate) const SPIN: Duration = nanos(5_000);
 
-/// How long a thread watches its parker before it sleeps.
-pub(crate) const BEFORE_PARKING: Duration = nanos(2_500);
-
 /// The least time between two looks at a word that another core is changing.
 const STEP_NANOS: u32 = 20;
+
+/// A thread that backs off looks again after so many steps at most.
+const MAX_STEPS: u32 = 4;
 
 /// A time to spin for, which is zero where spinning is off.
 pub(crate) const fn nanos(nanos: u64) -> Duration {
@@ -28,17 +28,25 @@ pub(crate) const fn nanos(nanos: u64) -> Duration {
 /// What is left of a time to spin for. It counts pauses, and reads no clock.
 pub(crate) struct Budget {
     nanos: u32,
+    steps: u32,
 }
 
 impl Budget {
     pub(crate) fn of(time: Duration) -> Self {
         Self {
             nanos: time.subsec_nanos(),
+            steps: 1,
         }
     }
 
     pub(crate) fn is_spent(&self) -> bool {
         self.nanos == 0
+    }
+
+    /// Spins for twice as long as the last time, up to a bound. Each look at the lock slows its holder.
+    pub(super) fn back_off(&mut self) {
+        (0..self.steps).for_each(|_| _ = self.pause());
+        self.steps = (2 * self.steps).min(MAX_STEPS);
     }
 
     /// Spins for one step, and returns whether there was any time left.

@@ -13,6 +13,9 @@ use crate::sys::shim::{self, Instant};
 /// A poll lasts about as long as a sleep and a wake-up take between two cores.
 const POLL: Duration = pause::nanos(40_000);
 
+/// A thread that does not poll still spins for this long, which lets a busy queue find its way back to polling.
+const BEFORE_SLEEP: Duration = pause::nanos(2_500);
+
 /// No yield takes less than this, so a poll ends even if the clock stands still.
 const SHORTEST_YIELD: Duration = Duration::from_nanos(50);
 
@@ -63,7 +66,7 @@ pub(crate) fn poll_or(
         let since = habit.in_debt_until.map_or(start, |end| end.max(start));
         habit.in_debt_until = Some(since + spent * PENALTY);
     }
-    if pause::until(pause::BEFORE_PARKING, || has_ended().then_some(())).is_none() {
+    if pause::until(BEFORE_SLEEP, || has_ended().then_some(())).is_none() {
         sleep();
     }
     let now = shim::now();

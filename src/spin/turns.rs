@@ -11,7 +11,7 @@ use std::cell::Cell;
 use std::time::{Duration, SystemTime};
 
 use super::pause;
-use super::traffic::{Reading, Traffic};
+use crate::sys::shim::{self, Instant};
 
 /// It divides a second.
 const CYCLE: Duration = Duration::from_millis(2);
@@ -26,6 +26,40 @@ const FIRST_LOOK: u32 = 16;
 /// How often in a row giving way may fail to pay before the thread stops it for the cycle.
 const CHANCES: u8 = 2;
 
+/// A thread that is not taking turns reads the clock at one collision in so many.
+const SAMPLING: u8 = 16;
+
+/// A lock's count of its grants. It may wrap around, and it may miss some.
+pub(crate) trait Traffic {
+    fn grants(&self) -> u16;
+}
+
+/// The count of grants at one moment.
+#[derive(Clone, Copy)]
+struct Reading {
+    grants: u16,
+    time: Instant,
+}
+
+impl Reading {
+    fn of(lock: &dyn Traffic) -> Self {
+        Self {
+            grants: lock.grants(),
+            time: shim::now(),
+        }
+    }
+
+    fn time_since(self, earlier: Self) -> Duration {
+        self.time.saturating_duration_since(earlier.time)
+    }
+
+    /// The time for each grant since `earlier`, if there was one.
+    fn period_since(self, earlier: Self) -> Option<Duration> {
+        let grants = self.grants.wrapping_sub(earlier.grants);
+        self.time_since(earlier).checked_div(grants.into())
+    }
+}
+
 /// What a thread knows of the lock on which it last collided in a trial.
 #[derive(Clone, Copy)]
 struct Trial {
@@ -38,25 +72,41 @@ struct Trial {
 }
 
 thread_local! {
+    /// So many collisions pass before the thread next reads the clock.
+    static SKIPS: Cell<u8> = const { Cell::new(0) };
     static LAST_TRIAL: Cell<Option<Trial>> = const { Cell::new(None) };
 }
 
-/// Follows a collision on `lock`, and keeps the caller off it for a while if that pays. It calls
-/// `before_pause` first.
-pub(crate) fn give_way(lock: &dyn Traffic, before_pause: impl FnOnce()) {
-    if TURN.is_zero() {
-        return;
+/// Follows a collision on `lock`, and keeps the caller off it for a while if that pays. It first asks
+/// whether it `may_pause`.
+#[inline]
+pub(crate) fn give_way(lock: &dyn Traffic, may_pause: impl FnOnce() -> bool) {
+    match SKIPS.get().checked_sub(1) {
+        _ if TURN.is_zero() => {}
+        Some(rest) => SKIPS.set(rest),
+        None => SKIPS.set(if take_turn(lock, may_pause) {
+            0
+        } else {
+            SAMPLING - 1
+        }),
     }
+}
+
+/// Returns whether the thread is taking turns.
+fn take_turn(lock: &dyn Traffic, may_pause: impl FnOnce() -> bool) -> bool {
     let address = std::ptr::from_ref(lock).addr();
     let known = LAST_TRIAL.get().filter(|trial| trial.lock == address);
     if is_trial() {
         LAST_TRIAL.set(Some(measure(address, Reading::of(lock), known)));
     } else if let Some(mut trial) = known.filter(|trial| trial.chances > 0) {
-        before_pause();
-        let has_paid = trial.period.is_some_and(|period| stay_off(lock, period));
+        let has_paid = trial
+            .period
+            .is_some_and(|period| may_pause() && stay_off(lock, period));
         trial.chances = if has_paid { CHANCES } else { trial.chances - 1 };
         LAST_TRIAL.set(Some(trial));
+        return trial.chances > 0;
     }
+    false
 }
 
 fn measure(lock: usize, now: Reading, known: Option<Trial>) -> Trial {

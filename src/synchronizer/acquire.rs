@@ -13,8 +13,8 @@
 //! | B tries, spins and joins. It is not at the front, so it parks. | A B | |
 //! | H releases. It finds a waiter that has not been woken, and wakes A. | A B | `WOKEN` |
 //! | H locks again before A runs. The rules allow that, since A is not overdue. | A B | `WOKEN` |
-//! | A wakes and is blocked. It asks for a wake-up, tries again and parks. | A B | |
-//! | H releases and wakes A, 200 µs after its first wake-up. Now the rules hold H back. | A B | `WOKEN`, `OVERDUE` |
+//! | A wakes and is blocked, 200 µs after it came to the front. It asks for a wake-up, tries again and parks. | A B | `OVERDUE` |
+//! | H releases and wakes A. Now the rules hold H back. | A B | `WOKEN`, `OVERDUE` |
 //! | A wakes, acquires and leaves. B cannot enter beside it, so A asks for a wake-up on B's behalf. | B | |
 //! | B's time runs out. It leaves, and tries one last time as an arrival. | | |
 //!
@@ -32,6 +32,7 @@
 //! [`queue`](crate::queue).
 
 use std::ops::ControlFlow::{self, Break, Continue};
+use std::time::Duration;
 
 use super::attempt::{Attempt, Position};
 use super::error::AcquireError;
@@ -41,9 +42,13 @@ use super::state::State;
 use super::timer::Timer;
 use super::wait::Wait;
 use crate::queue::{Debt, Place, Queue, Request, Room};
-use crate::spin::{self, Approach, Obstacle, Traffic};
+use crate::spin::{self, Approach, Obstacle};
 use crate::sys::earliest;
 use crate::sys::shim::{self, Instant};
+
+/// How long a waiter at the front lets arrivals pass. If it loses again after that, it goes next. With its
+/// wake-ups and the holds then in progress, it so waits for about a millisecond.
+const PATIENCE: Duration = Duration::from_micros(200);
 
 /// How an acquisition ends.
 pub(super) type Outcome = Result<(), AcquireError>;
@@ -66,7 +71,6 @@ pub(crate) struct Plan {
 pub(super) struct Acquire<'a> {
     pub(super) state: &'a State,
     pub(super) queue: &'a Queue,
-    pub(super) traffic: &'a dyn Traffic,
     pub(super) plan: Plan,
     pub(super) wait: Wait<'a>,
     pub(super) observer: &'a mut dyn Observer,
@@ -94,11 +98,12 @@ impl Acquire<'_> {
 
     /// Spins, and then waits in the queue. If the time runs out, it tries once more as an arrival.
     fn block(&mut self, obstacle: Obstacle) -> Step {
-        self.wait = self.wait.start();
         let obstacle = self.linger(obstacle)?;
+        self.wait = self.wait.start();
         let now = shim::now();
         let mut place = self.queue.join(self.plan.request, now);
-        match self.wait_in_queue(&mut place, Timer::start(now, obstacle), now) {
+        let timer = Timer::start(&place, now, obstacle);
+        match self.wait_in_queue(&mut place, timer, now) {
             Err(AcquireError::TimedOut) => drop(place),
             outcome => return Break(outcome),
         }
@@ -119,23 +124,16 @@ impl Acquire<'_> {
             }
             now = shim::now();
         }
-        self.wait_in_queue(place, Timer::start(now, Obstacle::State), now)
+        let timer = Timer::start(place, now, Obstacle::State);
+        match place.parker().is_woken() {
+            true => self.wait_in_queue(place, timer, now),
+            false => self.wait_in_queue(place, timer.expired(), now),
+        }
     }
 
     fn linger(&self, obstacle: Obstacle) -> Step {
-        spin::linger(
-            self.plan.approach,
-            self.queue,
-            self.traffic,
-            obstacle,
-            || {
-                match self.attempt(Position::Arriving)? {
-                    // A yield can last for a time slice, so it is not for a thread whose time is up.
-                    _ if self.wait.check_expired().is_err() => Continue(Obstacle::State),
-                    obstacle => Continue(obstacle),
-                }
-            },
-        )
+        let attempt = || self.attempt(Position::Arriving);
+        spin::linger(self.plan.approach, self.queue, obstacle, attempt)
     }
 
     /// The loop. After an error, dropping `place` passes any wake-up on to the next waiter.
@@ -146,13 +144,15 @@ impl Acquire<'_> {
         mut now: Instant,
     ) -> Outcome {
         let _cancellation = self.wait.token().map(|token| token.listen_from(place));
-        let mut spins = true;
+        let (mut spins, mut at_front_since) = (true, None);
         loop {
             let round = place.parker().begin_round();
             self.wait.check_cancelled()?;
 
             let step = if place.has_turn(now) {
-                self.take_turn(place, spins)
+                let is_overdue =
+                    !shim::HAS_CLOCK || now >= *at_front_since.get_or_insert(now) + PATIENCE;
+                self.take_turn(place, spins, is_overdue)
             } else if now >= timer.due() {
                 self.check_predecessors(place, &mut timer, now)
             } else {
@@ -168,11 +168,8 @@ impl Acquire<'_> {
 
             match self.observer.before_sleep(place, now) {
                 Advice::Sleep(check) => {
-                    let parker = place.parker();
-                    let time = spin::BEFORE_PARKING * spins.into();
-                    spin::until(time, || parker.is_signalled(round).then_some(()));
                     let ends = [Some(timer.due()), check, self.wait.deadline()];
-                    parker.park(round, earliest(&ends));
+                    place.parker().park(round, earliest(&ends));
                     self.observer.after_sleep();
                     now = shim::now();
                     // If only a timer has woken the thread, there is nothing to spin for.
@@ -190,12 +187,15 @@ impl Acquire<'_> {
     }
 
     /// Tries at the front of the queue. If that is blocked, the next release wakes the front again.
-    fn take_turn(&self, place: &Place<'_>, spins: bool) -> Step {
+    fn take_turn(&self, place: &Place<'_>, spins: bool, is_overdue: bool) -> Step {
         let (position, time) = (Position::Front(place), spin::SPIN * spins.into());
         // Asking for a wake-up makes the next release wake the whole front again, so try first.
         self.attempt(position)?;
         if let Some(outcome) = spin::until(time, || self.attempt(position).break_value()) {
             return Break(outcome);
+        }
+        if is_overdue {
+            place.make_overdue();
         }
         // The change to the state orders this request with a release, even if it sets no bit.
         place.ask_for_wake_up();
@@ -209,7 +209,11 @@ impl Acquire<'_> {
             timer.restart(now, || place.check_predecessors(now));
             return Continue(Obstacle::Order);
         }
-        // An arrival waits only until the front's wake-up has expired.
+        // An arrival waits only until the front's wake-up has expired, unless it has to wait for a holder too.
+        if self.attempt(Position::Arriving)? == Obstacle::State {
+            timer.restart(now, || None);
+            return Continue(Obstacle::State);
+        }
         let expiry = self.queue.ensure_woken(now);
         timer.restart(now, || expiry);
         match expiry {

@@ -11,7 +11,7 @@ use super::state::State;
 use super::wait::{Wait, WaitOutcome};
 use super::waitable::{Suspend, Suspension, WaitError, WaitRefusal, Waitable};
 use crate::queue::{Class, Mode, Priority, Queue, Request, Room, Waiter};
-use crate::spin::{Approach, Uncounted};
+use crate::spin::Approach;
 use crate::sys::panic_ban;
 
 /// A blocking primitive made from [`Rules`] over one `AtomicU32`: Java's
@@ -112,7 +112,6 @@ impl<R> Synchronizer<R> {
         Engine {
             state: &self.state,
             queue: &self.queue,
-            traffic: &Uncounted,
         }
     }
 }

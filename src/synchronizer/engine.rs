@@ -8,7 +8,8 @@ use super::rules::{Released, Rules, Verdict};
 use super::state::State;
 use super::wait::{Wait, WaitOutcome};
 use crate::queue::{ConditionWaiter, Listeners, Queue, Round, Wakeup};
-use crate::spin::{self, Approach, Obstacle, Traffic};
+use crate::spin::{self, Approach, Obstacle};
+use crate::sys::earliest;
 use crate::sys::shim::{self, Instant};
 
 /// How a thread gets its lock back after a condition.
@@ -25,16 +26,9 @@ pub(crate) enum Comeback {
 pub(crate) struct Engine<'a> {
     pub(super) state: &'a State,
     pub(super) queue: &'a Queue,
-    pub(super) traffic: &'a dyn Traffic,
 }
 
 impl<'a> Engine<'a> {
-    /// Lets the threads that spin see how fast the primitive is changing hands.
-    #[inline(always)]
-    pub(crate) fn with_traffic(self, traffic: &'a dyn Traffic) -> Self {
-        Self { traffic, ..self }
-    }
-
     /// An attempt that ignores the queue.
     #[inline]
     pub(crate) fn barging(self) -> Attempt<'a> {
@@ -102,17 +96,20 @@ impl<'a> Engine<'a> {
         });
 
         let outcome = match wakeup {
-            Wakeup::Transferred(_) | Wakeup::Notified => WaitOutcome::Notified,
             Wakeup::NotNotified if wait.check_cancelled().is_err() => WaitOutcome::Cancelled,
             Wakeup::NotNotified => WaitOutcome::TimedOut,
+            _ => WaitOutcome::Notified,
         };
         let rule = |attempt: &Attempt<'_>| rules.try_acquire_exclusive(attempt, holds);
         let competes = comeback == Comeback::AsArrival && plan.approach == Approach::Linger;
         if !competes {
             plan.approach = Approach::Join;
         }
+        if let (Wakeup::LeftAsleep(place), true) = (&wakeup, competes) {
+            place.help_wake_crowd(now);
+        }
         let restored = match wakeup {
-            Wakeup::Transferred(mut place) => {
+            Wakeup::Transferred(mut place) | Wakeup::LeftAsleep(mut place) => {
                 (self.acquire_loop(plan, Wait::FOREVER, observer, &rule)).run_from(&mut place, now)
             }
             _ if competes => self.acquire(plan, Wait::FOREVER, observer, rule),
@@ -138,7 +135,6 @@ impl<'a> Engine<'a> {
         Acquire {
             state: self.state,
             queue: self.queue,
-            traffic: self.traffic,
             plan,
             wait: *wait,
             observer,
@@ -161,11 +157,19 @@ fn sleep(waiter: &ConditionWaiter<'_>, wait: &Wait<'_>, start: Instant) -> Insta
         return start;
     }
     let parker = waiter.parker();
-    let end = spin::poll_or(
-        start,
-        || parker.is_signalled(Round::UNWOKEN) || wait.check_expired().is_err(),
-        || parker.park(Round::UNWOKEN, wait.deadline()),
-    );
+    let has_ended = || parker.is_signalled(Round::UNWOKEN) || wait.check_expired().is_err();
+    let park = || {
+        parker.park(Round::UNWOKEN, earliest(&[waiter.timer(), wait.deadline()]));
+        if !has_ended() && waiter.try_cancel_timer() {
+            parker.park(Round::UNWOKEN, wait.deadline());
+        }
+    };
+    let end = if waiter.follows_broadcast() {
+        park();
+        shim::now()
+    } else {
+        spin::poll_or(start, has_ended, park)
+    };
     // This makes a cancellation visible.
     parker.begin_round();
     end

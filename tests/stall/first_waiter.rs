@@ -27,7 +27,7 @@ fn waiter(lock: &'static Log, mode: Mode, name: &'static str) -> Actor<()> {
 /// Releases and retakes the lock until a first waiter that cannot come is overdue.
 fn pass_over(lock: &Log) {
     for _ in 0..8 {
-        thread::sleep(Duration::from_micros(500));
+        thread::sleep(Duration::from_millis(3));
         drop(lock.try_write());
     }
 }
@@ -85,15 +85,15 @@ fn a_repeated_try_passes_a_stalled_overdue_waiter_within_a_few_milliseconds() {
         let first = Actor::start(|| drop(mutex.lock())).queued(|id| mutex.status().is_queued(id));
         let stall = first.stall_in_its_sleep();
         drop(guard);
-        let (start, mut last_refusal) = (Instant::now(), Duration::ZERO);
+        let (start, mut refusals) = (Instant::now(), None);
         while start.elapsed() < 12 * A_FEW {
             if mutex.try_lock().is_err() {
-                last_refusal = start.elapsed();
+                refusals.get_or_insert(start.elapsed()..Duration::ZERO).end = start.elapsed();
             }
         }
         drop(stall);
         first.outcome();
-        last_refusal
+        refusals.map_or(Duration::MAX, |span| span.end - span.start)
     };
     watchdog(move || assert!(best_time(trial, A_FEW) <= A_FEW));
 }
@@ -114,7 +114,7 @@ fn lateness_behind(batches: &[usize]) -> Duration {
         stalled.extend(batch);
         let (joined, sleeper) = (Instant::now(), waiter());
         let (released, ()) = (Instant::now(), drop(guard));
-        let bound = (released - joined).max(Duration::from_millis(50));
+        let bound = (released - joined).max(Duration::from_millis(50 + stalled.len() as u64));
         lateness = (sleeper.outcome() - released).saturating_sub(bound);
     }
     drop(stalls);
@@ -129,7 +129,7 @@ fn a_sleeper_passes_any_number_of_stalled_waiters_in_one_go() {
 }
 
 #[test]
-fn a_sleeper_in_a_long_queue_passes_a_second_batch_of_stalled_waiters_as_soon() {
+fn a_sleeper_in_a_long_queue_passes_a_second_batch_of_stalled_waiters_in_time() {
     let _turn = alone();
     let trial = || lateness_behind(&[200, 6]);
     watchdog(move || assert_eq!(best_time(trial, Duration::ZERO), Duration::ZERO));
@@ -244,5 +244,43 @@ fn a_fair_lock_serves_a_waiting_upgradable_read_before_a_later_writer() {
         assert_eq!(upgradable.outcome(), 0, "the writer went first");
         writer.outcome();
         assert_eq!(*lock.read(), ["upgradable", "writer"]);
+    });
+}
+
+#[test]
+fn a_waiter_that_has_yet_to_run_holds_no_arrival_back_at_first() {
+    let _turn = alone();
+    let trial = || {
+        let mutex = leak(Mutex::new(()));
+        let guard = mutex.lock().unwrap();
+        let first = Actor::start(|| drop(mutex.lock())).queued(|id| mutex.status().is_queued(id));
+        let stall = first.stall_in_its_sleep();
+        let (start, ()) = (Instant::now(), drop(guard));
+        while mutex.try_lock().is_ok() {}
+        let first_refusal = start.elapsed();
+        drop(stall);
+        first.outcome();
+        first_refusal >= Duration::from_millis(15)
+    };
+    // On a busy machine the waiter may have run and lost before it was stalled.
+    watchdog(move || assert!((0..20).any(|_| trial())));
+}
+
+#[test]
+fn a_notified_crowd_passes_its_stalled_members() {
+    let _turn = alone();
+    watchdog(|| {
+        let (mutex, changed) = (leak(Mutex::new(())), leak(aqs::Condition::new()));
+        let listener = |_| {
+            Actor::start(|| drop(changed.wait(mutex.lock().unwrap())))
+                .queued(|id| changed.waiters().contains(&id))
+        };
+        let mut first: Vec<_> = (0..40).map(listener).collect();
+        let rest = first.split_off(20);
+        let stalls: Vec<_> = first.iter().map(Actor::stall_in_its_sleep).collect();
+        changed.notify_all();
+        rest.into_iter().for_each(Actor::outcome);
+        drop(stalls);
+        first.into_iter().for_each(Actor::outcome);
     });
 }

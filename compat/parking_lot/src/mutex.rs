@@ -58,6 +58,16 @@ macro_rules! implement_lock_api {
                 // SAFETY: The caller has the hold.
                 unsafe { lock_api::RawMutex::unlock(self) };
             }
+
+            #[inline]
+            #[track_caller]
+            unsafe fn bump(&self) {
+                if self.0.must_bump() {
+                    // SAFETY: The caller has the hold.
+                    unsafe { self.unlock_fair() };
+                    lock_api::RawMutex::lock(self);
+                }
+            }
         }
 
         // SAFETY: These are the untimed call with a limit.

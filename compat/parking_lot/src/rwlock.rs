@@ -34,6 +34,21 @@ macro_rules! timed {
     };
 }
 
+/// Defines `$bump`, which does nothing while nobody waits.
+macro_rules! bump {
+    ($bump:ident: $unlock_fair:ident, $lock:ident) => {
+        #[inline]
+        #[track_caller]
+        unsafe fn $bump(&self) {
+            if self.0.must_bump() {
+                // SAFETY: The caller has the hold.
+                unsafe { self.$unlock_fair() };
+                self.$lock();
+            }
+        }
+    };
+}
+
 // SAFETY: `raw::RwLock` admits readers or one writer, and its tenure lets any thread release a hold.
 unsafe impl lock_api::RawRwLock for RawRwLock {
     const INIT: Self = Self(raw::RwLock::new(Policy::NonFair));
@@ -78,10 +93,12 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
         unsafe { abort_on_panic!(self.0.unlock_write()) };
     }
 
+    #[inline]
     fn is_locked(&self) -> bool {
         self.0.is_locked()
     }
 
+    #[inline]
     fn is_locked_exclusive(&self) -> bool {
         self.0.is_write_locked()
     }
@@ -89,17 +106,22 @@ unsafe impl lock_api::RawRwLock for RawRwLock {
 
 // SAFETY: These are the plain unlocks, after a change to the queue alone.
 unsafe impl RawRwLockFair for RawRwLock {
+    #[inline]
     unsafe fn unlock_shared_fair(&self) {
         self.0.promote_first_waiter();
         // SAFETY: The caller has a read hold.
         unsafe { self.unlock_shared() };
     }
 
+    #[inline]
     unsafe fn unlock_exclusive_fair(&self) {
         self.0.promote_first_waiter();
         // SAFETY: The caller has the write hold.
         unsafe { self.unlock_exclusive() };
     }
+
+    bump!(bump_shared: unlock_shared_fair, lock_shared);
+    bump!(bump_exclusive: unlock_exclusive_fair, lock_exclusive);
 }
 
 // SAFETY: The mode changes in one step, which releases.
@@ -144,22 +166,26 @@ unsafe impl RawRwLockRecursiveTimed for RawRwLock {
 
 // SAFETY: The lock admits one upgradable hold, and upgrades it once it is the only hold.
 unsafe impl RawRwLockUpgrade for RawRwLock {
+    #[inline]
     #[track_caller]
     fn lock_upgradable(&self) {
         before_wait();
         abort_on_panic!(self.0.upgradable_read());
     }
 
+    #[inline]
     #[track_caller]
     fn try_lock_upgradable(&self) -> bool {
         abort_on_panic!(self.0.try_upgradable_read())
     }
 
+    #[inline]
     unsafe fn unlock_upgradable(&self) {
         // SAFETY: The caller has the upgradable hold.
         unsafe { abort_on_panic!(self.0.unlock_upgradable()) };
     }
 
+    #[inline]
     #[track_caller]
     unsafe fn upgrade(&self) {
         before_wait();
@@ -167,6 +193,7 @@ unsafe impl RawRwLockUpgrade for RawRwLock {
         unsafe { abort_on_panic!(self.0.upgrade()) };
     }
 
+    #[inline]
     #[track_caller]
     unsafe fn try_upgrade(&self) -> bool {
         // SAFETY: The caller has the upgradable hold.
@@ -176,20 +203,25 @@ unsafe impl RawRwLockUpgrade for RawRwLock {
 
 // SAFETY: As for the other fair unlocks.
 unsafe impl RawRwLockUpgradeFair for RawRwLock {
+    #[inline]
     unsafe fn unlock_upgradable_fair(&self) {
         self.0.promote_first_waiter();
         // SAFETY: The caller has the upgradable hold.
         unsafe { self.unlock_upgradable() };
     }
+
+    bump!(bump_upgradable: unlock_upgradable_fair, lock_upgradable);
 }
 
 // SAFETY: Neither change lets a writer in, and the second releases.
 unsafe impl RawRwLockUpgradeDowngrade for RawRwLock {
+    #[inline]
     unsafe fn downgrade_upgradable(&self) {
         // SAFETY: The caller has the upgradable hold.
         unsafe { abort_on_panic!(self.0.downgrade_upgradable()) };
     }
 
+    #[inline]
     unsafe fn downgrade_to_upgradable(&self) {
         // SAFETY: The caller has the write hold.
         unsafe { abort_on_panic!(self.0.downgrade_to_upgradable()) };
@@ -200,12 +232,14 @@ unsafe impl RawRwLockUpgradeDowngrade for RawRwLock {
 unsafe impl RawRwLockUpgradeTimed for RawRwLock {
     timed!(try_lock_upgradable_for, try_lock_upgradable_until => try_upgradable_read_within());
 
+    #[inline]
     #[track_caller]
     unsafe fn try_upgrade_for(&self, timeout: Duration) -> bool {
         // SAFETY: The caller has the upgradable hold.
         unsafe { abort_on_panic!(self.0.try_upgrade_within(Wait::timeout(timeout))) }
     }
 
+    #[inline]
     #[track_caller]
     unsafe fn try_upgrade_until(&self, deadline: Instant) -> bool {
         // SAFETY: The caller has the upgradable hold.

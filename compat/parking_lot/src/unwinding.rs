@@ -4,28 +4,13 @@
 //! call unwound, the guard would go on to expose the data, and to release a hold that it does not have.
 //! The traits do not tell those calls from others, so none may unwind.
 
-use std::process;
-
 /// Evaluates `$call`, and aborts if that panics. A closure would lose the caller's line.
 macro_rules! abort_on_panic {
     ($call:expr) => {{
-        let abort = $crate::unwinding::AbortOnDrop;
+        let abort = aqs::__raw::AbortOnDrop;
         let outcome = $call;
         std::mem::forget(abort);
         outcome
     }};
 }
 pub(crate) use abort_on_panic;
-
-pub(crate) struct AbortOnDrop;
-
-impl Drop for AbortOnDrop {
-    #[cold]
-    fn drop(&mut self) {
-        aqs::__raw::print_line(
-            "aborting, since a lock of lock_api 0.4 cannot unwind from a panic, \
-             such as that for too many holds or for a lock order inversion",
-        );
-        process::abort();
-    }
-}

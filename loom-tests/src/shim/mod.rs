@@ -48,6 +48,8 @@ pub(crate) fn keep_order() {}
 /// The models show that a timer makes up for this.
 pub(crate) fn fence() {}
 
+pub(crate) fn prefetch_for_write<T>(_: &T) {}
+
 pub(crate) const fn setting(value: u64) -> AtomicU64 {
     AtomicU64::in_layer(Layer::Pool, value)
 }

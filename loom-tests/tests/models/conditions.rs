@@ -321,3 +321,22 @@ fn two_that_begin_to_listen_at_once_are_both_found() {
         });
     });
 }
+
+/// In a model the second listener is in a crowd, and has a timer. That ends at any step of the
+/// notification, or not at all.
+#[test]
+fn a_listener_that_may_be_left_asleep_gets_the_lock_back() {
+    for passes in [Duration::ZERO, Duration::from_millis(50)] {
+        large_model(move || {
+            let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+            let listen = || _ = bump(&changed.wait(lock.write().unwrap()).unwrap());
+            scope(|scope| {
+                scope.spawn_blocked(listen);
+                scope.spawn_blocked(listen);
+                aqs_model::harness::advance(passes);
+                changed.notify_all();
+            });
+            assert_eq!(finish(&lock), 2);
+        });
+    }
+}

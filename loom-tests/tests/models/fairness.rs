@@ -1,6 +1,7 @@
 //! Who goes first under each policy.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
 
 use aqs_model::harness::{self, Cell, scope, unexplored};
 use aqs_model::{Policy, nonpoison};
@@ -8,19 +9,22 @@ use aqs_model::{Policy, nonpoison};
 use crate::stall::{Finding, assert_each_pause, settle};
 use crate::support::{bump, deep_model, finish, large_model, lock, model, read, tick, write};
 
-/// A waiter that is awake but has no core is looked at only on some of the releases that pass it.
+/// A waiter that is awake but has no core is looked at only by some of the arrivals that pass it.
 const MOST_PASSES: u32 = 4;
 
+/// Longer than arrivals pass such a waiter.
+const BACKSTOP: Duration = Duration::from_millis(25);
+
 #[test]
-fn an_overdue_waiter_goes_next() {
+fn a_waiter_that_does_not_run_goes_next_in_the_end() {
     model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let mut guard = lock.write().unwrap();
             scope.spawn_blocked(|| _ = write(&lock));
             for _ in 0..=MOST_PASSES {
-                tick();
                 drop(guard);
+                harness::advance(BACKSTOP);
                 guard = lock.write().unwrap();
                 if guard.get() == 1 {
                     return;
@@ -34,16 +38,17 @@ fn an_overdue_waiter_goes_next() {
 
 /// The arrival has never passed anybody, so it does not look at the clock itself.
 #[test]
-fn a_release_makes_a_waiter_that_has_been_passed_overdue() {
+fn a_waiter_that_has_run_and_lost_goes_next() {
     large_model(|| {
         let lock = lock(Policy::NonFair);
         scope(|scope| {
             let guard = lock.write().unwrap();
             scope.spawn_blocked(|| _ = write(&lock));
+            settle();
+            tick();
             drop(guard);
             let guard = lock.write().unwrap();
             settle();
-            tick();
             drop(guard);
             scope.spawn(|| assert!(lock.try_write().ok().is_none_or(|it| it.get() == 1)));
         });

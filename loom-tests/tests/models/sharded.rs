@@ -10,7 +10,8 @@ use aqs_model::{OsThread, Policy, Wait};
 use crate::progress::is_held;
 use crate::stall::{AT_ONCE, assert_progress, settle};
 use crate::support::{
-    LARGE, Lock, Outcome, USUAL, bump, deep_model, finish, lock, model, read, write,
+    LARGE, Lock, Outcome, USUAL, bump, deep_model, finish, lock, model, read,
+    with_and_without_timers, write,
 };
 use crate::upgrade::upgrade;
 
@@ -46,23 +47,6 @@ fn failing_lock() -> Box<Lock> {
 /// Spends a thread's number, so that the next thread gets the other shard.
 fn skip_a_thread() {
     unexplored(|| scope(|scope| _ = scope.spawn(|| ())));
-}
-
-/// A reader that leaves its shard can miss a writer that is just arriving, whose timer then wakes it. So
-/// this explores `scenario` twice: with no stale load and no timer, and then with both. The scenario calls
-/// its argument when its first thread has nothing left to do.
-fn with_and_without_timers<T: Outcome>(
-    bounds: Bounds,
-    scenario: impl Fn(fn()) -> T + Copy + Send + Sync + 'static,
-) -> Vec<T> {
-    let in_order = Bounds {
-        stale_reads: 0,
-        ..bounds
-    };
-    harness::explore(in_order, move || scenario(|| ()));
-    harness::explore(bounds, move || {
-        scenario(|| let_time_pass(Duration::from_millis(200)))
-    })
 }
 
 /// Races a read and a write on a lock from `new_lock`. Either may come first.

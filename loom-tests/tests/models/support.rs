@@ -139,3 +139,20 @@ pub const NO_PREEMPTION: Bounds = Bounds {
     stale_reads: 0,
     layer: Layer::Queue,
 };
+
+/// A release by a plain store can miss a waiter that is just arriving, whose timer then wakes it. So
+/// this explores `scenario` twice: with no stale load and no timer, and then with both. The scenario calls
+/// its argument when its first thread has nothing left to do.
+pub fn with_and_without_timers<T: Outcome>(
+    bounds: Bounds,
+    scenario: impl Fn(fn()) -> T + Copy + Send + Sync + 'static,
+) -> Vec<T> {
+    let in_order = Bounds {
+        stale_reads: 0,
+        ..bounds
+    };
+    harness::explore(in_order, move || scenario(|| ()));
+    harness::explore(bounds, move || {
+        scenario(|| harness::let_time_pass(Duration::from_millis(200)))
+    })
+}

@@ -6,7 +6,9 @@ use aqs_model::Policy;
 use aqs_model::harness::{self, Cell, let_time_pass, scope, unexplored};
 use aqs_model::nonpoison::{self, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 
-use crate::support::{NO_PREEMPTION, bump, deep_model, large_model, model};
+use crate::support::{
+    NO_PREEMPTION, USUAL, bump, deep_model, large_model, model, with_and_without_timers,
+};
 
 /// Reads, upgrades and writes, checking that no other write came in between.
 fn read_then_write(lock: &RwLock<Cell<u32>>) {
@@ -82,14 +84,28 @@ fn a_writer_can_always_downgrade_to_the_slot() {
 
 #[test]
 fn a_downgrade_to_a_plain_read_hands_the_slot_on() {
-    deep_model(|| {
+    with_and_without_timers(USUAL, |rest| {
         let lock = RwLock::new(());
         let _reader = scope(|scope| {
             let guard = lock.upgradable_read();
             scope.spawn(|| drop(lock.upgradable_read()));
-            RwLockUpgradableReadGuard::downgrade(guard)
+            (RwLockUpgradableReadGuard::downgrade(guard), rest())
         });
     });
+}
+
+#[test]
+fn a_slot_that_a_writer_has_kept_is_handed_on() {
+    for keeps_read in [false, true] {
+        model(move || {
+            let lock = RwLock::new(());
+            let guard = unexplored(|| RwLockWriteGuard::downgrade_to_upgradable(lock.write()));
+            let _reader = scope(|scope| {
+                scope.spawn(|| drop(lock.upgradable_read()));
+                keeps_read.then(|| RwLockUpgradableReadGuard::downgrade(guard))
+            });
+        });
+    }
 }
 
 /// The rival takes every number of steps before the write, before the downgrade and before the try.
@@ -138,7 +154,7 @@ fn a_rival_whose_slot_a_writer_takes_over_fails_no_try_upgrade() {
 fn a_slot_that_was_taken_over_is_not_freed_by_its_last_owner() {
     deep_model(|| {
         let lock = RwLock::new(());
-        let guard = unexplored(|| lock.upgradable_read());
+        let guard = unexplored(|| RwLockWriteGuard::downgrade_to_upgradable(lock.write()));
         scope(|scope| {
             scope.spawn(|| {
                 let heir = lock

@@ -94,7 +94,10 @@ impl<T: ?Sized> Mutex<T> {
     #[inline]
     #[track_caller]
     pub fn try_lock(&self) -> TryLockResult<MutexGuard<'_, T>> {
-        self.core.report_try(self.acquire(Wait::NOT_AT_ALL))
+        let is_granted = self.core.try_lock(LockType::of::<Self>());
+        // SAFETY: We have a new hold.
+        self.core
+            .report_try(is_granted.then(|| unsafe { self.guard() }))
     }
 
     /// Locks, blocking as `wait` allows.

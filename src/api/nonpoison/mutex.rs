@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use lock_api::{GetThreadId, GuardNoSend as Guard};
 
 use super::before_wait;
-use super::traits::{implement_condvar, implement_mutex};
+use super::traits::{bump, implement_condvar, implement_mutex};
 use crate::api::raw;
 use crate::locks::{Policy, Status};
 use crate::synchronizer::Wait;

@@ -3,7 +3,7 @@
 use lock_api::GuardNoSend as Guard;
 
 use super::before_wait;
-use super::traits::{giving_up_on_panic, implement_rwlock};
+use super::traits::{bump, giving_up_on_panic, implement_rwlock};
 use crate::api::raw::{self, Reads};
 use crate::locks::{Policy, Status};
 use crate::synchronizer::Wait;

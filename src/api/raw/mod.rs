@@ -35,7 +35,7 @@ pub use once::{Once, OnceState, Poison};
 pub use rwlock::{Reads, RwLock};
 
 use crate::diagnostics::deadlock::{self, Blocked, Deadlock};
-pub use crate::diagnostics::settings::print_line;
+use crate::diagnostics::settings::print_line;
 pub use crate::locks::{TenureMarker, ThreadTenure, TransferableTenure};
 use crate::sys::Identity;
 
@@ -43,6 +43,21 @@ use crate::sys::Identity;
 mod names {
     pub(super) enum Mutex {}
     pub(super) enum RwLock {}
+}
+
+/// Ends the process if it is dropped. It is for a call that must not unwind, which forgets it as it returns.
+#[derive(Debug)]
+pub struct AbortOnDrop;
+
+impl Drop for AbortOnDrop {
+    #[cold]
+    fn drop(&mut self) {
+        print_line(
+            "aborting, since this call of lock_api's cannot unwind from a panic, \
+             such as that for too many holds or for a lock order inversion",
+        );
+        std::process::abort();
+    }
 }
 
 /// A number that no other living thread has, for `lock_api`'s reentrant mutex.

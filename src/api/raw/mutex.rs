@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use super::names;
 use super::timed::within;
 use crate::api::blocking;
-use crate::locks::{LockType, MutexCore, Policy, Status, TenureMarker, ThreadTenure};
+use crate::locks::{Hooks, LockType, MutexCore, Policy, Probe, Status, TenureMarker, ThreadTenure};
 use crate::synchronizer::{AcquireError, Wait};
 use crate::sys::panic_ban;
 
@@ -44,13 +44,20 @@ impl<M: TenureMarker> Mutex<M> {
     #[inline]
     #[track_caller]
     pub fn try_lock(&self) -> bool {
-        self.lock_with(Wait::NOT_AT_ALL).is_ok()
+        // As parking_lot does, this looks before it swaps.
+        panic_ban::impose_if(!self.is_locked() && self.0.try_lock(Self::TYPE))
     }
 
     #[inline]
     #[track_caller]
     pub fn try_lock_within(&self, wait: Wait<'_>) -> bool {
         within!(wait, self.lock_with(&wait), self.lock())
+    }
+
+    /// Whether a `bump` has to unlock and lock again. The order check must see that in any case.
+    #[inline]
+    pub fn must_bump(&self) -> bool {
+        Probe::TRACKS_HOLDS || self.0.queue().summary().has_waiters()
     }
 
     /// Makes the unlock that follows a fair one: the first waiter goes next.

@@ -8,7 +8,8 @@ use super::timed::within;
 use super::upgradable::Upgradable;
 use crate::api::blocking::{self, until_granted};
 use crate::locks::{
-    Hold, Hooks, LockType, Nesting, Policy, RwCore, Status, Tenure, TenureMarker, ThreadTenure,
+    Hold, Hooks, LockType, Nesting, Policy, Probe, RwCore, Status, Tenure, TenureMarker,
+    ThreadTenure,
 };
 use crate::queue::{Class, Mode, Request};
 use crate::synchronizer::{AcquireError, Wait};
@@ -57,12 +58,20 @@ impl<M: TenureMarker> RwLock<M> {
         }
     }
 
+    #[inline]
     pub fn is_locked(&self) -> bool {
         self.core.is_locked() || self.upgradable.is_in_transit()
     }
 
+    #[inline]
     pub fn is_write_locked(&self) -> bool {
         self.core.has_writer()
+    }
+
+    /// Whether a `bump` has to unlock and lock again. The order check must see that in any case.
+    #[inline]
+    pub fn must_bump(&self) -> bool {
+        Probe::TRACKS_HOLDS || self.core.queue().summary().has_waiters()
     }
 
     /// Makes the unlock that follows a fair one: the first waiter goes next.
@@ -95,8 +104,10 @@ impl<M: TenureMarker> RwLock<M> {
     #[inline]
     #[track_caller]
     pub fn try_read(&self, reads: Reads) -> bool {
-        self.lock_read(reads, Nesting::Waits, Wait::NOT_AT_ALL)
-            .is_ok()
+        !self.core.has_writer()
+            && self
+                .lock_read(reads, Nesting::Waits, Wait::NOT_AT_ALL)
+                .is_ok()
     }
 
     #[inline]
@@ -148,7 +159,7 @@ impl<M: TenureMarker> RwLock<M> {
     #[inline]
     #[track_caller]
     pub fn try_write(&self) -> bool {
-        self.lock_write(Wait::NOT_AT_ALL).is_ok()
+        panic_ban::impose_if(self.core.try_lock_write(Self::TYPE))
     }
 
     #[inline]
@@ -172,10 +183,11 @@ impl<M: TenureMarker> RwLock<M> {
     /// Returns what lifts the ban of the write hold once that has ended, if the caller took it.
     #[inline(always)]
     fn ban_lifter(&self) -> impl FnOnce() + use<M> {
-        let is_callers = M::TENURE == Tenure::Thread || self.core.is_written_by_caller();
+        let is_callers = M::TENURE == Tenure::Thread || self.core.is_holder_with_one_record();
         move || panic_ban::lift_if(is_callers)
     }
 
+    #[inline]
     pub unsafe fn downgrade_to_upgradable(&self) {
         self.upgradable.take_as_writer();
         // SAFETY: The caller has the write hold.
@@ -194,20 +206,35 @@ impl<M: TenureMarker> RwLock<M> {
 
 /// Upgradable reads.
 impl<M: TenureMarker> RwLock<M> {
+    #[inline]
     #[track_caller]
     pub fn upgradable_read(&self) {
+        if !self.upgradable.try_acquire_fast(&self.core) {
+            self.upgradable_read_blocking();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn upgradable_read_blocking(&self) {
         until_granted!(
             Some(Mode::Shared),
-            self.lock_upgradable(Nesting::Enters, Wait::UNFAILING)
+            (self.upgradable).acquire(&self.core, Nesting::Enters, Wait::UNFAILING, Self::TYPE)
         );
     }
 
+    #[inline]
     #[track_caller]
     pub fn try_upgradable_read(&self) -> bool {
-        self.lock_upgradable(Nesting::Waits, Wait::NOT_AT_ALL)
-            .is_ok()
+        self.upgradable.is_free()
+            && !self.core.has_writer()
+            && self
+                .lock_upgradable(Nesting::Waits, Wait::NOT_AT_ALL)
+                .is_ok()
     }
 
+    #[inline]
     #[track_caller]
     pub fn try_upgradable_read_within(&self, wait: Wait<'_>) -> bool {
         within!(
@@ -217,35 +244,45 @@ impl<M: TenureMarker> RwLock<M> {
         )
     }
 
+    #[inline]
     pub unsafe fn unlock_upgradable(&self) {
         self.upgradable.release_with_read(&self.core);
     }
 
+    #[inline]
     pub unsafe fn downgrade_upgradable(&self) {
         self.upgradable.release(&self.core);
     }
 
+    #[inline]
     #[track_caller]
     pub unsafe fn upgrade(&self) {
         until_granted!(Some(Mode::Exclusive), self.upgrade_with(Wait::UNFAILING));
     }
 
+    #[inline]
     #[track_caller]
     pub unsafe fn try_upgrade(&self) -> bool {
         self.upgrade_with(Wait::NOT_AT_ALL).is_ok()
     }
 
+    #[inline]
     #[track_caller]
     pub unsafe fn try_upgrade_within(&self, wait: Wait<'_>) -> bool {
         // SAFETY: The caller has the upgradable hold.
         within!(wait, self.upgrade_with(&wait), unsafe { self.upgrade() })
     }
 
+    #[inline(always)]
     #[track_caller]
     fn lock_upgradable(&self, nesting: Nesting, wait: &Wait<'_>) -> Outcome {
-        (self.upgradable).acquire(&self.core, nesting, wait, Self::TYPE)
+        match self.upgradable.try_acquire_fast(&self.core) {
+            true => Ok(()),
+            false => (self.upgradable).acquire(&self.core, nesting, wait, Self::TYPE),
+        }
     }
 
+    #[inline(always)]
     #[track_caller]
     fn upgrade_with(&self, wait: &Wait<'_>) -> Outcome {
         let outcome = self.core.upgrade_sole_read(wait, Self::TYPE);

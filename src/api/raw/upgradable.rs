@@ -3,68 +3,91 @@
 //! A thread that waits for it stands in the lock's own queue, in a class that keeps its place before
 //! later writers and holds back no reader. One that reads already goes before all writers.
 //!
-//! ```text
-//!  31                 2   1        0
-//! ┌────────────────────┬───┬────────────┐
-//! │     the thread     │ 0 │ IN_TRANSIT │
-//! └────────────────────┴───┴────────────┘
-//! ```
-//!
 //! A thread takes the slot before its read, and gives it up after its read. So a thread that loses the
 //! race for the slot has no read that could fail the winner's `try_upgrade`. Between those two steps the
 //! slot is *in transit*. That counts as a hold, for `status()` and for other upgradable reads, which wait.
 //!
-//! A writer does not wait for a slot in transit, and takes it over if it downgrades to an upgradable
-//! read. The thread that had it looks at the slot once more before it adds its read. If it stalls right
-//! after that look, it can still add the read and give it back, which may fail a `try_upgrade`.
+//! A writer does not wait for a slot in transit, not even to downgrade to an upgradable read. So the slot
+//! has two words, and is free only if both are:
+//!
+//! | Word | Is taken by | Is given up by |
+//! |---|---|---|
+//! | `claimed` | a reader's swap | a plain store, since nobody else changes it meanwhile |
+//! | `kept` | the plain store of a writer that downgrades | a swap, since the next writer may take it over |
+//!
+//! A reader that has claimed the slot looks at `kept` before and after it adds its read. If it stalls between
+//! the first look and the read, it may have to give that back, which may fail a `try_upgrade`.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::locks::{
     Access, Acquisition, Hold, Hooks, Kind, Lock, LockType, Nesting, Probe, RwCore, Watch,
 };
 use crate::synchronizer::{AcquireError, Attempt, Verdict, Wait};
-use crate::sys::OsThread;
-use crate::sys::shim::AtomicU32;
+use crate::sys::shim::{self, AtomicU32};
+use crate::sys::{OsThread, cold_path};
 
+/// Otherwise a word is a thread's, perhaps with `IN_TRANSIT`.
 const FREE: u32 = 0;
 const IN_TRANSIT: u32 = 1;
 
-/// The slot orders no data: whoever takes it or gives it up also changes the lock's state.
-pub(super) struct Upgradable(AtomicU32);
+pub(super) struct Upgradable {
+    claimed: AtomicU32,
+    kept: AtomicU32,
+}
 
 impl Upgradable {
     pub(super) const fn new() -> Self {
-        Self(AtomicU32::new(FREE))
+        Self {
+            claimed: AtomicU32::new(FREE),
+            kept: AtomicU32::new(FREE),
+        }
     }
 
+    #[inline]
     pub(super) fn is_free(&self) -> bool {
-        self.0.load(Relaxed) == FREE
+        self.claimed.load(Relaxed) == FREE && !self.is_kept()
     }
 
+    #[inline]
+    fn is_kept(&self) -> bool {
+        self.kept.load(Relaxed) != FREE
+    }
+
+    #[inline]
     pub(super) fn is_in_transit(&self) -> bool {
-        self.0.load(Relaxed) & IN_TRANSIT != 0
+        (self.claimed.load(Relaxed) | self.kept.load(Relaxed)) & IN_TRANSIT != 0
     }
 
     /// The thread that has the slot and its read.
     fn owner(&self) -> Option<OsThread> {
-        let word = self.0.load(Relaxed);
-        OsThread::from_word(word).filter(|_| word & IN_TRANSIT == 0)
+        let owner = |word: u32| OsThread::from_word(word).filter(|_| word & IN_TRANSIT == 0);
+        owner(self.claimed.load(Relaxed)).or_else(|| owner(self.kept.load(Relaxed)))
     }
 
     fn is_callers(&self) -> bool {
         self.owner() == Some(OsThread::current())
     }
 
-    fn replace(&self, current: u32, new: u32) -> bool {
-        (self.0.compare_exchange(current, new, Relaxed, Relaxed)).is_ok()
-    }
-
     pub(super) fn along_with<'a>(&'a self, core: &'a RwCore) -> Slotted<'a> {
         Slotted { core, slot: self }
     }
 
+    /// The fast path. It may fail although the lock would admit the caller.
+    #[inline(always)]
+    pub(super) fn try_acquire_fast(&self, core: &RwCore) -> bool {
+        let caller = OsThread::cached_word();
+        let is_granted = !Probe::TRACKS_HOLDS
+            && caller != 0
+            && (core.queue().is_idle() || core.is_open_to_upgradable())
+            && self.is_free()
+            && !core.has_writer()
+            && self.claim_and(core, caller, || core.try_read_fast().is_some());
+        is_granted.then(|| core.invite_readers()).is_some()
+    }
+
     /// Takes the slot along with a new read hold on `core`.
+    #[inline(never)]
     #[track_caller]
     pub(super) fn acquire(
         &self,
@@ -97,57 +120,106 @@ impl Upgradable {
                 false => Verdict::Blocked,
             }
         };
-        (core.engine()).acquire(policy.plan(access), wait, watch, rule)?;
+        core.acquire(access, wait, watch, rule)?;
+        core.note_wait();
         core.probe.acquired(access, ty);
         core.invite_readers();
         Ok(())
     }
 
     fn take_and_read(&self, core: &RwCore) -> Verdict {
-        let owned = OsThread::current().word();
-        let in_transit = owned | IN_TRANSIT;
-        if !self.replace(FREE, in_transit) {
-            return Verdict::Blocked;
-        }
-        let verdict = match core.try_read_unless(|| self.0.load(Relaxed) != in_transit) {
-            Some(Ok(_)) if self.replace(in_transit, owned) => return Verdict::Granted,
-            Some(Ok(_)) => {
-                core.release_untracked_read();
-                Verdict::Blocked
-            }
-            Some(Err(error)) => Verdict::Refused(error),
-            None => Verdict::Blocked,
+        let mut refusal = None;
+        let read = || {
+            let outcome = core.try_read_unless(|| self.is_kept());
+            refusal = outcome.and_then(Result::err);
+            matches!(outcome, Some(Ok(_)))
         };
-        self.end_transit(core, in_transit);
-        verdict
+        match self.claim_and(core, OsThread::current().word(), read) {
+            true => Verdict::Granted,
+            false => refusal.map_or(Verdict::Blocked, Verdict::Refused),
+        }
     }
 
-    /// Frees a slot that the caller has put `in_transit`, unless a writer has taken it over.
-    fn end_transit(&self, core: &RwCore, in_transit: u32) {
-        if self.replace(in_transit, FREE) {
+    /// Claims the slot for `caller`, and keeps it if `read` adds a read hold and no writer has kept it.
+    #[inline(always)]
+    fn claim_and(&self, core: &RwCore, caller: u32, read: impl FnOnce() -> bool) -> bool {
+        // Acquire: pairs with the store in `unclaim`, so that the last owner's read is gone.
+        let claim = (self.claimed).compare_exchange(FREE, caller | IN_TRANSIT, Acquire, Relaxed);
+        if claim.is_err() {
+            return false;
+        }
+        let has_read = read();
+        if has_read && !self.is_kept() {
+            self.claimed.store(caller, Relaxed);
+            return true;
+        }
+        self.withdraw(core, has_read);
+        false
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn withdraw(&self, core: &RwCore, has_read: bool) {
+        if has_read {
+            core.release_untracked_read();
+        }
+        self.unclaim(core);
+    }
+
+    /// As a shard's release does, this saves a fence before it looks for waiters. One that arrives while the
+    /// store is on its way spins for far longer before it sleeps, and its timer covers the rest.
+    #[inline(always)]
+    fn unclaim(&self, core: &RwCore) {
+        // Release: pairs with the swap in `claim_and`.
+        self.claimed.store(FREE, Release);
+        shim::keep_order();
+        if !core.queue().is_idle() {
+            cold_path();
             core.engine().announce();
         }
     }
 
-    /// While a thread writes, the slot is free or in transit.
+    /// While a thread writes, each word is free or in transit.
+    #[inline]
     pub(super) fn take_as_writer(&self) {
-        let before = self.0.swap(OsThread::current().word(), Relaxed);
-        debug_assert!(before == FREE || before & IN_TRANSIT != 0);
+        self.kept.store(OsThread::current().word(), Relaxed);
     }
 
     /// Gives up the slot and its read.
+    #[inline]
     pub(super) fn release_with_read(&self, core: &RwCore) {
         core.probe.changed(Hold::Upgradable, Hold::Shared);
         let in_transit = OsThread::current().word() | IN_TRANSIT;
-        self.0.store(in_transit, Relaxed);
+        if self.is_kept() {
+            cold_path();
+            return self.release_kept_with_read(core, in_transit);
+        }
+        self.claimed.store(in_transit, Relaxed);
         core.release_any_read();
-        self.end_transit(core, in_transit);
+        self.unclaim(core);
+    }
+
+    #[inline(never)]
+    fn release_kept_with_read(&self, core: &RwCore, in_transit: u32) {
+        self.kept.store(in_transit, Relaxed);
+        core.release_any_read();
+        if self
+            .kept
+            .compare_exchange(in_transit, FREE, Relaxed, Relaxed)
+            .is_ok()
+        {
+            core.engine().announce();
+        }
     }
 
     /// Gives up the slot, while the caller keeps a hold.
+    #[inline]
     pub(super) fn release(&self, core: &RwCore) {
         core.probe.changed(Hold::Upgradable, Hold::Shared);
-        self.0.store(FREE, Relaxed);
+        if !self.is_kept() {
+            return self.unclaim(core);
+        }
+        self.kept.store(FREE, Relaxed);
         core.engine().announce();
     }
 }

@@ -99,6 +99,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     }
 
     /// Locks for reading if that needs no wait, whatever the policy says.
+    #[inline]
     #[track_caller]
     pub fn try_read(&self) -> Option<ReentrantReadGuard<'_, T>> {
         self.raw
@@ -110,6 +111,7 @@ impl<T: ?Sized> ReentrantRwLock<T> {
     }
 
     /// Locks for writing if that needs no wait, whatever the policy says.
+    #[inline]
     #[track_caller]
     pub fn try_write(&self) -> Option<ReentrantWriteGuard<'_, T>> {
         let is_granted = self.raw.core.barge_write(LockType::of::<Self>());

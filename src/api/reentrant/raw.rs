@@ -84,6 +84,7 @@ impl RawReentrantRwLock {
     /// Adds a read hold if no other thread writes, whatever the policy says, and returns whether
     /// it did. To respect the policy, use [`lock_read`](Self::lock_read) with a zero timeout.
     #[must_use]
+    #[inline]
     #[track_caller]
     pub fn try_lock_read(&self) -> bool {
         panic_ban::impose_if(self.core.barge_read(LockType::of::<Self>()))
@@ -93,6 +94,7 @@ impl RawReentrantRwLock {
     /// whether it did. To respect the policy, use [`lock_write`](Self::lock_write) with a zero
     /// timeout.
     #[must_use]
+    #[inline]
     #[track_caller]
     pub fn try_lock_write(&self) -> bool {
         panic_ban::impose_if(self.core.barge_write(LockType::of::<Self>()))

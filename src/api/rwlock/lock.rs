@@ -124,8 +124,10 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<'_, T>> {
-        self.core
-            .report_try(self.lock_read(Nesting::Waits, Wait::NOT_AT_ALL))
+        self.core.report_try(match self.core.has_writer() {
+            true => None,
+            false => self.lock_read(Nesting::Waits, Wait::NOT_AT_ALL).ok(),
+        })
     }
 
     /// Locks for writing if the policy admits the caller now. On Linux, a signal handler may call
@@ -138,7 +140,10 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<'_, T>> {
-        self.core.report_try(self.lock_write(Wait::NOT_AT_ALL))
+        let is_granted = self.core.try_lock_write(LockType::of::<Self>());
+        // SAFETY: We have a new write hold, and this core grants none beside another hold.
+        self.core
+            .report_try(is_granted.then(|| unsafe { self.write_guard() }))
     }
 
     /// Locks for reading, blocking as `wait` allows.

@@ -46,7 +46,7 @@ impl<H: Holder> RwCore<H> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn engine(&self) -> Engine<'_> {
-        self.sync.engine().with_traffic(self)
+        self.sync.engine()
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -125,7 +125,7 @@ impl<H: Holder> RwCore<H> {
 
     /// Gets a first hold by `rule`, after the fast path has failed.
     #[inline]
-    pub(super) fn acquire(
+    pub(crate) fn acquire(
         &self,
         access: Access,
         wait: &Wait<'_>,

@@ -100,6 +100,12 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
+    /// Counts a call that had to wait, and that sharded reads would not have helped.
+    #[inline]
+    pub(crate) fn note_wait(&self) {
+        self.note_collision();
+    }
+
     /// Counts a collision of the calling thread. If that is a heating under a non-fair policy, this returns
     /// the shards.
     #[inline]

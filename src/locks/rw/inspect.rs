@@ -41,8 +41,14 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
+    #[inline]
     pub(crate) fn is_locked(&self) -> bool {
-        self.counts() != Counts::NONE
+        match Counts::of(self.state()) {
+            Counts::NONE => false,
+            // It could be the reserve.
+            Counts::READ if self.shards().is_some() => self.counts() != Counts::NONE,
+            _ => true,
+        }
     }
 
     pub(crate) fn status(&self) -> Status {

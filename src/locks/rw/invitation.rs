@@ -17,6 +17,12 @@ impl RwCore {
         }
     }
 
+    /// Whether the policy surely lets an arrival take the upgradable read, if it admits a read at all.
+    #[inline(never)]
+    pub(crate) fn is_open_to_upgradable(&self) -> bool {
+        self.is_open_to(Mode::Exclusive)
+    }
+
     /// Whether an invitation counts at this moment. The policies that promise an order keep it, and
     /// an upgrade is never passed.
     pub(crate) fn honours_invitation(&self) -> bool {

@@ -19,7 +19,7 @@ use crate::locks::lock_type::LockType;
 use crate::locks::probe::{Acquisition, Hooks, Lock, Probe, Unlock};
 use crate::locks::watch::Watch;
 use crate::queue::Mode;
-use crate::spin::{self, Yields};
+use crate::spin;
 use crate::synchronizer::{AcquireError, Observer, Released, Verdict, Wait};
 use crate::sys::{Identity, cold_path};
 
@@ -68,7 +68,10 @@ impl<H: Holder> RwCore<H> {
         if !flags.is_quiet_for_reads() {
             cold_path();
             if !H::IS_REENTRANT && flags.is_quietly_sharded() {
-                return self.try_read_in_shard(word.target()?.readers.shards()?, caller);
+                let shard = word.target()?.readers.shards()?.shard_of(caller.thread());
+                if let Some(receipt) = self.try_read_in_shard(shard, caller) {
+                    return Some(receipt);
+                }
             }
             return self.try_read_busy(caller);
         }
@@ -177,23 +180,14 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// Waits a moment for a writer that is about to enter. It then clears `WANTED`, in case that has stalled.
-    ///
-    /// If the writer of a sharded lock has had to queue, a reader that it waits for may lack a core. So
-    /// the caller yields before it queues too.
     fn let_writer_go_first(&self, wait: &Wait<'_>) {
-        if wait.is_untimed() {
+        if !wait.is_try() {
             let is_awaited = || {
                 self.flags().has(WANTED)
                     && self.is_open_to(Mode::Shared)
                     && spin::may_linger(self.policy().approach(), self.queue())
             };
             spin::until(spin::SPIN, || (!is_awaited()).then_some(()));
-            let mut yields = Yields::new(self);
-            while self.flags().has(SHARDED)
-                && !self.is_open_to(Mode::Shared)
-                && wait.check_cancelled().is_ok()
-                && yields.give_up_core()
-            {}
         }
         Flags::set(self.queue(), WANTED, false);
     }
@@ -221,13 +215,20 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// Reads or re-enters if that needs no wait, whatever the policy says. Returns whether it did.
-    #[inline(never)]
+    #[inline]
     #[track_caller]
     pub(crate) fn barge_read(&self, ty: LockType) -> bool {
+        self.try_read_fast().is_some() || self.barge_read_slow(ty)
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn barge_read_slow(&self, ty: LockType) -> bool {
         let is_granted = matches!(self.read_nested(self.own_holds(), H::caller()), Some(Ok(_)));
+        if is_granted {
+            self.probe.acquired(Access::RecursiveRead, ty);
+        }
         is_granted
-            .then(|| self.probe.acquired(Access::RecursiveRead, ty))
-            .is_some()
     }
 
     /// Adds a read hold, whoever is queued. Returns `None` if there is a writer, or if `is_withdrawn`,

@@ -68,22 +68,16 @@ impl<H: Holder> RwCore<H> {
             return None;
         }
         let shards = self.shards()?;
-        match shards.shard_of(caller.thread()).reader() {
-            Some(reader) if reader == caller.thread() => return None,
-            Some(_) => shards.add_row_for(caller.thread()),
-            None => {}
-        }
-        self.try_read_in_shard(shards, caller)
+        self.try_read_in_shard(shards.vacant_for(caller.thread())?, caller)
     }
 
     /// The reader's four steps.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn try_read_in_shard<'a>(
         &'a self,
-        shards: &'a Shards,
+        shard: &'a Shard,
         caller: Identity,
     ) -> Option<Receipt<'a>> {
-        let shard = shards.shard_of(caller.thread());
         // A writer's thread may fork, and in the child a hold that is yet to be retracted would stay for
         // good. So no reader publishes beside a writer that it could have seen.
         if !(Counts::of(self.state()).admits_reader() && shard.occupy(caller.thread())) {
@@ -264,6 +258,18 @@ impl<H: Holder> RwCore<H> {
 
 /// Counting the holds.
 impl<H: Holder> RwCore<H> {
+    /// Whether there is any hold. The answer can be stale, or miss a hold that is moving.
+    #[inline(always)]
+    pub(crate) fn seems_held(&self) -> bool {
+        match Counts::of(self.state()) {
+            Counts::NONE => false,
+            Counts::READ if self.flags().has(SHARDED) => {
+                self.shards().is_some_and(|it| !it.is_empty())
+            }
+            _ => true,
+        }
+    }
+
     /// Whether there is a read hold. The answer can be stale, or miss a hold that is moving.
     #[inline]
     pub(super) fn seems_to_have_readers(&self) -> bool {

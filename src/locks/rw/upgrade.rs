@@ -11,14 +11,14 @@ use super::holder::Holder;
 use crate::locks::access::Access;
 use crate::locks::counts::Counts;
 use crate::locks::lock_type::LockType;
-use crate::locks::probe::{Acquisition, Hooks, Lock, Unlock};
+use crate::locks::probe::{Acquisition, Hooks, Lock, Probe, Unlock};
 use crate::locks::watch::Watch;
 use crate::readers::Readers;
 use crate::synchronizer::{AcquireError, Attempt, Unobserved, Verdict, Wait};
 
 impl<H: Holder> RwCore<H> {
     /// Turns the caller's read hold into a write hold, which must then be its only hold.
-    #[inline(never)]
+    #[inline]
     #[track_caller]
     pub(crate) fn upgrade_sole_read(
         &self,
@@ -26,6 +26,26 @@ impl<H: Holder> RwCore<H> {
         ty: LockType,
     ) -> Result<(), AcquireError> {
         wait.check_cancelled()?;
+        match self.try_upgrade_fast() {
+            true => Ok(()),
+            false => self.upgrade_slow(wait, ty),
+        }
+    }
+
+    /// The holder of a quiet lock keeps its one record, as the writer's.
+    #[inline(always)]
+    fn try_upgrade_fast(&self) -> bool {
+        !Probe::TRACKS_HOLDS
+            && self.flags().is_quiet_for_upgrades()
+            && self.is_holder_with_one_record()
+            && self
+                .state()
+                .compare_and_set(Counts::READ.0, Counts::WRITE.0)
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn upgrade_slow(&self, wait: &Wait<'_>, ty: LockType) -> Result<(), AcquireError> {
         self.probe.before_call(Access::Upgrade, ty, wait);
         if self.own_holds() == Counts::NONE {
             // The hold was handed over, and its record will stay behind.

@@ -20,7 +20,7 @@ use crate::spin;
 use crate::synchronizer::{
     AcquireError, Attempt, NotHeld, Released, Rules, State, Suspension, Verdict, Wait, WaitOutcome,
 };
-use crate::sys::{Identity, cold_path};
+use crate::sys::{Identity, cold_path, shim};
 
 /// How long a write's first attempt waits for short reads to leave their shards.
 const DRAINING: Duration = spin::nanos(400);
@@ -37,12 +37,20 @@ impl<H: Holder> RwCore<H> {
         }
     }
 
+    /// Writes a lock that is not reentrant, if the policy admits the caller now.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn try_lock_write(&self, ty: LockType) -> bool {
+        !self.seems_held() && self.lock_write(Wait::NOT_AT_ALL, ty).is_ok()
+    }
+
     /// The fast path. It may fail although the lock is free.
     #[inline(always)]
     pub(crate) fn try_write_fast(&self) -> bool {
         let Some(caller) = H::cached_caller() else {
             return false;
         };
+        shim::prefetch_for_write(self);
         if H::IS_REENTRANT && self.holder().records_of(caller) > 0 {
             let writes = Counts::of(self.state()).writes();
             return writes > 0 && self.add_as_writer(writes, Counts::WRITE).is_ok();
@@ -69,16 +77,23 @@ impl<H: Holder> RwCore<H> {
     }
 
     /// Writes, re-enters or upgrades if that needs no wait, whatever the policy says.
-    #[inline(never)]
+    #[inline]
     #[track_caller]
     pub(crate) fn barge_write(&self, ty: LockType) -> bool {
+        self.try_write_fast() || self.barge_write_slow(ty)
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn barge_write_slow(&self, ty: LockType) -> bool {
         let is_granted = match self.own_holds() {
             own if own.writes() == 0 => self.try_upgrade(own.reads()),
             own => return self.add_as_writer(own.writes(), Counts::WRITE).is_ok(),
         };
+        if is_granted {
+            self.probe.acquired(Access::Write, ty);
+        }
         is_granted
-            .then(|| self.probe.acquired(Access::Write, ty))
-            .is_some()
     }
 
     /// The rest of [`lock_write`](Self::lock_write), after the fast path has failed.
@@ -138,7 +153,7 @@ impl<H: Holder> RwCore<H> {
         if may_ask {
             Flags::set(self.queue(), WANTED, false);
         }
-        outcome.map(|()| _ = self.note_collision())
+        outcome.map(|()| self.note_wait())
     }
 
     #[inline]
@@ -198,9 +213,9 @@ impl<H: Holder> RwCore<H> {
         self.engine().after_release(Released::Available);
     }
 
-    /// Whether the calling thread took the write hold that the lock has.
+    /// Whether the calling thread is the writer, or the first reader with one hold.
     #[inline(always)]
-    pub(crate) fn is_written_by_caller(&self) -> bool {
+    pub(crate) fn is_holder_with_one_record(&self) -> bool {
         self.holder().load() == H::cached_caller().map_or(0, Identity::word) | 1
     }
 

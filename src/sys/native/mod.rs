@@ -39,6 +39,18 @@ pub(crate) fn fence() {
     std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
 }
 
+/// Asks for the cache line of `place` in order to change it. A load and then a swap would otherwise each
+/// wait for the core that changed it last.
+#[inline(always)]
+pub(crate) fn prefetch_for_write<T>(place: &T) {
+    // SAFETY: It is only a hint, which a processor that lacks it takes for a no-op.
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) place, options(nostack, readonly, preserves_flags));
+    }
+    _ = place;
+}
+
 /// Creates a word that belongs to `layer`.
 pub(crate) const fn word_in(_layer: super::Layer, value: u64) -> AtomicU64 {
     AtomicU64::new(value)

@@ -4,7 +4,7 @@ use aqs_model::harness::scope;
 use aqs_model::{Condition, Policy};
 
 use super::{TIMED, TIMEOUT, is_held};
-use crate::stall::{AFTER_EXPIRY, AT_ONCE, assert_progress, settle};
+use crate::stall::{AFTER_EXPIRY, AT_ONCE, assert_each_pause, assert_progress, settle};
 use crate::support::{finish, lock};
 
 #[test]
@@ -87,6 +87,29 @@ fn a_stopped_listener_holds_up_no_other() {
             settle();
             changed.notify_all();
             trial.judge(AFTER_EXPIRY, || is_held(&lock))
+        })
+    });
+}
+
+/// In a model, two listeners are a crowd.
+#[test]
+fn a_stopped_listener_holds_up_none_that_is_left_asleep_behind_it() {
+    assert_each_pause(|trial| {
+        let (lock, changed) = (lock(Policy::NonFair), Condition::new());
+        scope(|scope| {
+            scope.spawn(|| {
+                let guard = lock.write().unwrap();
+                drop(trial.stoppable(|| changed.wait_with(guard, TIMED)));
+            });
+            settle();
+            trial.other(scope, || drop(changed.wait(lock.write().unwrap())));
+            settle();
+            let guard = lock.try_write();
+            changed.notify_all();
+            drop(guard);
+            let finding = trial.judge(AFTER_EXPIRY, || is_held(&lock));
+            changed.notify_all();
+            finding
         })
     });
 }

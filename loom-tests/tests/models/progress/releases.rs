@@ -34,11 +34,11 @@ fn after_a_stopped_release(next: fn(&Lock), time: Duration) {
 }
 
 #[test]
-fn a_later_release_wakes_the_sleepers_of_a_stopped_one() {
+fn an_arrival_that_keeps_passing_wakes_the_sleepers_of_a_stopped_one() {
     let keep_passing = |lock: &Lock| {
         for _ in 0..3 {
             drop(lock.try_write());
-            advance(Duration::from_millis(1));
+            advance(Duration::from_millis(11));
         }
     };
     after_a_stopped_release(keep_passing, AT_ONCE);

@@ -1,6 +1,6 @@
 //! The traits of mutexes and condition variables.
 
-/// For `$raw`, which wraps a `raw::Mutex`.
+/// For `$raw`, which wraps a `raw::Mutex`. The caller imports `bump` too.
 macro_rules! implement_mutex {
     ($raw:ident = $init:expr) => {
         // SAFETY: `raw::Mutex` admits one thread, and `Guard` is `Send` only if its tenure allows.
@@ -43,6 +43,8 @@ macro_rules! implement_mutex {
                 // SAFETY: The caller has the hold.
                 unsafe { self.0.unlock() };
             }
+
+            bump!(bump: unlock_fair, RawMutex::lock);
         }
 
         // SAFETY: These are the untimed call with a limit, and neither fails early.

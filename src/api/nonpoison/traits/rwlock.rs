@@ -22,7 +22,7 @@ macro_rules! giving_up_on_panic {
 }
 pub(crate) use giving_up_on_panic;
 
-/// For `$raw`, which wraps a `raw::RwLock`. The caller imports `giving_up_on_panic` too.
+/// For `$raw`, which wraps a `raw::RwLock`. The caller imports `bump` and `giving_up_on_panic` too.
 macro_rules! implement_rwlock {
     (
         [$($generics:tt)*] $raw:ty = $init:expr,
@@ -76,10 +76,12 @@ macro_rules! implement_rwlock {
                 unsafe { self.0.unlock_write() };
             }
 
+            #[inline]
             fn is_locked(&self) -> bool {
                 self.0.is_locked()
             }
 
+            #[inline]
             fn is_locked_exclusive(&self) -> bool {
                 self.0.is_write_locked()
             }
@@ -87,26 +89,34 @@ macro_rules! implement_rwlock {
 
         // SAFETY: These are the plain unlocks, after a change to the queue alone.
         unsafe impl<$($generics)*> lock_api::RawRwLockFair for $raw {
+            #[inline]
             unsafe fn unlock_shared_fair(&self, guard: Self::SharedGuard) {
                 self.0.promote_first_waiter();
                 // SAFETY: The caller has a read hold.
                 unsafe { lock_api::RawRwLock::unlock_shared(self, guard) };
             }
 
+            #[inline]
             unsafe fn unlock_exclusive_fair(&self, guard: Self::ExclusiveGuard) {
                 self.0.promote_first_waiter();
                 // SAFETY: The caller has the write hold.
                 unsafe { lock_api::RawRwLock::unlock_exclusive(self, guard) };
             }
+
+            bump!(bump_shared: unlock_shared_fair, RawRwLock::lock_shared);
+            bump!(bump_exclusive: unlock_exclusive_fair, RawRwLock::lock_exclusive);
         }
 
         // SAFETY: As for the other fair unlocks.
         unsafe impl<$($generics)*> lock_api::RawRwLockUpgradeFair for $raw {
+            #[inline]
             unsafe fn unlock_upgradable_fair(&self, guard: Self::UpgradableGuard) {
                 self.0.promote_first_waiter();
                 // SAFETY: The caller has the upgradable hold.
                 unsafe { lock_api::RawRwLockUpgrade::unlock_upgradable(self, guard) };
             }
+
+            bump!(bump_upgradable: unlock_upgradable_fair, RawRwLockUpgrade::lock_upgradable);
         }
 
         // SAFETY: The mode changes in one step, which releases.
@@ -154,6 +164,7 @@ macro_rules! implement_rwlock {
         unsafe impl<$($generics)*> lock_api::RawRwLockUpgrade for $raw {
             type UpgradableGuard = Guard;
 
+            #[inline]
             #[track_caller]
             fn lock_upgradable(&self) -> Guard {
                 before_wait();
@@ -161,16 +172,19 @@ macro_rules! implement_rwlock {
                 Guard::new()
             }
 
+            #[inline]
             #[track_caller]
             fn try_lock_upgradable(&self) -> Option<Guard> {
                 self.0.try_upgradable_read().then(Guard::new)
             }
 
+            #[inline]
             unsafe fn unlock_upgradable(&self, _: Guard) {
                 // SAFETY: The caller has the upgradable hold.
                 unsafe { self.0.unlock_upgradable() };
             }
 
+            #[inline]
             #[track_caller]
             unsafe fn upgrade(&self, guard: Guard) -> Guard {
                 before_wait();
@@ -178,6 +192,7 @@ macro_rules! implement_rwlock {
                 guard
             }
 
+            #[inline]
             #[track_caller]
             unsafe fn try_upgrade(&self, guard: Guard) -> Result<Guard, Guard> {
                 giving_up_on_panic!(&self.0, try_upgrade()).then(Guard::new).ok_or(guard)
@@ -186,12 +201,14 @@ macro_rules! implement_rwlock {
 
         // SAFETY: Neither change lets a writer in, and the second releases.
         unsafe impl<$($generics)*> lock_api::RawRwLockUpgradeDowngrade for $raw {
+            #[inline]
             unsafe fn downgrade_upgradable(&self, guard: Guard) -> Guard {
                 // SAFETY: The caller has the upgradable hold.
                 unsafe { self.0.downgrade_upgradable() };
                 guard
             }
 
+            #[inline]
             unsafe fn downgrade_to_upgradable(&self, guard: Guard) -> Guard {
                 // SAFETY: The caller has the write hold.
                 unsafe { self.0.downgrade_to_upgradable() };
@@ -201,16 +218,19 @@ macro_rules! implement_rwlock {
 
         // SAFETY: As for the untimed calls.
         unsafe impl<$($generics)*> lock_api::RawRwLockUpgradeTimed for $raw {
+            #[inline]
             #[track_caller]
             fn try_lock_upgradable_for(&self, timeout: std::time::Duration) -> Option<Guard> {
                 self.0.try_upgradable_read_within(Wait::timeout(timeout)).then(Guard::new)
             }
 
+            #[inline]
             #[track_caller]
             fn try_lock_upgradable_until(&self, deadline: std::time::Instant) -> Option<Guard> {
                 self.0.try_upgradable_read_within(Wait::until(deadline)).then(Guard::new)
             }
 
+            #[inline]
             #[track_caller]
             unsafe fn try_upgrade_for(
                 &self,
@@ -221,6 +241,7 @@ macro_rules! implement_rwlock {
                 giving_up_on_panic!(&self.0, try_upgrade_within(wait)).then(Guard::new).ok_or(guard)
             }
 
+            #[inline]
             #[track_caller]
             unsafe fn try_upgrade_until(
                 &self,
