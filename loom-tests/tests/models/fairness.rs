@@ -1,7 +1,6 @@
 //! Who goes first under each policy.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::time::Duration;
 
 use aqs_model::harness::{self, Cell, scope, unexplored};
 use aqs_model::{Policy, nonpoison};
@@ -12,9 +11,6 @@ use crate::support::{bump, deep_model, finish, large_model, lock, model, read, t
 /// A waiter that is awake but has no core is looked at only by some of the arrivals that pass it.
 const MOST_PASSES: u32 = 4;
 
-/// Longer than arrivals pass such a waiter.
-const BACKSTOP: Duration = Duration::from_millis(25);
-
 #[test]
 fn a_waiter_that_does_not_run_goes_next_in_the_end() {
     model(|| {
@@ -23,8 +19,8 @@ fn a_waiter_that_does_not_run_goes_next_in_the_end() {
             let mut guard = lock.write().unwrap();
             scope.spawn_blocked(|| _ = write(&lock));
             for _ in 0..=MOST_PASSES {
+                tick();
                 drop(guard);
-                harness::advance(BACKSTOP);
                 guard = lock.write().unwrap();
                 if guard.get() == 1 {
                     return;

@@ -1,17 +1,14 @@
 //! Sharded reads. In a model a thread's third read turns the sharding on, and its second write ends it. A
 //! row has two shards, so the first and the third thread share one.
 
-use std::time::Duration;
-
 use aqs_model::__raw::{self as raw, Reads, TransferableTenure};
-use aqs_model::harness::{self, Bounds, Cell, let_time_pass, scope, unexplored};
+use aqs_model::harness::{Cell, scope, unexplored};
 use aqs_model::{OsThread, Policy, Wait};
 
 use crate::progress::is_held;
 use crate::stall::{AT_ONCE, assert_progress, settle};
 use crate::support::{
-    LARGE, Lock, Outcome, USUAL, bump, deep_model, finish, lock, model, read,
-    with_and_without_timers, write,
+    LARGE, Lock, USUAL, bump, deep_model, finish, lock, model, read, with_and_without_timers, write,
 };
 use crate::upgrade::upgrade;
 

@@ -36,9 +36,9 @@ fn after_a_stopped_release(next: fn(&Lock), time: Duration) {
 #[test]
 fn an_arrival_that_keeps_passing_wakes_the_sleepers_of_a_stopped_one() {
     let keep_passing = |lock: &Lock| {
-        for _ in 0..3 {
+        for _ in 0..4 {
             drop(lock.try_write());
-            advance(Duration::from_millis(11));
+            advance(Duration::from_millis(7));
         }
     };
     after_a_stopped_release(keep_passing, AT_ONCE);
