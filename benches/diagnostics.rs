@@ -3,7 +3,7 @@
 //! ```text
 //! cargo bench --bench diagnostics -- detector
 //! cargo bench --bench diagnostics -- nested
-//! cargo bench --bench diagnostics --features track_holds -- nested shards
+//! cargo bench --bench diagnostics --features track_holds -- nested shards order
 //! ```
 
 use std::hint::black_box;
@@ -155,6 +155,58 @@ fn shards() {
     println!("1,000 shards in order: {:.0} µs", median(passes));
 }
 
+/// What a program does with each of its objects in turn. Every ring is harmless, or has been reported.
+type Pattern = fn(&[RwLock<()>], usize, &mut fastrand::Rng);
+
+const PATTERNS: [(&str, Pattern); 5] = [
+    ("both ways with a hub, under a gate", |locks, index, _| {
+        let (_gate, hub) = (locks[0].write(), &locks[1]);
+        drop((locks[index].write(), hub.write()));
+        drop((hub.write(), locks[index].write()));
+    }),
+    ("both ways with a hub, reading", |locks, index, _| {
+        drop((locks[1].read(), locks[index].read()));
+        drop((locks[index].read(), locks[1].read()));
+    }),
+    ("both ways with a neighbour", |locks, index, _| {
+        drop((locks[index].write(), locks[index - 1].write()));
+        drop((locks[index - 1].write(), locks[index].write()));
+    }),
+    ("random pairs under a gate", |locks, _, random| {
+        for [one, other] in random_pairs(locks.len(), random) {
+            drop((locks[0].write(), locks[one].write(), locks[other].write()));
+        }
+    }),
+    ("random pairs in order", |locks, _, random| {
+        for [one, other] in random_pairs(locks.len(), random) {
+            drop((locks[one.min(other)].write(), locks[one.max(other)].write()));
+        }
+    }),
+];
+
+fn random_pairs(locks: usize, random: &mut fastrand::Rng) -> impl Iterator<Item = [usize; 2]> {
+    let pairs = [(); 5].map(|()| [(); 2].map(|()| random.usize(1..locks)));
+    pairs.into_iter().filter(|[one, other]| one != other)
+}
+
+/// Times how the order check learns each pattern, as the number of objects grows.
+fn order() {
+    #[cfg(feature = "track_holds")]
+    aqs::lock_order::set_handler(|_| ());
+    println!("| Pattern | 200 objects | 2,000 | 20,000 |\n|---|--:|--:|--:|");
+    for (name, pattern) in PATTERNS {
+        let learn = |objects| {
+            let locks = Vec::from_iter((0..objects).map(|_| RwLock::new(())));
+            let (mut random, start) = (fastrand::Rng::with_seed(1), Instant::now());
+            (2..objects).for_each(|index| pattern(&locks, index, &mut random));
+            start.elapsed().as_secs_f64() * 1e3
+        };
+        let rounds = [(); 3].map(|()| [200, 2_000, 20_000].map(learn));
+        let [few, some, many] = [0, 1, 2].map(|size| median(rounds.map(|round| round[size])));
+        println!("| {name} | {few:.2} ms | {some:.1} ms | {many:.0} ms |");
+    }
+}
+
 fn median<const N: usize>(mut values: [f64; N]) -> f64 {
     values.sort_by(f64::total_cmp);
     values[N / 2]
@@ -165,6 +217,7 @@ fn main() {
         ("detector", detector as fn()),
         ("nested", nested),
         ("shards", shards),
+        ("order", order),
     ] {
         if env::args().any(|argument| argument == name) {
             part();

@@ -24,6 +24,7 @@
 //! | permits, or a countdown | [`Semaphore`], [`CountDownLatch`] |
 //! | to find out why a program hangs | [`deadlock`] |
 //! | to find out which locks a program waits for | [`profile`] |
+//! | to send those reports to a log | [`events`] |
 //! | a primitive of your own, in safe code | [`Synchronizer`] |
 //!
 //! | Your load | [`Policy`] |
@@ -38,11 +39,11 @@
 //!
 //! # Features
 //!
-//! - `serde`: the data locks and [`Policy`] serialize.
+//! - `serde`: the data locks, [`Policy`] and [`events`] serialize.
 //! - `lock_api`: the `nonpoison` module.
 //! - `arc_lock`: that module's `Arc` guards.
-//! - `track_holds`: reports say where holds were taken, and the `lock_order` module checks the order
-//!   in which threads take locks. It makes locks larger and slower, and is meant for tests.
+//! - `track_holds`: reports say where holds were taken and how long they lasted, and the `lock_order`
+//!   module checks the order in which threads take locks. It makes locks larger and slower.
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![deny(missing_docs)]
@@ -84,7 +85,7 @@ pub use api::{
 };
 #[cfg(feature = "track_holds")]
 pub use diagnostics::holds::lock_order;
-pub use diagnostics::{deadlock, profile};
+pub use diagnostics::{deadlock, events, profile};
 pub use locks::{MAX_HOLDS, Policy, Status};
 pub use queue::{Mode, Waiter};
 pub use synchronizer::{

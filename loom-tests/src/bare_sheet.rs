@@ -2,9 +2,10 @@
 
 use std::panic::Location;
 
-use crate::diagnostics::holds::record::HoldRecord;
-use crate::diagnostics::holds::sheet::SheetLink;
-use crate::locks::Hold;
+use crate::diagnostics::holds::record::UNTIMED;
+use crate::diagnostics::holds::sheet::{Class, SheetLink};
+use crate::diagnostics::holds::taken::Taken;
+use crate::locks::{Hold, LockType};
 use crate::sys::OsThread;
 
 /// The records of one lock's reads, with no lock around them.
@@ -21,14 +22,17 @@ impl BareSheet {
     #[track_caller]
     pub fn record(&self) -> (OsThread, u32) {
         let (thread, hold, site) = (OsThread::current(), Hold::Shared, Location::caller());
-        let sheet = self.0.get_or_lease();
-        sheet.record(HoldRecord { thread, hold, site });
+        let class = Class {
+            lock_type: LockType::of::<Self>(),
+            origin: 0,
+        };
+        (self.0.get_or_lease(class)).record(class, Taken { thread, hold, site }, UNTIMED);
         (thread, site.line())
     }
 
     /// Erases the caller's read, and returns whether it was there.
     pub fn erase(&self) -> bool {
-        (self.0.get()).is_some_and(|sheet| sheet.erase_own_read(OsThread::current()))
+        (self.0.get()).is_some_and(|sheet| sheet.erase_read(Some(OsThread::current()), drop))
     }
 
     /// Each reader, and the line at which it read.

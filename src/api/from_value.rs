@@ -4,12 +4,14 @@
 macro_rules! from_value {
     ($lock:ident) => {
         impl<T: Default> Default for $lock<T> {
+            #[track_caller]
             fn default() -> Self {
                 Self::new(T::default())
             }
         }
 
         impl<T> From<T> for $lock<T> {
+            #[track_caller]
             fn from(value: T) -> Self {
                 Self::new(value)
             }

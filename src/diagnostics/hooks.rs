@@ -1,14 +1,15 @@
 //! What the diagnostics do when a lock calls them.
 //!
-//! The diagnostics run the user's code: handlers, the panic hook and the global allocator. That code
+//! The diagnostics run the user's code: handlers, the sink, the panic hook and the global allocator. That code
 //! can take, keep and drop guards of any lock, borrow through them, and panic. So it must never run
 //! between a check and the step that relies on the check. These are all the places where it does run:
 //!
 //! | When | What runs | Why no check is stale |
 //! |---|---|---|
-//! | In the `before_` hooks | the order handler, the order check's panic, and the allocator for a report or a setting | The call looks at the lock and at its own holds only afterwards. |
-//! | Between two attempts | the deadlock handler, the panic hook if std cannot name the thread, and the allocator for a report, a stack, a setting or `check_deadlock`'s list | Each attempt makes all the checks that its grant rests on. |
+//! | In the `before_` hooks | the order handler, the sink, the order check's panic, and the allocator for a report or a setting | The call looks at the lock and at its own holds only afterwards. |
+//! | Between two attempts | the deadlock handler, the sink, the panic hook if std cannot name the thread, and the allocator for a report, a stack, a setting or `check_deadlock`'s list | Each attempt makes all the checks that its grant rests on. |
 //! | Just after the grant | the allocator, to free a stack that the thread gave | The state has the hold, and whatever rests on other holds is checked later. |
+//! | After a release, a downgrade or an upgrade | the sink, for a long hold | The state has changed, and the call checks nothing more. |
 //! | After the call has left the queue | the panic of a victim or of an overflow | The caller's holds are as they were. |
 //!
 //! A condition's waiter on a reentrant lock may have further guards, which have no hold while it waits.
@@ -69,6 +70,20 @@ impl Hooks for Probe {
     fn releasing(&self, unlock: Unlock) {
         self.0.erase(unlock);
     }
+
+    #[inline(always)]
+    fn released() {
+        holds::report_long_hold();
+    }
+}
+
+impl Probe {
+    /// The probe of a lock that the caller's line makes. A trait cannot have a `const fn`.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) const fn made_here() -> Self {
+        Self(Holds::made_here())
+    }
 }
 
 #[inline(always)]
@@ -86,7 +101,7 @@ fn read_variables_once(wait: &Wait<'_>) {
 fn prefetch_settings(wait: &Wait<'_>) {
     if wait.check_expired().is_ok() && !settings::is_reading() {
         deadlock::prefetch_variables();
-        holds::prefetch_variable();
+        holds::read_variables();
         profile::obey_environment();
         HAS_READ_VARIABLES.store(1, Relaxed);
     }

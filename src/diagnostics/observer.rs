@@ -3,6 +3,7 @@
 use super::deadlock::Checker;
 use super::profile::Stopwatch;
 use super::waits::Listing;
+use super::{holds, output};
 use crate::locks::Acquisition;
 use crate::queue::Place;
 use crate::synchronizer::{Advice, Observer};
@@ -29,6 +30,10 @@ impl<'a> WaitObserver<'a> {
 }
 
 impl Observer for WaitObserver<'_> {
+    fn released(&mut self) {
+        output::during(self.listing.acquisition(), holds::report_long_hold);
+    }
+
     #[inline]
     fn blocked(&mut self) {
         self.stopwatch.start(self.listing.acquisition());

@@ -1,13 +1,14 @@
-//! Settings that come from the environment, and the way to stderr for all diagnostics.
+//! Settings that come from the environment.
 //!
-//! Neither is safe in a signal handler, so a `try_` call must not reach them. Reading a variable takes
-//! std's lock on the environment, and calls the global allocator if the variable is set.
+//! Reading a variable takes std's lock on the environment, and calls the global allocator if the variable is
+//! set. Neither is safe in a signal handler, so a `try_` call must not do it.
 
 use std::cell::Cell;
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::output::{Emit, Notice};
 use crate::sys::Text;
 use crate::sys::shim::{self, PlainU64, host};
 
@@ -24,7 +25,7 @@ pub(crate) fn is_reading() -> bool {
 /// An environment variable that takes one of some words, or perhaps a time. It is read once.
 ///
 /// Case and surrounding blanks do not matter, and an empty value is none. Any other value gets one
-/// line on stderr, and is ignored.
+/// line of complaint, and is ignored.
 pub(crate) struct Variable<T: 'static> {
     name: &'static str,
     words: &'static [(&'static str, T)],
@@ -56,11 +57,22 @@ impl<T: Copy> Variable<T> {
     /// The value, if there is a good one. After the first call this is one load.
     #[inline]
     pub(crate) fn get(&self) -> Option<T> {
-        let code = match self.state.load(Relaxed) {
+        self.decode(match self.state.load(Relaxed) {
             UNREAD => self.read(UNSET),
             code => code,
-        };
-        if code == UNSET {
+        })
+    }
+
+    /// The value, if it has been read and is good. A try may ask this.
+    #[cfg(feature = "track_holds")]
+    #[inline]
+    pub(crate) fn if_read(&self) -> Option<T> {
+        self.decode(self.state.load(Relaxed))
+    }
+
+    #[inline]
+    fn decode(&self, code: u64) -> Option<T> {
+        if code >= UNSET {
             return None;
         }
         match code.checked_sub(self.words.len() as u64) {
@@ -89,11 +101,7 @@ impl<T: Copy> Variable<T> {
                 return earlier;
             }
             if code.is_none() && !value.is_empty() {
-                let (name, value) = (self.name, value.escape_ascii());
-                print_line(format_args!(
-                    "{name} takes {}, so \"{value}\" is ignored",
-                    Choices(self)
-                ));
+                complain(self.name, Choices(self), value);
             }
             state
         });
@@ -158,9 +166,23 @@ fn parse_nanos(text: &[u8]) -> Option<u64> {
     Some(whole.saturating_add(fraction))
 }
 
-/// Writes `text` and a newline to stderr in one piece, past std's lock and a test's capture.
-pub(crate) fn print_line(text: impl fmt::Display) {
-    host::write_to_stderr(Text::of(format_args!("{text}\n")).as_bytes());
+/// The value of a variable that takes any text. The caller must not be [reading](is_reading) another.
+#[cfg(feature = "track_holds")]
+pub(crate) fn text_of(name: &str) -> Text {
+    IS_READING.with(|is_reading| is_reading.set(true));
+    let text = host::with_variable(name, |value| {
+        Text::of(String::from_utf8_lossy(value).trim())
+    });
+    IS_READING.with(|is_reading| is_reading.set(false));
+    text
+}
+
+pub(crate) fn complain(name: &str, choices: impl fmt::Display, value: &[u8]) {
+    let value = value.escape_ascii();
+    Notice(&Text::of(format_args!(
+        "{name} takes {choices}, so \"{value}\" is ignored"
+    )))
+    .emit();
 }
 
 #[cfg(test)]

@@ -1,8 +1,9 @@
-//! How a report puts a call.
+//! How a report puts a call or a hold.
 
 use std::fmt;
 
 use crate::locks::{Access, Call, Hold, Kind};
+use crate::queue::Mode;
 
 /// Shows what a call waits to do, as in `write RwLock<Index>`.
 pub(super) struct Goal(pub(super) Call);
@@ -44,5 +45,17 @@ impl Goal {
             (_, Hold::Shared) => "a read lock",
         };
         write!(f, "{call} would deadlock: this thread already holds {held}")
+    }
+}
+
+/// Shows a hold on a type of lock, as in `a read of RwLock<Index>`.
+pub(super) struct HoldOn<'a>(pub(super) &'a str, pub(super) Mode);
+
+impl fmt::Display for HoldOn<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.1 {
+            Mode::Exclusive => f.write_str(self.0),
+            Mode::Shared => write!(f, "a read of {}", self.0),
+        }
     }
 }

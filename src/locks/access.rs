@@ -17,10 +17,7 @@ pub(crate) enum Access {
 
 impl Access {
     pub(crate) fn mode(self) -> Mode {
-        match self {
-            Self::Write | Self::Upgrade => Mode::Exclusive,
-            _ => Mode::Shared,
-        }
+        self.hold().mode()
     }
 
     /// The hold that it gives.
@@ -54,4 +51,13 @@ pub(crate) enum Hold {
     Shared,
     /// The right to upgrade, which one reader has.
     Upgradable,
+}
+
+impl Hold {
+    pub(crate) fn mode(self) -> Mode {
+        match self {
+            Self::Exclusive => Mode::Exclusive,
+            Self::Shared | Self::Upgradable => Mode::Shared,
+        }
+    }
 }

@@ -28,10 +28,30 @@ impl LockType {
         self.0.0 as usize
     }
 
+    pub(crate) fn full_name(self) -> &'static str {
+        self.0.0()
+    }
+
+    /// The one word that it is.
+    #[cfg(any(feature = "track_holds", aqs_loom))]
+    pub(crate) fn expose(self) -> usize {
+        std::ptr::from_ref(self.0).expose_provenance()
+    }
+
+    /// # Safety
+    ///
+    /// `word` must come from [`expose`](Self::expose), in this copy of the crate.
+    #[cfg(any(feature = "track_holds", aqs_loom))]
+    #[inline]
+    pub(crate) unsafe fn from_exposed(word: usize) -> Self {
+        // SAFETY: It is the address of a constant.
+        Self(unsafe { &*std::ptr::with_exposed_provenance(word) })
+    }
+
     /// The pieces of the name that are left without its paths.
     pub(crate) fn pieces(self) -> impl Iterator<Item = &'static str> {
         let is_separator = |c: char| !(c.is_alphanumeric() || "_:{}".contains(c));
-        let paths = self.0.0().split_inclusive(is_separator);
+        let paths = self.full_name().split_inclusive(is_separator);
         paths.map(|path| {
             &path[path
                 .bytes()

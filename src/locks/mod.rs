@@ -19,7 +19,7 @@ pub(crate) use flags::Poisoned;
 pub(crate) use lock_type::LockType;
 pub(crate) use mutex::MutexCore;
 pub use policy::Policy;
-pub(crate) use probe::{Acquisition, Call, Hooks, Kind, Lock, Probe, Purpose, Unlock};
+pub(crate) use probe::{Acquisition, Call, Hooks, Kind, Lock, Probe, Unlock};
 pub(crate) use rw::{Holder, Nesting, Receipt, Reentrant, RwCore};
 pub use status::Status;
 pub(crate) use tenure::Tenure;

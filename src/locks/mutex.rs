@@ -49,10 +49,10 @@ pub(crate) struct MutexCore {
 static_assertions::const_assert_eq!(size_of::<MutexCore>(), 4 + 4 + 8 + size_of::<Probe>());
 
 impl MutexCore {
-    pub(crate) const fn new(policy: Policy) -> Self {
+    pub(crate) const fn new(policy: Policy, probe: Probe) -> Self {
         Self {
             sync: Synchronizer::with_flags(PlainU32::new(0), FREE, Flags::new(policy).0),
-            probe: Probe::NEW,
+            probe,
         }
     }
 
@@ -256,16 +256,19 @@ impl MutexCore {
             cold_path();
             self.unlock_slow();
         }
+        Probe::released();
     }
 
     /// Unlocks a mutex whose hold bans a panic. Any thread may, but only the owner lifts its ban.
     #[inline(always)]
     pub(crate) fn unlock_and_lift_ban(&self) {
         if self.try_unlock_fast() {
-            return panic_ban::lift();
+            panic_ban::lift();
+        } else {
+            cold_path();
+            self.unlock_slow_and_lift_ban();
         }
-        cold_path();
-        self.unlock_slow_and_lift_ban();
+        Probe::released();
     }
 
     /// Guesses that the state is the caller's id, which is faster than a load so soon after the lock's

@@ -17,12 +17,13 @@ pub(crate) struct Probe(pub(crate) <Self as Hooks>::Records);
 
 /// What a lock tells the diagnostics.
 ///
-/// The user's code can run in the two `before_` hooks and in the observer. It can take and drop guards, and
+/// The user's code can run in the two `before_` hooks, in `released` and in the observer. It can take and drop guards, and
 /// it can panic. So no lock calls those between a check and the step that relies on the check.
 pub(crate) trait Hooks {
     type Records;
     type Observer<'a>: Observer;
 
+    /// The probe of a lock that is made at no known place. `Probe::made_here` makes the others.
     const NEW: Self;
 
     /// Whether every hold has to be reported. If so, the locks skip the fast paths that acquire.
@@ -48,6 +49,10 @@ pub(crate) trait Hooks {
 
     /// Comes just before a release, on any thread.
     fn releasing(&self, unlock: Unlock);
+
+    /// Comes after a release or a downgrade, when the lock may be gone. For a condition's wait, the
+    /// observer is told instead.
+    fn released();
 }
 
 #[derive(Clone, Copy)]
@@ -159,6 +164,12 @@ impl<'a> Acquisition<'a> {
             Purpose::Acquire(wait) => Some(wait),
             Purpose::Reacquire { .. } => None,
         }
+    }
+
+    /// Whether the user's code may run on the call's thread. It may not while a guard that the thread could
+    /// reach has no hold.
+    pub(crate) fn may_run_users_code(&self) -> bool {
+        !matches!(self.purpose, Purpose::Reacquire { holds: 2.. })
     }
 
     /// Notes that a hold which the calling thread took is in the call's way. If only that thread can

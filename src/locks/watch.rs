@@ -23,6 +23,10 @@ impl<'a> Watch<'a> {
 }
 
 impl Observer for Watch<'_> {
+    fn released(&mut self) {
+        self.diagnostics.released();
+    }
+
     #[inline]
     fn blocked(&mut self) {
         self.diagnostics.blocked();

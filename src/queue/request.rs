@@ -4,6 +4,7 @@ use crate::sys::OsThread;
 
 /// The two ways to hold a synchronizer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
 pub enum Mode {
     /// Alone, as a writer does.
     Exclusive,

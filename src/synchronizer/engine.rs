@@ -90,6 +90,7 @@ impl<'a> Engine<'a> {
             Err(_) => None,
         };
         self.after_release(rules.try_release_exclusive(self.state, holds)?);
+        observer.released();
         let wakeup = waiter.map_or(Wakeup::NotNotified, |mut waiter| {
             now = sleep(&waiter, &wait.start(), now);
             waiter.finish()

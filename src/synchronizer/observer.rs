@@ -5,6 +5,9 @@ use crate::sys::shim::Instant;
 
 /// Belongs to one acquisition, and runs on its thread.
 pub(crate) trait Observer {
+    /// Comes when a condition's waiter has given up its holds, and has yet to sleep.
+    fn released(&mut self) {}
+
     /// Comes when the thread begins to wait, in whatever way. It may come more than once.
     fn blocked(&mut self) {}
 

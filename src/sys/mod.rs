@@ -6,6 +6,8 @@
 mod buffer;
 mod hook;
 mod layer;
+#[cfg(feature = "track_holds")]
+mod map;
 mod mutex;
 mod name;
 mod owner;
@@ -14,6 +16,8 @@ pub(crate) mod pool;
 mod process_local;
 mod text;
 mod thread;
+#[cfg(feature = "track_holds")]
+pub(crate) mod ticks;
 
 #[cfg_attr(not(aqs_loom), path = "native/mod.rs")]
 #[cfg_attr(aqs_loom, path = "../../loom-tests/src/shim/mod.rs")]
@@ -23,6 +27,8 @@ pub(crate) use buffer::Buffer;
 pub(crate) use hook::Hook;
 #[allow(unreachable_pub, reason = "the models name it")]
 pub use layer::Layer;
+#[cfg(feature = "track_holds")]
+pub(crate) use map::Map;
 pub(crate) use mutex::PlainMutex;
 pub(crate) use name::ThreadName;
 pub use owner::Owner;

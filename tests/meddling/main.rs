@@ -26,8 +26,13 @@ use rival::Rival;
 use support::{PATIENCE, Setup, in_child, silently, watchdog_for};
 
 const CASES: u64 = 1500;
-/// Each batch has a process of its own, which keeps its thousands of reports out of the output.
-const BATCH: u64 = 250;
+/// Each batch has a process of its own, which keeps its thousands of reports out of the output. A process
+/// has only one inversion for each set of lines, so for those the batches are small.
+const BATCH: u64 = if cfg!(feature = "track_holds") {
+    10
+} else {
+    250
+};
 const STEPS: usize = 8;
 const ON_PURPOSE: &str = "the handler panics on purpose";
 
@@ -176,16 +181,11 @@ fn no_handler_breaks_exclusion_or_takes_a_guards_hold_away() {
         run_batch([seed].into_iter());
         return;
     }
-    for _ in 0..number("AQS_CASES").unwrap_or(CASES).div_ceil(BATCH) {
+    let (cases, mut calls) = (number("AQS_CASES").unwrap_or(CASES), [0, 0]);
+    for _ in 0..cases.div_ceil(BATCH) {
         let child = in_child(&[], || {
-            let calls = run_batch((0..BATCH).map(|_| fastrand::u32(..).into()));
-            let handlers = 1 + usize::from(cfg!(feature = "track_holds"));
-            assert!(
-                calls[..handlers]
-                    .iter()
-                    .all(|&it| u64::from(it) > BATCH / 2),
-                "{calls:?}"
-            );
+            let [deadlocks, inversions] = run_batch((0..BATCH).map(|_| fastrand::u32(..).into()));
+            eprintln!("\n{deadlocks} {inversions}");
         });
         let is_failure = |line: &&str| line.contains("panicked at") || line.contains("ERROR");
         let failure = Vec::from_iter(child.stderr.lines().skip_while(|line| !is_failure(line)));
@@ -195,5 +195,13 @@ fn no_handler_breaks_exclusion_or_takes_a_guards_hold_away() {
             child.status,
             failure.join("\n")
         );
+        let counts = child.stderr.lines().last().unwrap().split(' ');
+        (calls.iter_mut().zip(counts))
+            .for_each(|(sum, count)| *sum += count.parse::<u64>().unwrap());
     }
+    let handlers = 1 + usize::from(cfg!(feature = "track_holds"));
+    assert!(
+        calls[..handlers].iter().all(|&it| it > cases / 2),
+        "{calls:?}"
+    );
 }

@@ -1,12 +1,14 @@
-//! The `track_holds` feature: the order of locks, and what it adds to reports.
+//! The `track_holds` feature: the order of locks, the times of holds, and what it adds to reports.
 
 #![cfg(feature = "track_holds")]
 
 mod model;
 mod reports;
+mod suites;
 #[path = "../support/mod.rs"]
 mod support;
 mod threads;
+mod times;
 
 use std::cell::RefCell;
 

@@ -127,3 +127,12 @@ fn the_variable_says_what_an_inversion_does() {
         assert_eq!(child.status.success(), succeeds, "{child:?}");
     }
 }
+
+#[test]
+fn a_self_deadlock_says_where_the_first_hold_was_taken() {
+    let index = RwLock::new(Index);
+    let (_guard, line) = (index.read(), line!());
+    let panic = crate::support::panic_of(|| drop(index.write()));
+    let site = format!("reads from {}:{line}:", file!());
+    assert!(panic.message.contains(&site), "{}", panic.message);
+}

@@ -38,9 +38,11 @@ fn a_program_that_never_waits_says_so() {
 }
 
 #[test]
-fn a_time_has_the_table_printed_while_a_thread_waits_and_only_then() {
+fn a_time_has_the_table_printed_after_each_period_with_waits_and_no_other() {
     let program = || {
         wait_for(30 * HOLD);
+        // The last period of the wait has yet to be printed.
+        thread::sleep(30 * HOLD);
         eprintln_uncaptured("the wait has ended");
         thread::sleep(5 * HOLD);
     };
@@ -50,6 +52,19 @@ fn a_time_has_the_table_printed_while_a_thread_waits_and_only_then() {
         assert_eq!(during.matches(ROW).count(), count_of_tables(during));
         assert_eq!(count_of_tables(after), 1);
     });
+}
+
+/// The wait is too short to see a period end, and the process ends without its handlers, as on Ctrl-C.
+#[cfg(unix)]
+#[test]
+fn the_last_period_with_waits_is_printed_while_the_program_idles() {
+    let child = crate::support::in_child(&[("AQS_PROFILE", "100ms")], || {
+        wait_for(HOLD / 10);
+        thread::sleep(Duration::from_secs(1));
+        // SAFETY: This only ends the process.
+        unsafe { libc::_exit(0) };
+    });
+    assert!(child.stderr.contains(ROW), "{child:?}");
 }
 
 fn eprintln_uncaptured(line: &str) {

@@ -36,7 +36,7 @@ fn a_wait_behind_one_hold_is_charged_to_it() {
         assert!((HOLD..=site.total()).contains(&time), "{site:?}");
         let table = profile::report().to_string();
         assert!(
-            table.ends_with(&format!("s behind holds from {location}")),
+            table.contains(&format!("s behind holds from {location}\nholds of locks\n")),
             "{table}"
         );
     });

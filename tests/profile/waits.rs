@@ -283,6 +283,7 @@ fn the_table_and_the_folded_stacks_list_the_longest_total_first() {
         let table = report.to_string();
         let rows: Vec<_> = table
             .lines()
+            .take_while(|&row| row != "holds of locks")
             .filter(|row| !row.contains(" behind "))
             .collect();
         assert!(rows.len() == 4 && rows[0].starts_with("waits for locks in "));

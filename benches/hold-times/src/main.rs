@@ -10,8 +10,8 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 use std::{env, sync, thread};
 
-const ROUNDS: usize = 101;
-const HOLDS: u32 = 10_000;
+const ROUNDS: usize = 31;
+const HOLDS: u32 = 200_000;
 
 /// The nanoseconds that one `hold` takes.
 fn time(hold: impl Fn()) -> f64 {
@@ -60,5 +60,13 @@ fn main() {
         || *black_box(&ours).write().unwrap() += 1,
         || *black_box(&theirs).write().unwrap() += 1,
     );
-    //COUNT
+    let counted: u64 = aqs::profile::report()
+        .holds()
+        .iter()
+        .map(|it| it.count())
+        .sum();
+    assert_eq!(
+        counted,
+        u64::from(is_profiled) * 3 * ROUNDS as u64 * u64::from(HOLDS)
+    );
 }

@@ -61,6 +61,9 @@ pub(crate) fn fork_survivor() -> Option<Survivor> {
 
 pub(crate) fn run_at_exit(_: extern "C" fn()) {}
 
+/// Only the environment asks for a thread.
+pub(crate) fn spawn(_: fn()) {}
+
 std::thread_local! {
     /// All the threads of a model run on the thread of its test.
     pub(super) static WANTS_STACKS: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };

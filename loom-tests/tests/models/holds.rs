@@ -32,7 +32,7 @@ fn a_new_sheet_is_seen_whole() {
 }
 
 #[test]
-fn a_slot_keeps_the_line_of_its_last_holder() {
+fn a_record_keeps_the_line_of_its_last_holder() {
     deep_model(|| {
         let (sheet, mut last) = (BareSheet::new(), None);
         unexplored(|| (sheet.record(), sheet.erase()));
@@ -47,7 +47,7 @@ fn a_slot_keeps_the_line_of_its_last_holder() {
 
 /// The reader of the sheet may find the first holder's word, and then the second's line.
 #[test]
-fn a_slot_that_is_refilled_never_shows_its_old_thread_with_the_new_line() {
+fn a_record_that_is_refilled_never_shows_its_old_thread_with_the_new_line() {
     deep_model(|| {
         let (sheet, mut seen) = (BareSheet::new(), Vec::new());
         let first = unexplored(|| sheet.record());
@@ -61,7 +61,7 @@ fn a_slot_that_is_refilled_never_shows_its_old_thread_with_the_new_line() {
 }
 
 #[test]
-fn a_slot_that_changes_hands_never_shows_a_thread_with_anothers_line() {
+fn a_record_that_changes_hands_never_shows_a_thread_with_anothers_line() {
     thread_local!(static TAKEN: RefCell<Vec<(aqs_model::OsThread, u32)>> = RefCell::default());
     let counts = model(|| {
         let sheet = BareSheet::new();

@@ -8,7 +8,7 @@ use crate::api::blocking;
 use crate::api::from_value::from_value;
 use crate::api::guard::{Unique, data_guard, mappable};
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
-use crate::locks::{LockType, MutexCore, Policy, Status};
+use crate::locks::{LockType, MutexCore, Policy, Probe, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A mutex that can stand in for [`std::sync::Mutex`].
@@ -49,6 +49,7 @@ unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
 impl<T> Mutex<T> {
     /// Creates an unlocked mutex with the default policy, [`Policy::NonFair`].
     #[inline]
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_policy(value, Policy::NonFair)
     }
@@ -56,9 +57,10 @@ impl<T> Mutex<T> {
     /// Creates an unlocked mutex with the given policy. Those that concern readers act as
     /// [`Policy::NonFair`].
     #[inline]
+    #[track_caller]
     pub const fn with_policy(value: T, policy: Policy) -> Self {
         Self {
-            core: MutexCore::new(policy),
+            core: MutexCore::new(policy, Probe::made_here()),
             data: UnsafeCell::new(value),
         }
     }

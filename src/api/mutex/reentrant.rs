@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::api::blocking::until_granted;
 use crate::api::from_value::from_value;
 use crate::api::guard::{ThreadBound, format_as_data};
-use crate::locks::{LockType, MAX_HOLDS, MutexCore, Policy, Status};
+use crate::locks::{LockType, MAX_HOLDS, MutexCore, Policy, Probe, Status};
 use crate::synchronizer::{
     AcquireError, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
@@ -63,15 +63,17 @@ impl<T: ?Sized + RefUnwindSafe> RefUnwindSafe for ReentrantLock<T> {}
 
 impl<T> ReentrantLock<T> {
     /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_policy(value, Policy::NonFair)
     }
 
     /// Creates an unlocked lock with the given policy. Those that concern readers act as
     /// [`Policy::NonFair`].
+    #[track_caller]
     pub const fn with_policy(value: T, policy: Policy) -> Self {
         Self {
-            core: MutexCore::new(policy),
+            core: MutexCore::new(policy, Probe::made_here()),
             owner: Owner::new(),
             reentries: AtomicU16::new(0),
             lenders: AtomicU16::new(0),

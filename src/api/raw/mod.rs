@@ -35,7 +35,7 @@ pub use once::{Once, OnceState, Poison};
 pub use rwlock::{Reads, RwLock};
 
 use crate::diagnostics::deadlock::{self, Blocked, Deadlock};
-use crate::diagnostics::settings::print_line;
+use crate::diagnostics::output::{Emit, Notice};
 pub use crate::locks::{TenureMarker, ThreadTenure, TransferableTenure};
 use crate::sys::Identity;
 
@@ -52,10 +52,11 @@ pub struct AbortOnDrop;
 impl Drop for AbortOnDrop {
     #[cold]
     fn drop(&mut self) {
-        print_line(
+        Notice(
             "aborting, since this call of lock_api's cannot unwind from a panic, \
              such as that for too many holds or for a lock order inversion",
-        );
+        )
+        .emit();
         std::process::abort();
     }
 }

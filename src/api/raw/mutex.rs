@@ -16,7 +16,7 @@ impl<M: TenureMarker> Mutex<M> {
     pub(super) const TYPE: LockType = LockType::with_tenure::<names::Mutex, M>();
 
     pub const fn new(policy: Policy) -> Self {
-        Self(MutexCore::new(policy), PhantomData)
+        Self(MutexCore::new(policy, Probe::NEW), PhantomData)
     }
 
     pub fn policy(&self) -> Policy {

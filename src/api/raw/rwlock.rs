@@ -35,7 +35,7 @@ impl<M: TenureMarker> RwLock<M> {
 
     pub const fn new(policy: Policy) -> Self {
         Self {
-            core: RwCore::new(policy),
+            core: RwCore::new(policy, Probe::NEW),
             upgradable: Upgradable::new(),
             tenure: PhantomData,
         }

@@ -21,7 +21,7 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::locks::{
-    Access, Acquisition, Hold, Hooks, Kind, Lock, LockType, Nesting, Probe, RwCore, Watch,
+    Access, Acquisition, Hold, Hooks, Kind, Lock, LockType, Nesting, Probe, RwCore, Unlock, Watch,
 };
 use crate::synchronizer::{AcquireError, Attempt, Verdict, Wait};
 use crate::sys::shim::{self, AtomicU32};
@@ -189,20 +189,23 @@ impl Upgradable {
     #[inline]
     pub(super) fn release_with_read(&self, core: &RwCore) {
         core.probe.changed(Hold::Upgradable, Hold::Shared);
+        core.probe.releasing(Unlock::OneRead);
         let in_transit = OsThread::current().word() | IN_TRANSIT;
         if self.is_kept() {
             cold_path();
-            return self.release_kept_with_read(core, in_transit);
+            self.release_kept_with_read(core, in_transit);
+        } else {
+            self.claimed.store(in_transit, Relaxed);
+            core.release_untracked_read();
+            self.unclaim(core);
         }
-        self.claimed.store(in_transit, Relaxed);
-        core.release_any_read();
-        self.unclaim(core);
+        Probe::released();
     }
 
     #[inline(never)]
     fn release_kept_with_read(&self, core: &RwCore, in_transit: u32) {
         self.kept.store(in_transit, Relaxed);
-        core.release_any_read();
+        core.release_untracked_read();
         if self
             .kept
             .compare_exchange(in_transit, FREE, Relaxed, Relaxed)

@@ -8,7 +8,7 @@ use super::guards::{Raw, ReentrantReadGuard, ReentrantWriteGuard};
 use crate::api::blocking;
 use crate::api::from_value::from_value;
 use crate::api::read_hold::LockLayout;
-use crate::locks::{LockType, Nesting, Policy, RwCore, Status};
+use crate::locks::{LockType, Nesting, Policy, Probe, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A read-write lock around a value, which its writer can lock again in either mode.
@@ -41,15 +41,17 @@ unsafe impl<T: ?Sized + Send + Sync> Sync for ReentrantRwLock<T> {}
 
 impl<T> ReentrantRwLock<T> {
     /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_policy(value, Policy::NonFair)
     }
 
     /// Creates an unlocked lock with the given policy.
+    #[track_caller]
     pub const fn with_policy(value: T, policy: Policy) -> Self {
         Self {
             raw: Raw {
-                core: RwCore::new(policy),
+                core: RwCore::new(policy, Probe::made_here()),
                 borrows: Borrows::new(),
             },
             data: UnsafeCell::new(value),

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::locks::{LockType, Nesting, Policy, Reentrant, RwCore, Status};
+use crate::locks::{LockType, Nesting, Policy, Probe, Reentrant, RwCore, Status};
 use crate::synchronizer::{
     AcquireError, NotHeld, Suspend, Suspension, Wait, WaitError, WaitOutcome, WaitRefusal, Waitable,
 };
@@ -32,14 +32,16 @@ pub struct RawReentrantRwLock {
 
 impl RawReentrantRwLock {
     /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
+    #[track_caller]
     pub const fn new() -> Self {
         Self::with_policy(Policy::NonFair)
     }
 
     /// Creates an unlocked lock with the given policy.
+    #[track_caller]
     pub const fn with_policy(policy: Policy) -> Self {
         Self {
-            core: RwCore::new(policy),
+            core: RwCore::new(policy, Probe::made_here()),
         }
     }
 
@@ -122,6 +124,7 @@ impl RawReentrantRwLock {
 }
 
 impl Default for RawReentrantRwLock {
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }

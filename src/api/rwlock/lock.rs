@@ -10,7 +10,7 @@ use crate::api::from_value::from_value;
 use crate::api::guard::Unique;
 use crate::api::poison::{ExclusiveHold, Poisonable, poisoning_guard, poisoning_lock};
 use crate::api::read_hold::{LockLayout, Reading};
-use crate::locks::{LockType, Nesting, Policy, Receipt, RwCore, Status};
+use crate::locks::{LockType, Nesting, Policy, Probe, Receipt, RwCore, Status};
 use crate::synchronizer::{AcquireError, Wait};
 
 /// A read-write lock that can stand in for [`std::sync::RwLock`].
@@ -53,15 +53,17 @@ unsafe impl<T: ?Sized + Send + Sync> Sync for RwLock<T> {}
 impl<T> RwLock<T> {
     /// Creates an unlocked lock with the default policy, [`Policy::NonFair`].
     #[inline]
+    #[track_caller]
     pub const fn new(value: T) -> Self {
         Self::with_policy(value, Policy::NonFair)
     }
 
     /// Creates an unlocked lock with the given policy.
     #[inline]
+    #[track_caller]
     pub const fn with_policy(value: T, policy: Policy) -> Self {
         Self {
-            core: RwCore::new(policy),
+            core: RwCore::new(policy, Probe::made_here()),
             data: UnsafeCell::new(value),
         }
     }

@@ -130,6 +130,11 @@ impl Blocked {
         self.call.location
     }
 
+    #[cfg(feature = "serde")]
+    pub(crate) fn lock_type(&self) -> crate::locks::LockType {
+        self.call.lock_type
+    }
+
     /// Returns the mode it asked for.
     pub fn mode(&self) -> Mode {
         self.call.access.mode()

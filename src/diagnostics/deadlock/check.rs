@@ -12,8 +12,9 @@ use std::sync::Arc;
 
 use super::cycle::{Cycle, Finding};
 use super::{handler, long_waits, timing, victim};
+use crate::diagnostics::output::{self, avoiding_sink};
 use crate::diagnostics::waits::{Exit, Introduction, List, Listing, Statement, WaitId, Waiting};
-use crate::locks::{Acquisition, Purpose, Tenure};
+use crate::locks::{Acquisition, Tenure};
 use crate::queue::Place;
 use crate::synchronizer::Advice;
 use crate::sys::shim::{self, Instant, host};
@@ -57,13 +58,16 @@ impl Checker {
         place: &Place<'_>,
         now: Instant,
     ) -> Advice {
-        // A fair lock would keep a handler's call behind that of its victim for good.
-        if handler::is_running_here() && !self.has_passed && place.follows_own_thread() {
+        // A fair lock would keep the call of a handler or a sink behind its own thread's for good.
+        let is_nested = handler::is_running_here() || output::avoids_sink();
+        if is_nested && !self.has_passed && place.follows_own_thread() {
             self.has_passed = true;
             return Advice::Pass;
         }
-        if self.warning.take_if(|warning| *warning <= now).is_some() {
-            self.warn(listing.acquisition(), place);
+        if self.warning.take_if(|warning| *warning <= now).is_some()
+            && !self.warn(listing.acquisition(), place)
+        {
+            return Advice::GiveUp;
         }
         let advice = match self.has_checked || self.is_due(listing.acquisition(), place, now) {
             true => self.check(listing, place),
@@ -99,14 +103,18 @@ impl Checker {
         self.first_check.is_some_and(|due| due <= now)
     }
 
+    /// Returns whether the call can go on waiting.
     #[cold]
     #[inline(never)]
-    fn warn(&self, acquisition: &Acquisition<'_>, place: &Place<'_>) {
-        long_waits::warn(Waiting {
-            wait: &Statement::of(acquisition, place, self.since),
-            lock: acquisition.lock,
-            waiter: &place.handle(),
-        });
+    fn warn(&self, acquisition: &Acquisition<'_>, place: &Place<'_>) -> bool {
+        let warn = || {
+            long_waits::warn(Waiting {
+                wait: &Statement::of(acquisition, place, self.since),
+                lock: acquisition.lock,
+                waiter: &place.handle(),
+            });
+        };
+        leaves_own_holds(acquisition, || output::during(acquisition, warn))
     }
 
     #[cold]
@@ -116,8 +124,9 @@ impl Checker {
         self.has_checked = true;
         // A search needs the settings, and reading them can call the allocator.
         timing::read_variables();
-        if may_run_users_code(acquisition) {
-            victim::rescue_report();
+        if acquisition.may_run_users_code() {
+            // The sink would probably block where the hook has.
+            avoiding_sink(victim::rescue_report);
         }
         loop {
             listing.join(place, self.since);
@@ -142,15 +151,9 @@ impl Checker {
     }
 }
 
-/// Whether the user's code may run on the call's thread. It may not while a guard that the thread could
-/// reach has no hold.
-fn may_run_users_code(acquisition: &Acquisition<'_>) -> bool {
-    !matches!(acquisition.purpose, Purpose::Reacquire { holds: 2.. })
-}
-
 /// Asks std about the calling thread, which can run the allocator and the panic hook.
 fn introduce(acquisition: &Acquisition<'_>) -> Introduction {
-    let may_ask = may_run_users_code(acquisition);
+    let may_ask = acquisition.may_run_users_code();
     let std = may_ask.then(host::std_thread).flatten();
     let system_name = || ThreadName::new(OsThread::current().system_name().get());
     let capture = || victim::try_allocating(|| host::capture_stack().map(Arc::new))?;
@@ -195,6 +198,7 @@ fn answer_or_act(list: &mut List, id: WaitId, now: Instant) -> Option<Step> {
             (list.get(asker)).and_then(|it| it.waiting().reason_to_wait_for(thread))
         {
             list[id].answers.push((asker, reason));
+            // If the thread acts next, it makes no search itself.
             list.want_search(now);
         }
     }
@@ -208,12 +212,10 @@ fn answer_or_act(list: &mut List, id: WaitId, now: Instant) -> Option<Step> {
 
 /// Does the victim's part, and returns what its call is to do, unless that is to go on waiting.
 fn act_on(finding: Finding, listing: &Listing<'_>) -> Option<Advice> {
-    let acquisition @ Acquisition { lock, call, .. } = listing.acquisition();
-    let own_holds = || (lock.callers_hold(), lock.blocks_caller(call.access));
-    let before = own_holds();
-    let advice = victim::resolve(&finding, acquisition);
-    if acquisition.wait().is_some() && own_holds() != before {
-        // The call may now be a re-entry, an upgrade or a self-deadlock, so it has to start over.
+    let (acquisition, mut advice) = (listing.acquisition(), None);
+    if !leaves_own_holds(acquisition, || {
+        advice = victim::resolve(&finding, acquisition)
+    }) {
         return Some(Advice::GiveUp);
     }
     listing.with(|list, id| {
@@ -224,4 +226,14 @@ fn act_on(finding: Finding, listing: &Listing<'_>) -> Option<Advice> {
         }
     });
     advice
+}
+
+/// Runs the user's code, and returns whether that has left the thread's holds on the lock as they were.
+/// Otherwise the call may now be a re-entry, an upgrade or a self-deadlock, and has to start over.
+fn leaves_own_holds(acquisition: &Acquisition<'_>, users_code: impl FnOnce()) -> bool {
+    let Acquisition { lock, call, .. } = acquisition;
+    let own_holds = || (lock.callers_hold(), lock.blocks_caller(call.access));
+    let before = own_holds();
+    users_code();
+    acquisition.wait().is_none() || own_holds() == before
 }

@@ -4,8 +4,9 @@ use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::process;
 
-use super::report::{Deadlock, WithStacks};
-use crate::diagnostics::settings::{Variable, print_line};
+use super::report::Deadlock;
+use crate::diagnostics::output::Emit;
+use crate::diagnostics::settings::Variable;
 use crate::sys::{Hook, shim};
 
 static HANDLER: Hook<Deadlock, Action> = Hook::new();
@@ -115,7 +116,7 @@ pub(super) fn decide(deadlock: &Deadlock) -> Decision {
 
 /// Prints the report, and then ends the process if the variable says so.
 pub(super) fn leave_waiting(deadlock: &Deadlock) {
-    print_line(WithStacks(deadlock));
+    deadlock.emit();
     if VARIABLE.get() == Some(Setting::Abort) && !has_handler() {
         process::abort();
     }

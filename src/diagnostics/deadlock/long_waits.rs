@@ -1,10 +1,11 @@
 //! What the user is told of the waits that are long, whether or not they are in a cycle.
 
 use std::cmp::Reverse;
+use std::fmt;
 
 use super::blocked::{Blocked, add_system_names, tell_apart};
 use super::timing;
-use crate::diagnostics::settings::print_line;
+use crate::diagnostics::output::Emit;
 use crate::diagnostics::waits::{List, Waiting};
 use crate::sys::{Buffer, shim};
 
@@ -33,13 +34,19 @@ pub fn blocked_threads() -> Vec<Blocked> {
     lines[..].to_vec()
 }
 
-/// Prints the line of a long wait. It stands alone, so it always tells its thread and its lock.
 pub(super) fn warn(waiting: Waiting<'_>) {
     let mut lines = [Blocked::outside_cycle(waiting, shim::now())];
     add_system_names(&mut lines);
-    let [line] = lines;
-    let (waited, id, lock) = (line.waited(), line.thread().id(), line.lock_address());
-    print_line(format_args!(
-        "{line} (for {waited:.1?}, tid {id}, lock {lock:#x})"
-    ));
+    LongWait(&lines[0]).emit();
+}
+
+/// The line of a long wait. It stands alone, so it always tells its thread and its lock.
+pub(crate) struct LongWait<'a>(pub(crate) &'a Blocked);
+
+impl fmt::Display for LongWait<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.0;
+        let (waited, id, lock) = (line.waited(), line.thread().id(), line.lock_address());
+        write!(f, "{line} (for {waited:.1?}, tid {id}, lock {lock:#x})")
+    }
 }

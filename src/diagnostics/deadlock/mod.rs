@@ -42,8 +42,10 @@
 //! |---|---|
 //! | `AQS_DEADLOCK` | `break` is the default. `abort` and `wait` print the report, and then end the process or leave the threads waiting. `off` makes no checks, though a thread that waits for itself still panics where it may. |
 //! | `AQS_DEADLOCK_DELAY` | The delay. |
-//! | `AQS_WARN_AFTER` | A wait for a lock that lasts this long prints its line to stderr, once. |
-//! | `RUST_BACKTRACE` | The stack of each thread follows the report on stderr. |
+//! | `AQS_WARN_AFTER` | A wait for a lock that lasts this long prints its line, once. |
+//! | `RUST_BACKTRACE` | The stack of each thread follows the report. |
+//!
+//! All of that goes to stderr, or to a [sink](crate::events).
 //!
 //! A call in the program wins over its variable:
 //!
@@ -96,8 +98,10 @@ pub use blocked::Blocked;
 pub(crate) use check::Checker;
 pub(crate) use handler::listen;
 pub use handler::{Action, set_handler};
+pub(crate) use long_waits::LongWait;
 pub use long_waits::blocked_threads;
 pub use report::Deadlock;
+pub(crate) use report::Stacks;
 pub use timing::set_delay;
 pub(crate) use timing::{prefetch_variables, read_variables};
 pub(crate) use victim::panic_if_victim;

@@ -69,7 +69,7 @@ impl fmt::Display for Deadlock {
 }
 
 /// Shows the stacks of a deadlock's threads.
-pub(super) struct Stacks<'a>(pub(super) &'a Deadlock);
+pub(crate) struct Stacks<'a>(pub(crate) &'a Deadlock);
 
 impl fmt::Display for Stacks<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -80,14 +80,5 @@ impl fmt::Display for Stacks<'_> {
                 Some(stack) => write!(f, "\nstack of {}:\n{stack}", blocked.thread),
                 None => Ok(()),
             })
-    }
-}
-
-/// Shows the report, and then any stacks.
-pub(super) struct WithStacks<'a>(pub(super) &'a Deadlock);
-
-impl fmt::Display for WithStacks<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", self.0, Stacks(self.0))
     }
 }

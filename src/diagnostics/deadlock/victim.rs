@@ -6,9 +6,9 @@ use std::panic;
 
 use super::cycle::{Basis, Cycle, Finding};
 use super::handler::{self, Decision};
-use super::report::{Deadlock, Stacks, WithStacks};
+use super::report::{Deadlock, Stacks};
 use super::timing;
-use crate::diagnostics::settings::print_line;
+use crate::diagnostics::output::{Emit, avoiding_sink};
 use crate::diagnostics::waits::{Exit, Reason, Stage};
 use crate::locks::Acquisition;
 use crate::synchronizer::Advice;
@@ -62,9 +62,9 @@ pub(super) fn resolve(finding: &Finding, acquisition: &Acquisition<'_>) -> Optio
     }
     if IS_ALLOCATING.with(Cell::get) {
         // The thread was allocating for a report, and the allocator has deadlocked too. A handler, the
-        // listener or a panic would allocate again.
+        // listener, the sink or a panic would allocate again.
         if finding.due == Stage::Reported {
-            handler::leave_waiting(deadlock);
+            avoiding_sink(|| handler::leave_waiting(deadlock));
         }
         return None;
     }
@@ -107,7 +107,7 @@ fn report(deadlock: &Deadlock, cycle: &Cycle, acquisition: &Acquisition<'_>) -> 
         Remedy::Pass => Some(Advice::Pass),
         Remedy::None => None,
     };
-    print_line(WithStacks(&deadlock));
+    deadlock.emit();
     advice
 }
 
@@ -137,7 +137,7 @@ pub(crate) fn panic_if_victim() {
 /// blocked, as one that logs does if the log's lock is in the cycle.
 pub(super) fn rescue_report() {
     if let Some(deadlock) = IN_HOOK.with(Cell::take).map(ManuallyDrop::into_inner) {
-        print_line(WithStacks(&deadlock));
+        deadlock.emit();
     }
 }
 
@@ -148,7 +148,7 @@ impl Drop for PrintStacks {
     fn drop(&mut self) {
         let deadlock = IN_HOOK.with(Cell::take).map(ManuallyDrop::into_inner);
         if let Some(deadlock) = deadlock.filter(Deadlock::has_stacks) {
-            print_line(Stacks(&deadlock));
+            Stacks(&deadlock).emit();
         }
     }
 }

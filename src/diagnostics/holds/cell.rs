@@ -5,13 +5,20 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 // Not the shim's: no other thread ever sees it.
 use std::sync::atomic::{AtomicBool, compiler_fence};
 
-/// A `RefCell` that a signal handler may try to borrow. Zeros are one that is not borrowed.
+/// A `RefCell` that a signal handler may try to borrow.
 pub(super) struct SignalCell<T> {
     is_borrowed: AtomicBool,
     value: UnsafeCell<T>,
 }
 
 impl<T> SignalCell<T> {
+    pub(super) const fn new(value: T) -> Self {
+        Self {
+            is_borrowed: AtomicBool::new(false),
+            value: UnsafeCell::new(value),
+        }
+    }
+
     /// Lends the value to `f`, unless the caller has interrupted another loan.
     #[inline(always)]
     pub(super) fn try_with<U>(&self, f: impl FnOnce(&mut T) -> U) -> Option<U> {

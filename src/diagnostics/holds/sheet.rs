@@ -1,181 +1,90 @@
 //! The records of one lock's holds.
 //!
 //! A lock can move, or be dropped with its guards forgotten, while threads and the order graph still
-//! refer to its records. So they are outside it, on a *sheet* that it gets with its first hold. A
-//! sheet has a few *slots*, one for each thread and kind of hold, and more sheets follow as needed.
-//!
-//! ```text
-//!  63                 32 31         3      2      1    0
-//! ┌─────────────────────┬────────────┬─────────┬────────┐
-//! │     the thread      │   count    │ DOUBTED │  hold  │
-//! └─────────────────────┴────────────┴─────────┴────────┘
-//! ```
+//! refer to its records. So they are outside it, on a *sheet* that it gets with its first hold. More sheets
+//! follow as they are needed.
 //!
 //! # Invariants
 //!
 //! 1. A sheet is never freed and is made of atomics, so an old reference to it can always be read.
 //! 2. Its generation advances when its lock is dropped, before another lock gets it.
-//! 3. Only an exclusive holder fills a lock's first slot, so that takes no swap.
-//! 4. A slot's site is null, or belongs to the copy of the crate that allocated the sheet. Only that copy
-//!    follows it, since any other could outlive it.
+//! 3. Only an exclusive holder fills a sheet's first record, so that takes no swap.
+//! 4. Only the copy of the crate that allocated a sheet fills it and follows its pointers, since any other
+//!    could outlive that one.
 
 use std::alloc::Layout;
-use std::panic::Location;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::{iter, ptr};
 
-use super::record::HoldRecord;
-use crate::locks::Hold;
+use super::record::{Record, Stamp, UNTIMED};
+use super::taken::Taken;
+use crate::locks::{Hold, LockType, Tenure};
 use crate::sys::pool::{Link, Pool, Pooled, Ref};
-use crate::sys::shim::{self, AtomicU64, AtomicUsize, Witness};
+use crate::sys::shim::{self, AtomicU64, AtomicUsize, PlainU64, Witness};
 use crate::sys::{Layer, OsThread};
 
-const SLOTS: usize = shim::scaled(3, 2);
+const RECORDS: usize = shim::scaled(4, 2);
 
-/// The word of a slot.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Word(u64);
-
-impl Word {
-    const FREE: Self = Self(0);
-    const HOLD: u64 = 0b11;
-    /// A thread with no record released a read, and it may have been this one.
-    const DOUBTED: u64 = 1 << 2;
-    const ONE: u64 = 1 << 3;
-    const COUNT: u64 = u32::MAX as u64 & !(Self::ONE - 1);
-
-    /// A word that counts no hold yet.
-    #[inline]
-    fn new(thread: OsThread, hold: Hold) -> Self {
-        Self(u64::from(thread.word()) << u32::BITS).with_hold(hold)
-    }
-
-    #[inline]
-    fn with_hold(self, hold: Hold) -> Self {
-        let bits = match hold {
-            Hold::Exclusive => 0,
-            Hold::Shared => 1,
-            Hold::Upgradable => 2,
-        };
-        Self(self.0 & !Self::HOLD | bits)
-    }
-
-    /// The kind of the holds that it counts, if it counts any.
-    #[inline]
-    fn hold(self) -> Option<Hold> {
-        match self.0 & Self::HOLD {
-            _ if self.0 & Self::COUNT == 0 => None,
-            0 => Some(Hold::Exclusive),
-            1 => Some(Hold::Shared),
-            _ => Some(Hold::Upgradable),
-        }
-    }
-
-    /// The same, if those holds are surely `thread`'s.
-    #[inline]
-    fn hold_of(self, thread: OsThread) -> Option<Hold> {
-        match self.0 & !(Self::COUNT | Self::HOLD) == Self::new(thread, Hold::Exclusive).0 {
-            true => self.hold(),
-            false => None,
-        }
-    }
-
-    #[inline]
-    fn thread(self) -> Option<OsThread> {
-        OsThread::from_word((self.0 >> u32::BITS) as u32)
-    }
-
-    fn is_doubted(self) -> bool {
-        self.0 & Self::DOUBTED != 0
-    }
-
-    #[inline]
-    fn one_more(self) -> Option<Self> {
-        (self.0 & Self::COUNT != Self::COUNT).then(|| Self(self.0 + Self::ONE))
-    }
-
-    /// One read fewer, if it counts any.
-    #[inline]
-    fn one_read_fewer(self) -> Option<Self> {
-        match self.0 & Self::COUNT {
-            _ if self.hold() != Some(Hold::Shared) => None,
-            Self::ONE => Some(Self::FREE),
-            _ => Some(Self(self.0 - Self::ONE)),
-        }
-    }
-}
-
-pub(crate) struct Slot {
-    word: AtomicU64,
-    site: AtomicUsize,
-}
-
-impl Slot {
-    #[inline]
-    fn word(&self) -> Word {
-        Word(self.word.load(Relaxed))
-    }
-
-    /// The kind of hold that the slot records, if it is surely `thread`'s.
-    #[inline]
-    pub(crate) fn hold_of(&self, thread: OsThread) -> Option<Hold> {
-        self.word().hold_of(thread)
-    }
-
-    /// Changes the word, unless `change` declines.
-    #[inline]
-    fn update(&self, change: impl Fn(Word) -> Option<Word>) -> bool {
-        let change = |word| change(Word(word)).map(|word| word.0);
-        // AcqRel: pairs with itself, so that the sites of a slot's holders are stored in their order.
-        self.word.fetch_update(AcqRel, Relaxed, change).is_ok()
-    }
-
-    /// Fills a slot that no other thread is filling. It belongs to `sheet`.
-    #[inline]
-    fn fill(&self, sheet: &Sheet, holder: HoldRecord) {
-        let site = if sheet.is_ours() {
-            ptr::from_ref(holder.site)
-        } else {
-            ptr::null()
-        };
-        let word = Word::new(holder.thread, holder.hold).0 + Word::ONE;
-        // Release: both stores pair with the loads in `holder`.
-        (self.site).store(site.expose_provenance(), Release);
-        self.word.store(word, Release);
-    }
-
-    /// What the slot records, unless that is in doubt or has just been replaced. Its sheet must be ours.
-    fn holder(&self) -> Option<HoldRecord> {
-        // Acquire: pairs with the second store in `fill`, so that the site is no earlier holder's.
-        let word = Word(self.word.load(Acquire));
-        let thread = word.thread()?;
-        let hold = word.hold_of(thread)?;
-        // Acquire: pairs with the first store in `fill`, so that a later holder's site is noticed.
-        let site: *const Location<'static> = ptr::with_exposed_provenance(self.site.load(Acquire));
-        self.hold_of(thread)?;
-        // SAFETY: It is null, or a `&'static Location` of this copy of the crate (invariant 4).
-        let site = unsafe { site.as_ref() }?;
-        Some(HoldRecord { thread, hold, site })
-    }
-}
-
-/// What came of recording a hold.
-pub(crate) enum Entry {
-    /// It is the thread's first of its kind, or the first that this slot counts.
-    New(&'static Slot),
-    /// It is a re-entry.
-    Counted,
+/// What makes two locks one class.
+#[derive(Clone, Copy)]
+pub(crate) struct Class {
+    pub(crate) lock_type: LockType,
+    /// A hash of the place where the lock was made, or zero if that is not known.
+    pub(crate) origin: usize,
 }
 
 pub(crate) struct Sheet {
     /// The [`Pool::identity`] of the copy of the crate that allocated it.
     copy: usize,
     generation: AtomicU64,
-    slots: [Slot; SLOTS],
+    records: [Record; RECORDS],
     next: SheetLink,
+    /// The address of its lock's first sheet.
+    first: PlainU64,
+    lock_type: PlainU64,
+    origin: PlainU64,
     /// Keeps the sheet from other locks while it is in use.
     lease: Link<Lease>,
     allocation: Witness,
+}
+
+/// A record on a sheet of this copy of the crate.
+#[derive(Clone, Copy)]
+pub(crate) struct RecordRef {
+    sheet: &'static Sheet,
+    pub(super) record: &'static Record,
+}
+
+impl RecordRef {
+    #[inline]
+    pub(super) fn taken(self) -> Option<Taken> {
+        // SAFETY: The sheet is ours (invariant 4).
+        unsafe { self.record.taken() }
+    }
+
+    #[inline]
+    pub(super) fn lock(self) -> LockId {
+        let first = Sheet::at(self.sheet.first.load(Relaxed) as usize);
+        first.unwrap_or(self.sheet).id()
+    }
+
+    #[inline]
+    pub(super) fn class(self) -> Class {
+        let address = self.sheet.lock_type.load(Relaxed) as usize;
+        Class {
+            // SAFETY: `lease` stored it, in this copy of the crate (invariant 4).
+            lock_type: unsafe { LockType::from_exposed(address) },
+            origin: self.sheet.origin.load(Relaxed) as usize,
+        }
+    }
+}
+
+/// A timed hold that is about to end.
+#[derive(Clone, Copy)]
+pub(crate) struct Ending {
+    pub(super) taken: Taken,
+    pub(super) lock_type: LockType,
+    pub(super) since: Stamp,
 }
 
 /// The right to use one sheet. A pool's values are not type-stable but the tags of its blocks are, so
@@ -191,6 +100,7 @@ impl Pooled for Lease {
     }
 }
 
+/// Making and finding sheets.
 impl Sheet {
     #[inline]
     fn at(address: usize) -> Option<&'static Self> {
@@ -207,29 +117,31 @@ impl Sheet {
 
     #[inline]
     fn is_ours(&self) -> bool {
-        self.copy == Lease::pool().identity()
+        Lease::pool().has_identity(self.copy)
     }
 
-    /// Takes a blank sheet into use.
-    fn lease() -> &'static Self {
+    /// Takes a blank sheet into use, for a lock that may have its `first` already.
+    fn lease(class: Class, first: Option<&Self>) -> &'static Self {
         let lease = Ref::new(Lease);
         let tag = Ref::tag(&lease);
         let sheet = Self::at(tag.load(Relaxed) as usize).unwrap_or_else(Self::allocate);
         tag.store(sheet.address() as u64, Relaxed);
         sheet.lease.replace(None, Some(lease));
+        (sheet.first).store(first.unwrap_or(sheet).address() as u64, Relaxed);
+        (sheet.lock_type).store(class.lock_type.expose() as u64, Relaxed);
+        sheet.origin.store(class.origin as u64, Relaxed);
         sheet
     }
 
     fn allocate() -> &'static Self {
-        let blank = |_| Slot {
-            word: AtomicU64::new(Word::FREE.0),
-            site: AtomicUsize::new(0),
-        };
         let sheet = Self {
             copy: Lease::pool().identity(),
             generation: AtomicU64::new(0),
-            slots: std::array::from_fn(blank),
+            records: std::array::from_fn(|_| Record::blank()),
             next: SheetLink::new(),
+            first: PlainU64::new(0),
+            lock_type: PlainU64::new(0),
+            origin: PlainU64::new(0),
             lease: Link::null(),
             allocation: Witness::new(),
         };
@@ -245,7 +157,7 @@ impl Sheet {
     fn give_back(&self) {
         let generation = self.generation.load(Relaxed);
         self.generation.store(generation + 1, Relaxed);
-        (self.slots.iter()).for_each(|slot| slot.word.store(Word::FREE.0, Relaxed));
+        self.records.iter().for_each(Record::erase);
         self.lease.replace(self.lease.load().as_ref(), None);
     }
 
@@ -258,94 +170,154 @@ impl Sheet {
         }
     }
 
-    /// The slots of this sheet and of those that follow it.
-    #[inline]
-    fn slots(&'static self) -> impl Iterator<Item = &'static Slot> {
-        self.chain().flat_map(|sheet| &sheet.slots)
-    }
-
     #[inline]
     fn chain(&'static self) -> impl Iterator<Item = &'static Self> {
         iter::successors(Some(self), |sheet| sheet.next.get())
     }
 
-    pub(crate) fn holders(&'static self) -> impl Iterator<Item = HoldRecord> {
+    /// Shows `accept` the records of this sheet and of those that follow it, until it accepts one.
+    #[inline]
+    fn any(&'static self, mut accept: impl FnMut(&'static Self, &'static Record) -> bool) -> bool {
+        (self.chain()).any(|sheet| sheet.records.iter().any(|record| accept(sheet, record)))
+    }
+
+    /// The hold of `record`, which is on this sheet, if this copy of the crate times it.
+    #[inline]
+    fn ending(&'static self, record: &'static Record) -> Option<Ending> {
+        let since = Some(record.since()).filter(|&since| since != UNTIMED && self.is_ours())?;
+        let ours = RecordRef {
+            sheet: self,
+            record,
+        };
+        Some(Ending {
+            taken: ours.taken()?,
+            lock_type: ours.class().lock_type,
+            since,
+        })
+    }
+}
+
+/// The holds of the lock whose first sheet this is. Each way to end one tells `ended`, if it is timed.
+impl Sheet {
+    pub(crate) fn holders(&'static self) -> impl Iterator<Item = Taken> {
+        let records = |sheet: &'static Self| {
+            (sheet.records.iter()).map(move |record| RecordRef { sheet, record })
+        };
         let ours = self.chain().filter(|sheet| sheet.is_ours());
-        ours.flat_map(|sheet| &sheet.slots).filter_map(Slot::holder)
+        ours.flat_map(records).filter_map(RecordRef::taken)
     }
 
     /// Whether the caller has a `hold`, or could have one whose record another thread took away.
     pub(crate) fn may_have(&'static self, caller: OsThread, hold: Hold) -> bool {
-        (self.slots().map(Slot::word)).any(|word| {
-            word.hold() == Some(hold) && (word.is_doubted() || word.thread() == Some(caller))
-        })
+        self.any(|_, record| record.may_be(caller, hold))
     }
 
-    /// Records a hold that the caller has just been granted.
+    /// Records a hold that the caller has just been granted. A re-entry gets no new record.
     #[inline]
-    pub(crate) fn record(&'static self, holder: HoldRecord) -> Entry {
-        let first = &self.slots[0];
-        if holder.hold != Hold::Exclusive {
-            self.record_read(holder)
-        } else if first.hold_of(holder.thread) == Some(Hold::Exclusive) {
-            Entry::Counted
-        } else {
-            first.fill(self, holder);
-            Entry::New(first)
+    pub(crate) fn record(
+        &'static self,
+        class: Class,
+        taken: Taken,
+        since: Stamp,
+    ) -> Option<RecordRef> {
+        let is_exclusive = taken.hold == Hold::Exclusive;
+        if !is_exclusive && self.any(|_, record| record.try_count(taken)) {
+            return None;
         }
-    }
-
-    fn record_read(&'static self, holder: HoldRecord) -> Entry {
-        let HoldRecord { thread, hold, .. } = holder;
-        let count = |word: Word| (word.hold_of(thread) == Some(hold)).then(|| word.one_more())?;
-        if self.slots().any(|slot| slot.update(count)) {
-            return Entry::Counted;
-        }
-        let claim = |word| (word == Word::FREE).then_some(Word::new(thread, hold));
-        let (mut sheet, mut slots) = (self, &self.slots[1..]);
+        let mut sheet = self;
         loop {
-            if let Some(slot) = slots.iter().find(|slot| slot.update(claim)) {
-                slot.fill(sheet, holder);
-                return Entry::New(slot);
+            let [first, others @ ..] = &sheet.records;
+            let record = match is_exclusive {
+                _ if !sheet.is_ours() => None,
+                true if first.hold_of(taken.thread) == Some(Hold::Exclusive) => return None,
+                true => Some(first),
+                false => others.iter().find(|record| record.try_claim(taken)),
+            };
+            if let Some(record) = record {
+                record.fill(taken, since);
+                return Some(RecordRef { sheet, record });
             }
-            sheet = sheet.next.get_or_lease();
-            slots = &sheet.slots;
+            sheet = (sheet.next.get()).unwrap_or_else(|| sheet.next.lease(class, Some(self)));
         }
     }
 
     /// Turns the lock's only hold of the kind `from` into another, if it has one.
     pub(crate) fn change(&'static self, from: Hold, to: Hold) {
-        let change = |word: Word| (word.hold() == Some(from)).then(|| word.with_hold(to));
-        self.slots().any(|slot| slot.update(change));
+        self.any(|_, record| record.try_change(from, to));
+    }
+
+    /// Ends the time of the exclusive hold, and starts it again for the read that follows.
+    pub(crate) fn restart_exclusive(&'static self, restart: impl FnOnce(Ending) -> Stamp) {
+        if let Some((sheet, record)) = self.exclusive() {
+            record.restamp(sheet.ending(record).map_or(UNTIMED, restart));
+        }
     }
 
     #[inline]
-    pub(crate) fn erase_exclusive(&self) {
-        self.slots[0].word.store(Word::FREE.0, Relaxed);
+    fn exclusive(&'static self) -> Option<(&'static Self, &'static Record)> {
+        let mut firsts = self.chain().map(|sheet| (sheet, &sheet.records[0]));
+        firsts.find(|(_, record)| record.hold() == Some(Hold::Exclusive))
+    }
+
+    #[inline]
+    pub(crate) fn erase_exclusive(&'static self, ended: impl FnOnce(Ending)) {
+        if let Some((sheet, record)) = self.exclusive() {
+            sheet.ending(record).map(ended);
+            record.erase();
+        }
     }
 
     /// Erases every record, for a caller that holds the lock alone.
-    pub(crate) fn erase_all(&'static self) {
-        (self.slots()).for_each(|slot| slot.word.store(Word::FREE.0, Relaxed));
+    pub(crate) fn erase_all(&'static self, mut ended: impl FnMut(Ending)) {
+        self.any(|sheet, record| {
+            sheet.ending(record).map(&mut ended);
+            record.erase();
+            false
+        });
     }
 
-    /// Erases one of the caller's reads, and returns whether it had one.
+    /// Erases one read of `reader`, or of anybody if that is not given. Returns whether there was one.
     #[inline]
-    pub(crate) fn erase_own_read(&'static self, caller: OsThread) -> bool {
-        let erase = |word: Word| (word.thread() == Some(caller)).then(|| word.one_read_fewer())?;
-        self.slots().any(|slot| slot.update(erase))
+    pub(crate) fn erase_read(
+        &'static self,
+        reader: Option<OsThread>,
+        mut ended: impl FnMut(Ending),
+    ) -> bool {
+        self.any(|sheet, record| {
+            if reader.is_some_and(|reader| !record.has_reads_of(reader)) {
+                return false;
+            }
+            // Once the record is erased, another thread may fill it.
+            let ending = record.counts_one().then(|| sheet.ending(record)).flatten();
+            let is_unrivalled = || {
+                let tenure = || RecordRef { sheet, record }.class().lock_type.tenure();
+                reader.is_some() && sheet.is_ours() && tenure() == Tenure::Thread
+            };
+            let is_erased = match record.counts_one() && is_unrivalled() {
+                true => {
+                    record.erase();
+                    true
+                }
+                false => record.try_erase_read(reader),
+            };
+            ending.filter(|_| is_erased).map(&mut ended);
+            is_erased
+        })
     }
 
     /// Erases a read that another thread took. Nothing tells whose it was, so if there are several
     /// readers, none of their records is believed from now on.
     #[cold]
-    pub(crate) fn erase_anothers_read(&'static self) {
-        let is_read = |word: Word| word.hold() == Some(Hold::Shared);
-        if self.slots().filter(|slot| is_read(slot.word())).count() > 1 {
-            let doubt = |word: Word| is_read(word).then_some(Word(word.0 | Word::DOUBTED));
-            self.slots().for_each(|slot| _ = slot.update(doubt));
+    pub(crate) fn erase_anothers_read(&'static self, ended: impl FnMut(Ending)) {
+        let records = || self.chain().flat_map(|sheet| &sheet.records);
+        if records()
+            .filter(|it| it.hold() == Some(Hold::Shared))
+            .count()
+            > 1
+        {
+            records().for_each(Record::doubt_reads);
         }
-        self.slots().any(|slot| slot.update(Word::one_read_fewer));
+        self.erase_read(None, ended);
     }
 }
 
@@ -365,13 +337,13 @@ impl SheetLink {
 
     /// Returns the first sheet.
     #[inline]
-    pub(crate) fn get_or_lease(&self) -> &'static Sheet {
-        self.get().unwrap_or_else(|| self.lease())
+    pub(crate) fn get_or_lease(&self, class: Class) -> &'static Sheet {
+        self.get().unwrap_or_else(|| self.lease(class, None))
     }
 
     #[cold]
-    fn lease(&self) -> &'static Sheet {
-        let new = Sheet::lease();
+    fn lease(&self, class: Class, first: Option<&Sheet>) -> &'static Sheet {
+        let new = Sheet::lease(class, first);
         // Release: pairs with the load in `get`.
         let swap = (self.0).compare_exchange(0, new.address(), Release, Relaxed);
         if swap.is_err() {

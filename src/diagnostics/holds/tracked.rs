@@ -4,31 +4,65 @@ use std::panic::Location;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::lock_order::{self, Wanted};
-use super::own::{self, Held};
-use super::record::HoldRecord;
-use super::sheet::{Entry, SheetLink};
+use super::sheet::{Class, SheetLink};
+use super::taken::Taken;
+use super::{own, times};
 use crate::locks::{Access, Hold, LockType, Unlock};
 use crate::synchronizer::Wait;
 use crate::sys::OsThread;
 use crate::sys::shim::AtomicUsize;
 
+/// The order graph may know the lock. A `bool` would leave a mutex with padding.
+const IS_ORDERED: usize = 1;
+
 /// The holds on one lock.
 pub(crate) struct Holds {
     sheets: SheetLink,
-    /// Not zero if the order graph may know the lock. A `bool` would leave a mutex with padding.
-    is_ordered: AtomicUsize,
+    /// The lock's [`Class::origin`], with [`IS_ORDERED`] in the lowest bit.
+    origin: AtomicUsize,
+}
+
+/// Reads what a try must not, and what the allocator must not be asked for under a hold.
+pub(crate) fn read_variables() {
+    lock_order::read_variables();
+    times::read_variable();
 }
 
 impl Holds {
     pub(crate) const fn new() -> Self {
+        Self::with_origin(0)
+    }
+
+    /// The place is kept as a hash, since the lock may outlive the plug-in that made it.
+    #[inline]
+    #[track_caller]
+    pub(crate) const fn made_here() -> Self {
+        // Fowler, Noll and Vo's hash. A `const fn` has no iterators.
+        const PRIME: u64 = 0x100_0000_01b3;
+        let place = Location::caller();
+        let mut hash = ((place.line() as u64) << 16 ^ place.column() as u64).wrapping_mul(PRIME);
+        let mut rest = place.file().as_bytes();
+        while let [byte, others @ ..] = rest {
+            (hash, rest) = ((hash ^ *byte as u64).wrapping_mul(PRIME), others);
+        }
+        Self::with_origin(((hash ^ hash >> u32::BITS) as usize) << 2 | 1 << 1)
+    }
+
+    const fn with_origin(origin: usize) -> Self {
         Self {
             sheets: SheetLink::new(),
-            is_ordered: AtomicUsize::new(0),
+            origin: AtomicUsize::new(origin),
         }
     }
 
+    #[inline]
+    fn class(&self, lock_type: LockType) -> Class {
+        let origin = self.origin.load(Relaxed) & !IS_ORDERED;
+        Class { lock_type, origin }
+    }
+
     /// Visits the holds that the lock has now. It neither waits nor allocates.
-    pub(crate) fn for_each(&self, visit: impl FnMut(HoldRecord)) {
+    pub(crate) fn for_each(&self, visit: impl FnMut(Taken)) {
         if let Some(sheet) = self.sheets.get() {
             sheet.holders().for_each(visit);
         }
@@ -58,22 +92,22 @@ impl Holds {
     #[inline(always)]
     #[track_caller]
     fn check_order(&self, access: Access, name: LockType, gives_up_first: bool) {
-        let site = Location::caller();
+        let (caller, site) = (OsThread::current(), Location::caller());
         let inversions = own::with_room(
+            caller,
             #[inline(always)]
-            |list| {
-                let held = Some(list.held()).filter(|held| !held.is_empty())?;
-                let sheet = self.sheets.get_or_lease();
+            |held| {
+                let class = (!held.is_empty()).then(|| self.class(name))?;
+                let sheet = self.sheets.get_or_lease(class);
                 let wanted = Wanted {
                     lock: sheet.id(),
-                    name,
+                    class,
                     access,
                     site,
                 };
                 lock_order::check(held, wanted, || {
-                    self.is_ordered.store(1, Relaxed);
-                    gives_up_first
-                        || !is_reentry(access, |hold| sheet.may_have(OsThread::current(), hold))
+                    self.origin.store(class.origin | IS_ORDERED, Relaxed);
+                    gives_up_first || !is_reentry(access, |hold| sheet.may_have(caller, hold))
                 })
             },
         );
@@ -84,9 +118,16 @@ impl Holds {
 
     /// Turns the lock's only hold of the kind `from` into another, which keeps its site.
     pub(crate) fn change(&self, from: Hold, to: Hold) {
-        if let Some(sheet) = self.sheets.get() {
-            sheet.change(from, to);
+        let Some(sheet) = self.sheets.get() else {
+            return;
+        };
+        if from == Hold::Exclusive {
+            sheet.restart_exclusive(|write| {
+                times::end(write);
+                times::stamp()
+            });
         }
+        sheet.change(from, to);
     }
 
     /// Records a hold that the call has just been granted.
@@ -94,23 +135,14 @@ impl Holds {
     #[track_caller]
     pub(crate) fn record(&self, access: Access, name: LockType) {
         let (thread, hold, site) = (OsThread::current(), access.hold(), Location::caller());
-        let sheet = self.sheets.get_or_lease();
-        let record = || sheet.record(HoldRecord { thread, hold, site });
-        // The index is refreshed first, or the new record would revive an old entry for its slot.
+        let class = self.class(name);
+        let (sheet, since) = (self.sheets.get_or_lease(class), times::stamp());
+        let record = || sheet.record(class, Taken { thread, hold, site }, since);
+        // The index is refreshed first, or the new record would revive an old entry.
         let is_recorded = own::with_room(
+            thread,
             #[inline(always)]
-            |list| {
-                if let Entry::New(slot) = record() {
-                    list.push(Held {
-                        lock: sheet.id(),
-                        name,
-                        hold,
-                        site,
-                        thread,
-                        slot,
-                    });
-                }
-            },
+            |index| record().map(|new| index.push(new)),
         );
         if is_recorded.is_none() {
             record();
@@ -123,10 +155,10 @@ impl Holds {
             return;
         };
         match unlock {
-            Unlock::LastWrite => sheet.erase_exclusive(),
-            Unlock::OneRead if sheet.erase_own_read(OsThread::current()) => {}
-            Unlock::OneRead => sheet.erase_anothers_read(),
-            Unlock::All => sheet.erase_all(),
+            Unlock::LastWrite => sheet.erase_exclusive(times::end),
+            Unlock::OneRead if sheet.erase_read(Some(OsThread::current()), times::end) => {}
+            Unlock::OneRead => sheet.erase_anothers_read(times::end),
+            Unlock::All => sheet.erase_all(times::end),
         }
     }
 }
@@ -148,7 +180,7 @@ impl Drop for Holds {
         };
         let lock = sheet.id();
         self.sheets.clear();
-        if self.is_ordered.load(Relaxed) != 0 {
+        if self.origin.load(Relaxed) & IS_ORDERED != 0 {
             lock_order::forget(lock);
         }
     }

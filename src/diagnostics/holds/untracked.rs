@@ -1,6 +1,6 @@
 //! `Holds` without the feature, which leaves no byte in a lock and no instruction in a call.
 
-use super::record::HoldRecord;
+use super::taken::Taken;
 use crate::locks::{Access, Hold, LockType, Unlock};
 use crate::synchronizer::Wait;
 
@@ -12,7 +12,12 @@ impl Holds {
     }
 
     #[inline(always)]
-    pub(crate) fn for_each(&self, _: impl FnMut(HoldRecord)) {}
+    pub(crate) const fn made_here() -> Self {
+        Self
+    }
+
+    #[inline(always)]
+    pub(crate) fn for_each(&self, _: impl FnMut(Taken)) {}
 
     #[inline(always)]
     pub(crate) fn check_order_of_call(&self, _: Access, _: LockType, _: &Wait<'_>) {}
@@ -30,4 +35,7 @@ impl Holds {
     pub(crate) fn erase(&self, _: Unlock) {}
 }
 
-pub(crate) fn prefetch_variable() {}
+pub(crate) fn read_variables() {}
+
+#[inline(always)]
+pub(crate) fn report_long_hold() {}

@@ -75,6 +75,8 @@ impl State {
         if !shim::HAS_CLOCK || matches!(self, Self::Running { .. }) {
             return None;
         }
+        #[cfg(feature = "track_holds")]
+        crate::sys::ticks::calibrate();
         let lag = real_time().saturating_sub(self.time());
         Some(Self::Running { lag })
     }

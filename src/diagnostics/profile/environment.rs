@@ -1,20 +1,23 @@
 //! `AQS_PROFILE`, and the tables that it has printed.
 //!
-//! There is no thread for that. The waiters print, and so does a handler at exit.
+//! A handler prints at exit. For a period, a thread of the profile's own does too, from the first wait on.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::clock::{self, Nanos, State};
+use super::clock::{self, State};
 use super::report::Report;
-use crate::diagnostics::settings::{Variable, print_line};
-use crate::sys::shim::{PlainU64, host};
+use crate::diagnostics::output::Emit;
+use crate::diagnostics::settings::Variable;
+use crate::sys::shim::{self, host};
+use crate::sys::{ProcessLocal, sleep_until};
 
 /// How often to print while threads wait, if at all.
 static VARIABLE: Variable<Option<Duration>> =
     Variable::new("AQS_PROFILE", &[("1", None)]).or_time(Some);
 
-/// However short the time that was asked for, a waiter does more than print.
+/// However short the time that was asked for, the process does more than print.
 const SHORTEST_PERIOD: Duration = Duration::from_millis(10);
 
 /// Starts the profile if the variable says so. This comes before every other use of the clock, so
@@ -38,25 +41,34 @@ fn decide() {
 extern "C" fn print_at_exit() {
     let report = Report::now();
     if clock::now_if_running().is_some() || !report.sites().is_empty() {
-        print_line(report);
+        report.emit();
     }
 }
 
-/// Prints the table if it is time to and no other thread does. Returns the time until the next.
-#[inline]
-pub(super) fn print_if_due(now: Nanos) -> Option<Nanos> {
-    static LAST_PRINT: PlainU64 = PlainU64::new(0);
-    let period = VARIABLE.get()??.max(SHORTEST_PERIOD).as_nanos() as Nanos;
-    let advance = |last| (now.saturating_sub(last) >= period).then_some(now);
-    match LAST_PRINT.fetch_update(Relaxed, Relaxed, advance) {
-        Ok(_) => print(),
-        Err(last) => return Some(period - now.saturating_sub(last)),
-    }
-    Some(period)
+fn period() -> Option<Duration> {
+    Some(VARIABLE.get()??.max(SHORTEST_PERIOD))
 }
 
-#[cold]
-#[inline(never)]
-fn print() {
-    print_line(Report::now());
+/// Follows the start of a wait, and starts the thread that prints if the process lacks it.
+pub(super) fn ensure_printer() {
+    static HAS_PRINTER: ProcessLocal<AtomicBool> = ProcessLocal::new();
+    let has_printer = || HAS_PRINTER.get().load(Relaxed) || HAS_PRINTER.get().swap(true, Relaxed);
+    if period().is_some() && !has_printer() {
+        host::spawn(print_periodically);
+    }
+}
+
+/// Prints the table after each period in which a thread has waited.
+fn print_periodically() {
+    let mut printed = (0, Duration::ZERO);
+    while let Some(end) = period().and_then(|period| shim::now().checked_add(period)) {
+        sleep_until(end);
+        let report = Report::now();
+        let waits = (report.sites().iter()).fold((0, Duration::ZERO), |(count, total), site| {
+            (count + site.waits(), total + site.total())
+        });
+        if std::mem::replace(&mut printed, waits) != waits && !report.sites().is_empty() {
+            report.emit();
+        }
+    }
 }

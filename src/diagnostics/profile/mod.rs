@@ -1,6 +1,6 @@
 //! Shows where a program waits for its locks.
 //!
-//! Run the program with `AQS_PROFILE=1`, and it prints a table to stderr as it exits:
+//! Run the program with `AQS_PROFILE=1`, and it [prints](crate::events) a table as it exits:
 //!
 //! ```text
 //! waits for locks in 10.0 s
@@ -9,9 +9,10 @@
 //!   130 ms     952   2.1 ms  write RwLock<Index> at src/store.rs:88:27
 //! ```
 //!
-//! Given a time, as in `AQS_PROFILE=10s`, it also prints the table that often while threads wait.
-//! With the `track_holds` feature, the table says whose holds each call waited behind. A program can
-//! also profile a part of its run:
+//! Given a time, as in `AQS_PROFILE=10s`, a thread of the profile's own also prints the table after each
+//! such period in which a thread has waited. With the `track_holds` feature, the table says whose holds each
+//! call waited behind, and lists each line's [holds](Report::holds). A program can also profile a part of
+//! its run:
 //!
 //! ```
 //! use aqs::{Mutex, Wait, profile};
@@ -41,10 +42,10 @@
 // | File | Has |
 // |---|---|
 // | `clock` | whether the profile is on, and for how long it has been |
-// | `table` | the figures of the waits that have ended |
+// | `table`, `hold_table` | the figures of the waits and the holds that have ended |
 // | `stopwatch` | what one waiter does |
 // | `environment` | `AQS_PROFILE` |
-// | `report`, `text` | what the user is told |
+// | `report`, `hold_site`, `text` | what the user is told |
 //
 // Once `AQS_PROFILE` has been read, only `Report::folded` calls the global allocator.
 
@@ -52,16 +53,29 @@
 
 mod clock;
 mod environment;
+mod hold_site;
+#[cfg(feature = "track_holds")]
+mod hold_table;
 mod report;
 mod stopwatch;
 mod table;
 mod text;
 
 pub(crate) use environment::obey as obey_environment;
+pub use hold_site::HoldSite;
+#[cfg(feature = "track_holds")]
+pub(crate) use hold_table::add as add_hold;
 pub use report::{Report, Site};
 pub(crate) use stopwatch::Stopwatch;
 
 use table::{TABLES, Table};
+
+/// Whether the profile is on. A try may ask this.
+#[cfg(feature = "track_holds")]
+#[inline]
+pub(crate) fn is_on() -> bool {
+    matches!(clock::State::get(), clock::State::Running { .. })
+}
 
 /// Starts the profile, or lets it go on after [`stop`]. It does not see a wait that began while it
 /// was off.
@@ -82,6 +96,8 @@ pub fn reset() {
     environment::obey();
     let now = clock::now();
     (0..TABLES).for_each(|index| Table::with(index, |table| table.reset(now)));
+    #[cfg(feature = "track_holds")]
+    hold_table::reset();
 }
 
 /// Returns the figures so far, with the waits in progress that have slept.

@@ -9,10 +9,11 @@ use std::panic::Location;
 use std::time::Duration;
 
 use super::clock;
+use super::hold_site::HoldSite;
 use super::table::{Row, TABLES, Table};
 use super::text::{Count, ShortLocation, Time, frame};
 use crate::diagnostics::waits::List;
-use crate::diagnostics::words::Goal;
+use crate::diagnostics::words::{Goal, HoldOn};
 use crate::locks::{Call, Hooks, Probe};
 use crate::queue::Mode;
 use crate::sys::{Buffer, Text};
@@ -20,12 +21,13 @@ use crate::sys::{Buffer, Text};
 /// The table shows this many holders for each call.
 const HOLDERS_SHOWN: usize = 3;
 
-/// The waits since the last [`reset`](super::reset). Its `Display` is the table.
+/// The waits and the holds since the last [`reset`](super::reset). Its `Display` is the table.
 #[derive(Clone, Debug)]
 pub struct Report {
     /// How long the profile was on.
     span: Duration,
     sites: Buffer<Site>,
+    holds: Buffer<HoldSite>,
 }
 
 impl Report {
@@ -53,12 +55,31 @@ impl Report {
         Self {
             span: Duration::from_nanos(table.span(0, clock::now())),
             sites,
+            #[cfg(feature = "track_holds")]
+            holds: super::hold_table::sites(),
+            #[cfg(not(feature = "track_holds"))]
+            holds: Buffer::new(),
         }
     }
 
     /// Returns the calls that have waited, with the longest total first.
     pub fn sites(&self) -> &[Site] {
         &self.sites
+    }
+
+    /// Returns the calls whose holds have ended, with the longest total first. This is empty without the
+    /// `track_holds` feature.
+    ///
+    /// A hold counts as it ends, if the profile is on then and was on as it began. A thread's re-entries
+    /// are part of its first hold in that mode. A condition's wait, a downgrade and an upgrade that gives
+    /// up its read each end one hold and begin another.
+    pub fn holds(&self) -> &[HoldSite] {
+        &self.holds
+    }
+
+    /// How long the profile was on.
+    pub(crate) fn span(&self) -> Duration {
+        self.span
     }
 
     /// Returns one line of `lock;site microseconds` for each site, which is what inferno and other
@@ -80,33 +101,83 @@ impl Report {
 
 impl Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let span = Time::to_three_digits(self.span);
-        let Some(most_waits) = self.sites.iter().map(Site::waits).max() else {
-            return write!(f, "no waits for locks in {span}");
-        };
-        let width = Text::of(Count(most_waits)).len().max(6);
-        write!(f, "waits for locks in {span}")?;
-        let mut row = |cells: [&dyn Display; 4]| {
-            let [total, waits, longest, call] = cells.map(Text::of);
-            write!(f, "\n{total:>8}  {waits:>width$}  {longest:>7}  {call}")
-        };
-        row([&"total", &"waits", &"longest", &"call"])?;
-        for site in self.sites() {
-            let total = Time::to_three_digits(site.total());
-            let longest = Time::to_two_digits(site.longest());
-            let call = Text::of(format_args!(
-                "{} at {}",
-                Goal(site.call),
-                ShortLocation(site.location())
-            ));
-            row([&total, &Count(site.waits()), &longest, &call])?;
+        let span = Time::to_three_digits(self.span());
+        let waits = self.sites.iter().map(Site::waits).max();
+        let holds = self.holds.iter().map(HoldSite::count).max();
+        let width = Text::of(Count(waits.max(holds).unwrap_or(0))).len().max(6);
+        let mut table = Layout { f, width };
+        match waits {
+            Some(_) => table.waits(span, self.sites())?,
+            None => write!(table.f, "no waits for locks in {span}")?,
+        }
+        match Probe::TRACKS_HOLDS && holds.is_some() {
+            true => table.holds(self.holds()),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Writes the table, whose column of counts has this `width`.
+struct Layout<'a, 'b> {
+    f: &'a mut fmt::Formatter<'b>,
+    width: usize,
+}
+
+impl Layout<'_, '_> {
+    fn waits(&mut self, span: Time, sites: &[Site]) -> fmt::Result {
+        write!(self.f, "waits for locks in {span}")?;
+        self.row([&"total", &"waits", &"longest", &"call"])?;
+        for site in sites {
+            self.figures(
+                site.total,
+                site.waits,
+                site.longest,
+                &Goal(site.call),
+                site.location(),
+            )?;
             for &(location, time) in site.holders.iter().take(HOLDERS_SHOWN) {
                 let (time, place) = (Time::to_three_digits(time), ShortLocation(location));
                 let behind = Text::of(format_args!("  {time} behind holds from {place}"));
-                row([&"", &"", &"", &behind])?;
+                self.row([&"", &"", &"", &behind])?;
             }
         }
         Ok(())
+    }
+
+    fn holds(&mut self, sites: &[HoldSite]) -> fmt::Result {
+        self.f.write_str("\nholds of locks")?;
+        self.row([&"total", &"holds", &"longest", &"lock"])?;
+        sites.iter().try_for_each(|site| {
+            let hold = HoldOn(site.lock(), site.mode);
+            self.figures(
+                site.total(),
+                site.count,
+                site.longest(),
+                &hold,
+                site.location,
+            )
+        })
+    }
+
+    fn figures(
+        &mut self,
+        total: Duration,
+        count: u64,
+        longest: Duration,
+        what: &dyn Display,
+        location: &'static Location<'static>,
+    ) -> fmt::Result {
+        let (total, longest) = (Time::to_three_digits(total), Time::to_two_digits(longest));
+        let call = Text::of(format_args!("{what} at {}", ShortLocation(location)));
+        self.row([&total, &Count(count), &longest, &call])
+    }
+
+    fn row(&mut self, cells: [&dyn Display; 4]) -> fmt::Result {
+        let ([total, count, longest, call], width) = (cells.map(Text::of), self.width);
+        write!(
+            self.f,
+            "\n{total:>8}  {count:>width$}  {longest:>7}  {call}"
+        )
     }
 }
 

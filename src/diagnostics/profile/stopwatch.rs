@@ -93,6 +93,9 @@ impl Lap {
     #[inline(never)]
     fn begin(acquisition: &Acquisition<'_>) -> Option<Self> {
         let start = clock::now_if_running()?;
+        if acquisition.may_run_users_code() {
+            environment::ensure_printer();
+        }
         let mut lap = Self {
             start,
             is_listed: false,
@@ -119,9 +122,9 @@ impl Lap {
         pause.map(Duration::from_nanos)
     }
 
-    /// Samples the holds, and prints the table if that is due. Returns the time until either is due again.
+    /// Samples the holds, if they are tracked. Returns the time until the next sample.
     fn look_around(&mut self, acquisition: &Acquisition<'_>, now: Nanos) -> Option<Nanos> {
-        let next_look = Probe::TRACKS_HOLDS.then(|| {
+        Probe::TRACKS_HOLDS.then(|| {
             if !self.behind.is_empty() {
                 Table::with_own(|table| self.charge_holds(table, acquisition, now));
             }
@@ -132,9 +135,7 @@ impl Lap {
                 }
             });
             (now.saturating_sub(self.start) / GAPS).max(SHORTEST_GAP)
-        });
-        let next_print = environment::print_if_due(now);
-        next_look.into_iter().chain(next_print).min()
+        })
     }
 
     fn charge_holds(&mut self, table: &mut Table, acquisition: &Acquisition<'_>, now: Nanos) {

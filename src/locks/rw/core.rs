@@ -5,7 +5,7 @@ use crate::locks::access::Access;
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::flags::{Flags, HOT, Poisoned, SHARDED};
 use crate::locks::policy::Policy;
-use crate::locks::probe::{Hooks, Probe};
+use crate::locks::probe::Probe;
 use crate::queue::{Mode, Queue};
 use crate::readers::{Readers, Shards};
 use crate::synchronizer::{
@@ -22,10 +22,10 @@ pub(crate) struct RwCore<H = Plain> {
 
 // A debug build does not inline the larger accessors, whose locals would swell every frame of a wait.
 impl<H: Holder> RwCore<H> {
-    pub(crate) const fn new(policy: Policy) -> Self {
+    pub(crate) const fn new(policy: Policy, probe: Probe) -> Self {
         Self {
             sync: Synchronizer::with_flags(H::NOBODY, Counts::NONE.0, Flags::new(policy).0),
-            probe: Probe::NEW,
+            probe,
         }
     }
 

@@ -17,7 +17,7 @@
 use super::core::RwCore;
 use super::holder::{Holder, MAX_RECORDS};
 use crate::locks::flags::{Flags, SHARDED};
-use crate::locks::probe::{Hooks, Unlock};
+use crate::locks::probe::{Hooks, Probe, Unlock};
 use crate::readers::Shards;
 use crate::synchronizer::NotHeld;
 use crate::sys::{Identity, cold_path};
@@ -28,6 +28,7 @@ impl<H: Holder> RwCore<H> {
     pub(crate) fn release_any_read(&self) {
         self.probe.releasing(Unlock::OneRead);
         self.release_untracked_read();
+        Probe::released();
     }
 
     /// The same for a hold that the diagnostics were not told of. This has the two usual cases.

@@ -323,6 +323,7 @@ impl<H: Holder> RwCore<H> {
             cold_path();
             self.release_counted_read();
         }
+        Probe::released();
     }
 
     #[inline(never)]

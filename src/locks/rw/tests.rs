@@ -9,6 +9,7 @@ use super::{Nesting, Receipt, RwCore};
 use crate::locks::counts::Counts;
 use crate::locks::flags::{Flags, WANTED};
 use crate::locks::lock_type::LockType;
+use crate::locks::probe::{Hooks, Probe};
 use crate::rules::Owner;
 use crate::sys::OsThread;
 use crate::{AcquireError, NotHeld, Policy, RawReentrantRwLock, ReentrantLock, Wait};
@@ -135,7 +136,7 @@ fn exclusion_holds_however_wrong_a_threads_counters_are() {
         for has_receipts in [false, true] {
             let play = |_| {
                 let lock = Watched {
-                    core: RwCore::new(policy),
+                    core: RwCore::new(policy, Probe::NEW),
                     inside: AtomicI32::new(0),
                     lies_refused: AtomicUsize::new(0),
                 };
@@ -162,7 +163,7 @@ fn exclusion_holds_however_wrong_a_threads_counters_are() {
 #[test]
 fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
     for policy in [Policy::NonFair, Policy::Fair] {
-        let core = RwCore::<Plain>::new(policy);
+        let core = RwCore::<Plain>::new(policy, Probe::NEW);
         for wait in [Wait::NOT_AT_ALL, Wait::FOREVER] {
             Flags::set(core.queue(), WANTED, true);
             let receipt = core.lock_read(Nesting::Enters, wait, TYPE);
@@ -175,7 +176,7 @@ fn a_writer_that_asked_and_never_came_keeps_no_reader_out() {
 /// A monitor that is no longer in use must not keep the calls off their fast paths.
 #[test]
 fn a_lock_is_quiet_again_after_a_crowd_has_waited() {
-    let core = RwCore::<Plain>::new(Policy::Fair);
+    let core = RwCore::<Plain>::new(Policy::Fair, Probe::NEW);
     core.lock_write(Wait::FOREVER, TYPE).unwrap();
     thread::scope(|scope| {
         for _ in 0..300 {

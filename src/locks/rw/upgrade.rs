@@ -55,6 +55,7 @@ impl<H: Holder> RwCore<H> {
         self.add_write_to_reads(wait, ty)?;
         self.probe.releasing(Unlock::All);
         self.probe.acquired(Access::Upgrade, ty);
+        Probe::released();
         Ok(())
     }
 

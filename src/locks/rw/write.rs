@@ -210,6 +210,7 @@ impl<H: Holder> RwCore<H> {
         Counts::WRITE.take_from(self.state());
         then();
         self.engine().after_release(Released::Available);
+        Probe::released();
     }
 
     /// Whether the calling thread is the writer, or the first reader with one hold.
@@ -234,6 +235,7 @@ impl<H: Holder> RwCore<H> {
         }
         Counts::WRITE.take_from(self.state());
         self.engine().after_release(Released::Available);
+        Probe::released();
     }
 
     /// The holder's word says whose they are, since a guard may be dropped through another copy of the crate.
@@ -259,6 +261,7 @@ impl<H: Holder> RwCore<H> {
         self.probe.changed(Hold::Exclusive, Hold::Shared);
         (self.state()).subtract(Counts::WRITE.0.wrapping_sub(Counts::READ.0));
         self.engine().after_release(Released::Available);
+        Probe::released();
         Receipt::HOLDER
     }
 }

@@ -151,6 +151,13 @@ impl<T: Pooled> Pool<T> {
         shim::address_of(self.free_list())
     }
 
+    /// Whether `identity` is this pool's.
+    #[cfg(any(feature = "track_holds", aqs_loom))]
+    #[inline]
+    pub(crate) fn has_identity(&self, identity: usize) -> bool {
+        self.list.load(Relaxed) as usize == identity
+    }
+
     #[inline(never)]
     fn free_list(&self) -> &'static FreeList<T> {
         loop {

@@ -2,17 +2,28 @@
 
 use std::panic::Location;
 
-use crate::diagnostics::holds::own::Held;
-use crate::diagnostics::holds::sheet::LockId;
-use crate::locks::{Access, Hold, LockType};
+use super::stack::Stack;
+use crate::diagnostics::holds::sheet::{Class, LockId};
+use crate::diagnostics::holds::taken::Taken;
+use crate::locks::{Access, Hold};
 use crate::sys::shim::host::SystemName;
 use crate::sys::{Buffer, mix};
+
+/// A hold that a call was made under.
+#[derive(Clone, Copy)]
+pub(super) struct Held {
+    pub(super) lock: LockId,
+    pub(super) class: Class,
+    pub(super) taken: Taken,
+    /// No edge leads from it, but it can still be a gate.
+    pub(super) is_excused: bool,
+}
 
 /// What a call asks for.
 #[derive(Clone, Copy)]
 pub(in super::super) struct Wanted {
     pub(in super::super) lock: LockId,
-    pub(in super::super) name: LockType,
+    pub(in super::super) class: Class,
     pub(in super::super) access: Access,
     pub(in super::super) site: &'static Location<'static>,
 }
@@ -31,12 +42,29 @@ impl Wanted {
     }
 }
 
+/// What a report says of the thread that made a call. The thread may have ended by then.
+#[derive(Clone)]
+pub(super) struct Caller {
+    pub(super) name: SystemName,
+    pub(super) stack: Option<Stack>,
+}
+
 /// A call, and one of the holds that its thread had.
 #[derive(Clone)]
-pub(in super::super) struct Pair {
+pub(super) struct Pair {
     pub(super) held: Held,
     pub(super) wanted: Wanted,
-    pub(super) thread_name: SystemName,
+    pub(super) caller: Caller,
+}
+
+impl Pair {
+    /// A hash of each of its two places in the program.
+    pub(super) fn sites(&self) -> [u64; 2] {
+        [self.held.taken.site, self.wanted.site].map(|site| {
+            let place = u64::from(site.line()) << u32::BITS | u64::from(site.column());
+            mix_text(mix(0, place), site.file())
+        })
+    }
 }
 
 /// All the calls that asked in one way for one lock, under one kind of hold on another.
@@ -50,13 +78,23 @@ pub(super) struct Edge {
 }
 
 impl Edge {
-    /// Tells an edge from the others that lead to its lock.
-    pub(super) fn key(from: usize, hold: Hold, access: Access) -> u64 {
-        (from as u64) << 8 | (hold as u64) << 4 | access as u64
-    }
-
     pub(super) fn is_alive(&self) -> bool {
         self.pair.held.lock.is_alive()
+    }
+}
+
+/// Where an edge is in the graph.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct EdgeId {
+    pub(super) to: usize,
+    /// Tells it from the others that lead to that node.
+    pub(super) key: u64,
+}
+
+impl EdgeId {
+    pub(super) fn new(from: usize, hold: Hold, to: usize, access: Access) -> Self {
+        let key = (from as u64) << 8 | (hold as u64) << 4 | access as u64;
+        Self { to, key }
     }
 }
 
@@ -64,4 +102,13 @@ impl Edge {
 #[inline]
 pub(super) fn mix_lock(hash: u64, lock: LockId, mode: u64) -> u64 {
     mix(mix(hash, lock.place()), lock.generation() << 4 | mode)
+}
+
+pub(super) fn mix_text(hash: u64, text: &str) -> u64 {
+    let word = |bytes: &[u8]| {
+        bytes
+            .iter()
+            .fold(0, |word, &byte| word << 8 | u64::from(byte))
+    };
+    text.as_bytes().chunks(8).map(word).fold(hash, mix)
 }

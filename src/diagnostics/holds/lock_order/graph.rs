@@ -1,84 +1,78 @@
 //! Which lock was taken under which.
 //!
-//! A lock's node has the edges that lead to it, so every search runs backwards. Nothing else refers
-//! to the node but by the lock's id, so a lock is forgotten as soon as it is dropped. The edges that
-//! lead from it are passed over, and go when their maps would grow.
+//! A lock's node has the edges that lead to it, and the ids of those that lead from it. Nothing else refers
+//! to the node but by the lock's id, so a lock is forgotten as soon as it is dropped. What other nodes have
+//! of it is passed over, and goes when their maps would grow.
 //!
-//! Each node has a *level*, and no edge leads to a lower one. So an edge that leads to a higher one
-//! closes no ring, and needs no search. Any other lowers the nodes behind it, and if it does close a
-//! ring, all the ring's nodes end on one level.
+//! Each node has a *level*, and no edge leads to a lower one. So an edge that leads to a higher one closes
+//! no ring, and needs no search. `levels` deals with the others.
 
-use super::edge::{Edge, Pair, Wanted};
-use super::map::Map;
-use crate::diagnostics::holds::own::Held;
+use super::edge::{Caller, Edge, EdgeId, Held, Pair, Wanted};
 use crate::diagnostics::holds::sheet::LockId;
 use crate::locks::Hold;
-use crate::sys::Buffer;
-use crate::sys::shim::host::SystemName;
+use crate::sys::{Buffer, Map, mix};
 
 #[derive(Default)]
 pub(super) struct Graph {
     /// The nodes, by the [place](LockId::place) of their locks. A lock takes over from the one before.
     index: Map<usize>,
-    nodes: Buffer<Node>,
-    /// The highest level. No node has started below its negative.
-    top: i64,
-    /// How many times nodes have been lowered.
-    round: u64,
+    pub(super) nodes: Buffer<Node>,
+    /// No node is above this level, and none has started below its negative.
+    pub(super) top: i64,
+    /// How many walks there have been.
+    pub(super) walks: u64,
 }
 
-struct Node {
+pub(super) struct Node {
     lock: LockId,
-    level: i64,
-    /// The last round that reached it.
-    round: u64,
-    /// The call that made the node, until its edges are needed. Most short-lived locks get no further.
+    pub(super) level: i64,
+    /// The last walk that reached it.
+    pub(super) walk: u64,
+    /// The call that made the node, until there is another. Most short-lived locks get no further.
     first: Option<FirstCall>,
-    edges: Map<Edge>,
+    pub(super) edges: Map<Edge>,
+    /// The edges that lead from it, each with the lock that it leads to.
+    pub(super) exits: Map<(EdgeId, LockId)>,
 }
 
 struct FirstCall {
     held: Buffer<Held>,
     wanted: Wanted,
-    thread_name: SystemName,
-}
-
-/// An edge that has just been added, or has lost a gate.
-#[derive(Clone, Copy)]
-pub(super) struct Change {
-    pub(super) to: usize,
-    pub(super) key: u64,
+    caller: Caller,
 }
 
 impl Graph {
-    /// Adds the edges of a call, and passes on each change that could be part of a ring.
+    /// Adds the edges of a call, and passes on each that is new or has lost a gate.
     pub(super) fn add(
         &mut self,
         held: &[Held],
         wanted: Wanted,
-        thread_name: SystemName,
-        mut suspect: impl FnMut(&mut Self, Change),
+        caller: &dyn Fn() -> Caller,
+        mut changed: impl FnMut(&mut Self, EdgeId),
     ) {
-        self.top += 1;
-        for one in held.iter().rev() {
+        for one in held.iter().rev().filter(|one| !one.is_excused) {
+            self.top += 1;
             if one.lock.is_alive() && self.find(one.lock).is_none() {
                 self.create(one.lock, -self.top, None);
+            }
+        }
+        for one in held {
+            if let Some(node) = self.find(one.lock) {
+                self.unfold(node);
             }
         }
         let Some(to) = self.find(wanted.lock) else {
             let first = FirstCall {
                 held: Buffer::from(held),
                 wanted,
-                thread_name,
+                caller: caller(),
             };
-            return self.create(wanted.lock, self.top, Some(first));
+            return self.create(wanted.lock, 0, Some(first));
         };
         self.unfold(to);
         for one in held {
-            if let Some((from, change)) = self.merge(to, one, held, wanted, thread_name) {
-                if self.lower(from, to) {
-                    suspect(self, change);
-                }
+            if let Some(edge) = self.merge(to, one, held, wanted, caller) {
+                changed(self, edge);
             }
         }
     }
@@ -86,24 +80,21 @@ impl Graph {
     /// Frees what the node of a dropped lock has.
     pub(super) fn forget(&mut self, lock: LockId) {
         if let Some(node) = self.find(lock) {
-            (self.nodes[node].first, self.nodes[node].edges) = (None, Map::new());
+            self.nodes[node] = Node::new(lock, 0, None);
         }
     }
 
-    pub(super) fn level(&self, node: usize) -> i64 {
-        self.nodes[node].level
+    pub(super) fn edge(&self, id: EdgeId) -> Option<&Edge> {
+        self.nodes[id.to].edges.get(id.key)
     }
 
-    /// The edges that lead to `node`, which are all there once it has been [unfolded](Self::unfold).
-    pub(super) fn edges(&self, node: usize) -> &Map<Edge> {
-        &self.nodes[node].edges
-    }
-
-    /// Turns the first call for `node` into edges.
-    pub(super) fn unfold(&mut self, node: usize) {
+    /// Turns the first call for `node` into edges. None leads from it yet, so it can go to the top.
+    fn unfold(&mut self, node: usize) {
         if let Some(call) = self.nodes[node].first.take() {
+            self.top += 1;
+            self.nodes[node].level = self.top;
             for one in call.held.iter() {
-                self.merge(node, one, &call.held, call.wanted, call.thread_name);
+                self.merge(node, one, &call.held, call.wanted, &|| call.caller.clone());
             }
         }
     }
@@ -114,13 +105,7 @@ impl Graph {
     }
 
     fn create(&mut self, lock: LockId, level: i64, first: Option<FirstCall>) {
-        let node = Node {
-            lock,
-            level,
-            round: 0,
-            first,
-            edges: Map::new(),
-        };
+        let node = Node::new(lock, level, first);
         match self.index.get(lock.place()) {
             Some(&earlier) => self.nodes[earlier] = node,
             None => {
@@ -131,22 +116,21 @@ impl Graph {
     }
 
     /// Adds the edge from `one` of the locks that were `held`, or takes from it the gates that were
-    /// not. If that changes anything, it returns the node of that lock.
+    /// not. It returns the edge if that changes anything.
     fn merge(
         &mut self,
         to: usize,
         one: &Held,
         held: &[Held],
         wanted: Wanted,
-        thread_name: SystemName,
-    ) -> Option<(usize, Change)> {
-        let from = self.find(one.lock).filter(|&from| from != to)?;
-        let key = Edge::key(from, one.hold, wanted.access);
-        let exclusive = held.iter().filter(|other| other.hold == Hold::Exclusive);
+        caller: &dyn Fn() -> Caller,
+    ) -> Option<EdgeId> {
+        let from = (self.find(one.lock)).filter(|&from| from != to && !one.is_excused)?;
+        let id = EdgeId::new(from, one.taken.hold, to, wanted.access);
+        let exclusive = held.iter().filter(|it| it.taken.hold == Hold::Exclusive);
         let gates = (exclusive.map(|other| other.lock))
             .filter(|&gate| gate != one.lock && gate != wanted.lock);
-        let edges = &mut self.nodes[to].edges;
-        let gates = match edges.get(key).filter(|it| it.pair.held.lock == one.lock) {
+        let gates = match self.edge(id).filter(|it| it.pair.held.lock == one.lock) {
             None => gates.collect(),
             Some(known) => {
                 let is_held = |gate: &LockId| gates.clone().any(|other| other == *gate);
@@ -162,45 +146,24 @@ impl Graph {
         let pair = Pair {
             held: *one,
             wanted,
-            thread_name,
+            caller: caller(),
         };
-        edges.insert(key, Edge { from, gates, pair }, Edge::is_alive);
-        Some((from, Change { to, key }))
+        (self.nodes[to].edges).insert(id.key, Edge { from, gates, pair }, Edge::is_alive);
+        let (key, exit) = (mix(mix(0, id.key), to as u64), (id, wanted.lock));
+        (self.nodes[from].exits).insert(key, exit, |(_, lock)| lock.is_alive());
+        Some(id)
     }
+}
 
-    /// Keeps the levels true of an edge, and returns whether a path leads back from its end.
-    fn lower(&mut self, from: usize, to: usize) -> bool {
-        let level = self.level(to);
-        if self.level(from) < level {
-            return false;
+impl Node {
+    fn new(lock: LockId, level: i64, first: Option<FirstCall>) -> Self {
+        Self {
+            lock,
+            level,
+            walk: 0,
+            first,
+            edges: Map::new(),
+            exits: Map::new(),
         }
-        self.round += 1;
-        let (mut behind, mut next) = (Buffer::from(&[from][..]), 0);
-        self.nodes[from].round = self.round;
-        let mut is_ring = false;
-        // If the two are level and in a ring, nothing is left to learn or to lower.
-        while next < behind.len() && !(is_ring && self.level(from) == level) {
-            let node = behind[next];
-            self.unfold(node);
-            // The map is set aside, so that the nodes can be marked.
-            let edges = std::mem::take(&mut self.nodes[node].edges);
-            for edge in edges.values() {
-                let source = &mut self.nodes[edge.from];
-                if source.level < level || source.round == self.round || !edge.is_alive() {
-                    continue;
-                }
-                source.round = self.round;
-                match edge.from == to {
-                    true => is_ring = true,
-                    false => behind.push(edge.from),
-                }
-            }
-            self.nodes[node].edges = edges;
-            next += 1;
-        }
-        for &node in behind.iter() {
-            self.nodes[node].level = level - i64::from(!is_ring);
-        }
-        is_ring
     }
 }

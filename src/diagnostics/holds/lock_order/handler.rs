@@ -2,16 +2,23 @@
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, thread};
 
-use super::report::Inversion;
-use super::ring::Ring;
-use crate::diagnostics::settings::{self, Variable};
-use crate::sys::{Hook, shim};
+use super::edge::Pair;
+use super::options::Grouping;
+use super::order::Finding;
+use crate::diagnostics::holds::inversion::{Inversion, Step};
+use crate::diagnostics::output::Emit;
+use crate::diagnostics::settings::Variable;
+use crate::sys::shim::{self, host};
+use crate::sys::{Hook, Label, ProcessLocal};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Reaction {
     Warn,
+    Fail,
     Panic,
     Off,
 }
@@ -20,6 +27,7 @@ static REACTION: Variable<Reaction> = Variable::new(
     "AQS_LOCK_ORDER",
     &[
         ("warn", Reaction::Warn),
+        ("fail", Reaction::Fail),
         ("panic", Reaction::Panic),
         ("off", Reaction::Off),
     ],
@@ -27,12 +35,15 @@ static REACTION: Variable<Reaction> = Variable::new(
 
 static HANDLER: Hook<Inversion, ()> = Hook::new();
 
+/// Whether this process has had an inversion under `fail`.
+static HAS_FAILED: ProcessLocal<AtomicBool> = ProcessLocal::new();
+
 shim::thread_local! {
     static IS_REPORTING: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Sets the function that is given each inversion, whatever `AQS_LOCK_ORDER` says. At first, the
-/// report is printed to stderr.
+/// report is [printed](crate::events).
 ///
 /// It runs on the thread that closes the inversion, which has its holds and has yet to ask for the
 /// lock. It may log and lock, and the order of what it locks is not checked. If it panics, so does
@@ -41,8 +52,32 @@ pub fn set_handler(handler: fn(&Inversion)) {
     HANDLER.set(handler);
 }
 
-pub(crate) fn prefetch_variable() {
+pub(super) fn read_variable() {
     REACTION.prefetch();
+    if REACTION.if_read() == Some(Reaction::Fail) {
+        check_at_exit();
+    }
+}
+
+/// The check ends the process, and so skips the functions that were registered before it. Hence it is
+/// registered as early as possible.
+fn check_at_exit() {
+    static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
+    extern "C" fn check() {
+        if HAS_FAILED.get().load(Relaxed) {
+            host::exit_now(1);
+        }
+    }
+    if !IS_REGISTERED.swap(true, Relaxed) {
+        host::run_at_exit(check);
+    }
+}
+
+fn fail_at_exit() {
+    // A plug-in's functions would otherwise run as it is unloaded.
+    host::stay_loaded();
+    HAS_FAILED.get().store(true, Relaxed);
+    check_at_exit();
 }
 
 #[inline]
@@ -77,9 +112,9 @@ impl Drop for Reporting {
 /// If the user has asked for that, unless the thread is unwinding and would end the process by it.
 #[cold]
 #[track_caller]
-pub(in super::super) fn report(rings: &[Ring]) {
+pub(in super::super) fn report(findings: &[Finding]) {
     let _reporting = Reporting::begin();
-    let inversions = rings.iter().map(|ring| Inversion::of(ring));
+    let inversions = findings.iter().map(describe);
     match HANDLER.get() {
         Some(handler) => {
             let is_unwinding = thread::panicking();
@@ -93,11 +128,41 @@ pub(in super::super) fn report(rings: &[Ring]) {
             }
         }
         None if REACTION.get() == Some(Reaction::Panic) && !thread::panicking() => {
-            let reports: Vec<_> = inversions.map(|it| it.to_string()).collect();
             // A test's capture would lose the panic's message if the process aborts.
-            reports.iter().for_each(settings::print_line);
-            panic::panic_any(reports.join("\n"));
+            let reports = inversions.inspect(Emit::emit).map(|it| it.to_string());
+            panic::panic_any(Vec::from_iter(reports).join("\n"));
         }
-        None => inversions.for_each(settings::print_line),
+        None => {
+            if REACTION.get() == Some(Reaction::Fail) {
+                fail_at_exit();
+            }
+            inversions.for_each(|inversion| inversion.emit());
+        }
+    }
+}
+
+fn describe(Finding { ring, grouping }: &Finding) -> Inversion {
+    let step = |pair: &Pair| {
+        let (thread, name) = (pair.held.taken.thread, pair.caller.name.get());
+        // The thread is told by its id too if another of the ring has its name.
+        let is_namesake =
+            |it: &Pair| it.held.taken.thread != thread && it.caller.name.get() == name;
+        let label = Label {
+            thread,
+            name,
+            shows_id: ring.iter().any(is_namesake),
+        };
+        Step {
+            thread: label.to_string(),
+            held: pair.held.class.lock_type.to_string(),
+            held_at: pair.held.taken.site,
+            taken: pair.wanted.class.lock_type.to_string(),
+            taken_at: pair.wanted.site,
+            stack: pair.caller.stack.as_ref().map(|stack| stack.resolve()),
+        }
+    };
+    Inversion {
+        steps: ring.iter().map(step).collect(),
+        is_by_class: *grouping == Grouping::Class,
     }
 }

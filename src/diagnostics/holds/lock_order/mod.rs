@@ -9,19 +9,26 @@
 //!   'query-3' takes Mutex<Log> at src/query.rs:41:18 while it holds RwLock<Index> from src/query.rs:39:22
 //! ```
 //!
-//! The environment variable `AQS_LOCK_ORDER` says what an inversion does: `warn` (at first) prints
-//! the report to stderr, `panic` also panics with it, and `off` checks nothing. A
-//! [handler](set_handler) wins over the variable.
+//! One set of lines is reported once, however many locks repeat it. These variables are read once:
 //!
-//! Order is between lock instances, and is forgotten when a lock is dropped. These are no inversion:
+//! | Variable | Effect |
+//! |---|---|
+//! | `AQS_LOCK_ORDER` | `warn`, the default, [prints](crate::events) the report. `fail` also makes the process exit with status 1 when it ends, and `panic` also panics with the report. `off` checks nothing. A [handler](set_handler) wins over this variable. |
+//! | `AQS_LOCK_ORDER_BY` | With `instance`, the default, order is between locks, and is forgotten when a lock is dropped. With `class` it is also between *classes*: the locks of one type that were made at one place. |
+//! | `AQS_LOCK_ORDER_IGNORE` | Files and lines, as in `a.rs,src/b.rs:41`. A lock that is taken there adds no step to the order, on either side. A path matches by its last components. |
+//! | `RUST_BACKTRACE` | Each step has its [stack](Step::backtrace). |
+//!
+//! Locks of one class are checked against each other by instance. `lock_api` does not say where a lock was
+//! made, so each of its locks is a class by itself. These are no inversion:
 //!
 //! - a step that cannot wait for ever, which is a try or a call with a timeout or a token;
 //! - a re-entry;
-//! - a ring that was always taken under one common exclusive lock;
+//! - a ring that was always taken under one common exclusive lock, or by class under one common class;
 //! - a ring in which, at any of its locks, a read only meets a read.
 //!
-//! A thread is checked while it has fewer than 128 holds, not counting re-entries. A forked child starts
-//! with no order.
+//! A thread is checked while it has fewer than 128 holds, not counting re-entries. Once a pair of lines
+//! has closed a great many rings that were harmless or known, only the rings among the nearest few
+//! hundred steps are looked at for it. A forked child starts with no order.
 //!
 //! ```
 //! use aqs::{Mutex, lock_order};
@@ -39,22 +46,24 @@
 // | File | Has |
 // |---|---|
 // | `check` | what a call does, and how it mostly avoids the graph |
-// | `graph` | which lock was taken under which, and where a ring could be |
+// | `order` | the two graphs, and what has been reported |
+// | `graph`, `edge`, `stack` | which lock was taken under which |
+// | `levels` | whether an edge closes a ring |
 // | `ring` | which rings are inversions |
-// | `edge`, `map` | what the graph is made of |
-// | `handler`, `report` | what the user says, and is told |
+// | `options`, `handler` | what the user says, and is told |
 
 mod check;
 mod edge;
 mod graph;
 mod handler;
-mod map;
-mod report;
+mod levels;
+mod options;
+mod order;
 mod ring;
+mod stack;
 
-pub(super) use check::{check, forget};
+pub use super::inversion::{Inversion, Step};
+pub(super) use check::{check, forget, read_variables};
 pub(super) use edge::Wanted;
-pub(crate) use handler::prefetch_variable;
 pub(super) use handler::report;
 pub use handler::set_handler;
-pub use report::{Inversion, Step};

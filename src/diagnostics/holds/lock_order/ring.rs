@@ -9,15 +9,13 @@
 
 use std::iter;
 
-use super::edge::{Edge, Pair, mix_lock};
-use super::graph::{Change, Graph};
-use super::map::Map;
+use super::edge::{Edge, EdgeId, Pair};
+use super::graph::Graph;
 use crate::diagnostics::holds::own::MAX_FOLLOWED;
-use crate::diagnostics::holds::sheet::LockId;
 use crate::locks::Hold;
-use crate::sys::{Buffer, mix};
+use crate::sys::{Buffer, Map, mix};
 
-/// How many paths the second search tries before it keeps only one to each lock, as the first does.
+/// How many paths the second search tries at most before it keeps only one to each lock, as the first does.
 const MAX_PATHS: usize = 4096;
 
 /// Some of the gates of the edge that has changed, with a bit for each.
@@ -25,31 +23,7 @@ type Gates = u128;
 static_assertions::const_assert!(MAX_FOLLOWED <= Gates::BITS as usize);
 
 /// The steps of an inversion. Each wants the lock that the next holds, and the last closed it.
-pub(in super::super) type Ring = Buffer<Pair>;
-
-/// The inversions that have been reported, among the locks that are alive.
-#[derive(Default)]
-pub(super) struct Reported(Map<Buffer<LockId>>);
-
-impl Reported {
-    /// Returns the shortest inversion through an edge that is not among these, and adds it.
-    pub(super) fn find_new(&mut self, graph: &mut Graph, change: Change) -> Option<Ring> {
-        search(graph, change, Paths::Any, |_| true)?;
-        search(graph, change, Paths::Simple, |ring| self.insert(ring))
-    }
-
-    /// Returns whether the ring is new. The same locks in the same order are the same ring.
-    fn insert(&mut self, ring: &Ring) -> bool {
-        let hash = |pair: &Pair| mix_lock(mix_lock(0, pair.held.lock, 0), pair.wanted.lock, 0);
-        let key = ring.iter().map(hash).fold(0, u64::wrapping_add);
-        let is_new = self.0.get(key).is_none();
-        if is_new {
-            let locks = ring.iter().map(|pair| pair.held.lock).collect();
-            (self.0).insert(key, locks, |locks| locks.iter().all(|lock| lock.is_alive()));
-        }
-        is_new
-    }
-}
+pub(super) type Ring = Buffer<Pair>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Paths {
@@ -60,80 +34,109 @@ enum Paths {
 
 /// A path that ends in the edge that has changed, named by its first edge.
 #[derive(Clone, Copy)]
-struct Path {
-    from: usize,
-    hold: Hold,
+struct Path<'a> {
+    edge: &'a Edge,
     /// The gates that all its edges have.
     gates: Gates,
-    /// Where its first edge is in the graph.
-    to: usize,
-    key: u64,
     /// The path that is left without that edge.
     rest: Option<usize>,
 }
 
-/// Searches breadth first for a ring through `change` that can deadlock, until `accept` takes one.
-fn search(
-    graph: &mut Graph,
-    change: Change,
-    allowed: Paths,
-    mut accept: impl FnMut(&Ring) -> bool,
-) -> Option<Ring> {
-    let last = graph.edges(change.to).get(change.key)?;
-    let (wanted, gates) = (last.pair.wanted, last.gates.clone());
-    let gates_of = |edge: &Edge| {
-        let bits = gates.iter().map(|gate| edge.gates.contains(gate));
-        bits.fold(0, |all: Gates, bit| all << 1 | Gates::from(bit))
-    };
-    let extend = |edge: &Edge, to, rest: Option<usize>, gates: Gates| Path {
-        from: edge.from,
-        hold: edge.pair.held.hold,
-        gates: gates & gates_of(edge),
-        to,
-        key: Edge::key(edge.from, edge.pair.held.hold, edge.pair.wanted.access),
-        rest,
-    };
-    let mut paths = Buffer::from(&[extend(last, change.to, None, Gates::MAX)][..]);
-    let (mut seen, mut next) = (Map::new(), 0);
-
-    while let Some(&rest) = paths.get(next) {
-        graph.unfold(rest.from);
-        for edge in graph.edges(rest.from).values() {
-            if graph.level(edge.from) != graph.level(change.to)
-                || !edge.pair.wanted.waits_for(rest.hold)
-                || !edge.is_alive()
-            {
-                continue;
-            }
-            let path = extend(edge, rest.from, Some(next), rest.gates);
-            let steps = |first| iter::successors(Some(first), |it: &Path| Some(paths[it.rest?]));
-            if path.from == change.to {
-                if path.gates == 0 && wanted.waits_for(path.hold) {
-                    let edges = steps(path).filter_map(|it| graph.edges(it.to).get(it.key));
-                    let ring = edges.map(|edge| edge.pair.clone()).collect();
-                    if accept(&ring) {
-                        return Some(ring);
-                    }
-                }
-                continue;
-            }
-            let crosses = match allowed {
-                Paths::Any => path.from == paths[0].from,
-                Paths::Simple => steps(rest).any(|step| step.from == path.from),
-            };
-            let is_exhaustive = allowed == Paths::Simple && paths.len() < MAX_PATHS;
-            if !crosses && (is_first_of_its_kind(&path, &mut seen) || is_exhaustive) {
-                paths.push(path);
-            }
-        }
-        next += 1;
+impl Path<'_> {
+    fn hold(&self) -> Hold {
+        self.edge.pair.held.taken.hold
     }
-    None
+}
+
+/// The search for an inversion through one edge.
+pub(super) struct Search<'a> {
+    graph: &'a Graph,
+    last: EdgeId,
+    /// The other edges that it may use, in order.
+    among: Buffer<EdgeId>,
+    max_paths: usize,
+    /// How many edges it has looked at.
+    pub(super) steps: usize,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        graph: &'a Graph,
+        last: EdgeId,
+        mut among: Buffer<EdgeId>,
+        patience: usize,
+    ) -> Self {
+        among.sort_unstable();
+        among.dedup();
+        Self {
+            graph,
+            last,
+            steps: among.len(),
+            among,
+            max_paths: patience.min(MAX_PATHS),
+        }
+    }
+
+    /// Returns the shortest inversion that `accept` takes.
+    pub(super) fn find(&mut self, accept: impl FnMut(&Ring) -> bool) -> Option<Ring> {
+        self.breadth_first(Paths::Any, |_| true)?;
+        self.breadth_first(Paths::Simple, accept)
+    }
+
+    fn breadth_first(
+        &mut self,
+        allowed: Paths,
+        mut accept: impl FnMut(&Ring) -> bool,
+    ) -> Option<Ring> {
+        let (graph, last) = (self.graph, self.graph.edge(self.last)?);
+        let extend = |edge: &'a Edge, rest: Option<usize>, gates: Gates| {
+            let bits = last.gates.iter().map(|gate| edge.gates.contains(gate));
+            let gates = gates & bits.fold(0, |all: Gates, bit| all << 1 | Gates::from(bit));
+            Path { edge, gates, rest }
+        };
+        let mut paths = Buffer::from(&[extend(last, None, Gates::MAX)][..]);
+        let (mut seen, mut next) = (Map::new(), 0);
+
+        while let Some(&rest) = paths.get(next) {
+            let first = self.among.partition_point(|id| id.to < rest.edge.from);
+            let ids = self.among[first..]
+                .iter()
+                .take_while(|id| id.to == rest.edge.from);
+            for edge in ids.filter_map(|&id| graph.edge(id)) {
+                self.steps += 1;
+                if !edge.pair.wanted.waits_for(rest.hold()) {
+                    continue;
+                }
+                let path = extend(edge, Some(next), rest.gates);
+                let steps =
+                    |first| iter::successors(Some(first), |it: &Path<'_>| Some(paths[it.rest?]));
+                if edge.from == self.last.to {
+                    if path.gates == 0 && last.pair.wanted.waits_for(path.hold()) {
+                        let ring = steps(path).map(|it| it.edge.pair.clone()).collect();
+                        if accept(&ring) {
+                            return Some(ring);
+                        }
+                    }
+                    continue;
+                }
+                let crosses = match allowed {
+                    Paths::Any => edge.from == last.from,
+                    Paths::Simple => steps(rest).any(|step| step.edge.from == edge.from),
+                };
+                let is_exhaustive = allowed == Paths::Simple && paths.len() < self.max_paths;
+                if !crosses && (is_first_of_its_kind(&path, &mut seen) || is_exhaustive) {
+                    paths.push(path);
+                }
+            }
+            next += 1;
+        }
+        None
+    }
 }
 
 /// Whether no path so far starts with the same hold and has the same gates.
-fn is_first_of_its_kind(path: &Path, seen: &mut Map<()>) -> bool {
-    let start = mix(0, (path.from as u64) << 4 | path.hold as u64);
+fn is_first_of_its_kind(path: &Path<'_>, seen: &mut Map<()>) -> bool {
+    let start = mix(0, (path.edge.from as u64) << 4 | path.hold() as u64);
     let key = mix(mix(start, path.gates as u64), (path.gates >> 64) as u64);
     let is_first = seen.get(key).is_none();
     if is_first {

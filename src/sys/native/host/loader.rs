@@ -4,7 +4,7 @@
 ///
 /// A thread-local with a destructor would not do. glibc lets go of the library after running that,
 /// and before it runs the destructors of keys.
-pub(super) fn stay_loaded() {
+pub(crate) fn stay_loaded() {
     // The loaders of musl and Apple never unload a library that has thread-locals.
     #[cfg(all(
         any(all(target_os = "linux", target_env = "gnu"), target_os = "android"),

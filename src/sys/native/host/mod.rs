@@ -11,8 +11,6 @@ mod fork;
 #[cfg_attr(all(not(miri), target_vendor = "apple"), path = "ids/apple.rs")]
 #[cfg_attr(all(not(miri), windows), path = "ids/windows.rs")]
 mod ids;
-#[cfg(feature = "track_holds")]
-pub(crate) mod large_local;
 #[cfg(all(windows, target_env = "gnu"))]
 pub(crate) mod lasting;
 mod loader;
@@ -30,9 +28,11 @@ pub(crate) use ids::{ID_STRIDE, SystemName, shown_id, thread_id, thread_name};
 #[cfg(all(windows, target_env = "gnu"))]
 pub(crate) use lasting::lasting_local;
 pub(super) use process::allocate_pages;
-pub(crate) use process::{capture_stack, run_at_exit, with_variable, write_to_stderr};
+pub(crate) use process::{capture_stack, run_at_exit, spawn, with_variable, write_to_stderr};
 #[cfg(not(all(windows, target_env = "gnu")))]
 pub(crate) use std::thread_local as lasting_local;
+#[cfg(feature = "track_holds")]
+pub(crate) use {loader::stay_loaded, process::exit_now};
 
 /// How many bits an address of the pool takes as a signed number. Some systems use the top of the
 /// address space, and only the common ones promise to keep to 48 bits.

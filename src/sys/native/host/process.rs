@@ -1,4 +1,4 @@
-//! The process's memory, its environment, its stderr and its exit.
+//! The process's memory, its environment, its stderr, its threads and its exit.
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::backtrace::{Backtrace, BacktraceStatus};
@@ -32,34 +32,28 @@ pub(crate) fn allocate_pages(layout: Layout) -> NonNull<u8> {
 /// Calls `read` with the value of the environment variable `name`, which is empty if there is none.
 ///
 /// Only std's lock makes this safe beside `env::set_var`. A value is copied by the global allocator.
-#[cfg(not(windows))]
 pub(crate) fn with_variable<T>(name: &str, read: impl FnOnce(&[u8]) -> T) -> T {
-    read(
-        std::env::var_os(name)
-            .unwrap_or_default()
-            .as_encoded_bytes(),
-    )
+    let value = may_be_set(name).then(|| errno::preserve(|| std::env::var_os(name)));
+    read(value.flatten().unwrap_or_default().as_encoded_bytes())
 }
 
-/// Calls `read` with the value of the environment variable `name`, which is empty if there is none.
-/// What is not ASCII becomes `?`, as does the whole of a very long value.
-///
-/// The system has the lock here, and std would call the global allocator even for an unset variable.
+#[cfg(not(windows))]
+fn may_be_set(_: &str) -> bool {
+    true
+}
+
+/// Here std would call the global allocator even for a variable that is not set.
 #[cfg(windows)]
-pub(crate) fn with_variable<T>(name: &str, read: impl FnOnce(&[u8]) -> T) -> T {
+fn may_be_set(name: &str) -> bool {
     use windows_sys::Win32::System::Environment::GetEnvironmentVariableW;
 
-    const ROOM: usize = 128;
+    const ROOM: usize = 64;
     assert!(name.len() < ROOM);
     let name: [u16; ROOM] =
         std::array::from_fn(|index| name.as_bytes().get(index).map_or(0, |&byte| byte.into()));
-    let mut value = [0; ROOM];
-    // SAFETY: The name ends in a zero, and the value has the room that the call is told of.
-    let len = errno::preserve(|| unsafe {
-        GetEnvironmentVariableW(name.as_ptr(), value.as_mut_ptr(), ROOM as u32)
-    });
-    let value = value.map(|unit| if unit < 0x80 { unit as u8 } else { b'?' });
-    read(value.get(..len as usize).unwrap_or(b"?"))
+    // SAFETY: The name ends in a zero, and the call is told that there is no room for the value.
+    errno::preserve(|| unsafe { GetEnvironmentVariableW(name.as_ptr(), std::ptr::null_mut(), 0) })
+        > 0
 }
 
 /// Writes past std's lock on stderr, which a blocked thread holds if it locks in a `Display`, and
@@ -117,4 +111,56 @@ pub(crate) fn run_at_exit(function: extern "C" fn()) {
         unsafe { atexit(function) };
     }
     _ = function;
+}
+
+/// Ends the process from a function of [`run_at_exit`], where `exit` may not be called again.
+#[cfg(feature = "track_holds")]
+pub(crate) fn exit_now(status: std::ffi::c_int) {
+    #[cfg(all(any(unix, windows), not(miri)))]
+    {
+        unsafe extern "C" {
+            fn fflush(stream: *mut std::ffi::c_void) -> std::ffi::c_int;
+            fn _exit(status: std::ffi::c_int) -> !;
+        }
+        // SAFETY: Null stands for all the C library's streams. std has flushed its own by now.
+        unsafe {
+            fflush(std::ptr::null_mut());
+            _exit(status);
+        }
+    }
+    #[allow(unreachable_code, reason = "other platforms have no such function")]
+    let _ = status;
+}
+
+/// Runs `body` on a thread that nobody joins, if the system can start one.
+///
+/// std's threads need the global allocator, and the caller may be inside that. The thread blocks all
+/// signals, so that it gets none that the program means to wait for.
+#[cfg(all(unix, not(miri)))]
+pub(crate) fn spawn(body: fn()) {
+    use std::ffi::c_void;
+    use std::{mem, ptr};
+
+    extern "C" fn start(body: *mut c_void) -> *mut c_void {
+        // SAFETY: `spawn` has passed a function of this type.
+        unsafe { mem::transmute::<*mut c_void, fn()>(body)() };
+        ptr::null_mut()
+    }
+    super::loader::stay_loaded();
+    // SAFETY: Zeros are a signal set and a thread's handle, and each is set before it is read.
+    errno::preserve(|| unsafe {
+        let (mut all, mut before, mut thread) = mem::zeroed();
+        libc::sigfillset(&mut all);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
+        if libc::pthread_create(&mut thread, ptr::null(), start, body as *mut c_void) == 0 {
+            libc::pthread_detach(thread);
+        }
+        libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
+    });
+}
+
+/// Runs `body` on a thread that nobody joins, if the system can start one.
+#[cfg(not(all(unix, not(miri))))]
+pub(crate) fn spawn(body: fn()) {
+    _ = std::thread::Builder::new().spawn(body);
 }

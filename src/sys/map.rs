@@ -4,28 +4,38 @@ use std::alloc::System;
 
 use hashbrown::HashTable;
 
-use crate::sys::mix;
+use super::mix;
 
 /// A map from numbers. Nothing is removed from it but when it would otherwise grow.
-pub(super) struct Map<V>(HashTable<(u64, V), System>);
+pub(crate) struct Map<V>(HashTable<(u64, V), System>);
 
 impl<V> Map<V> {
-    pub(super) const fn new() -> Self {
+    pub(crate) const fn new() -> Self {
         Self(HashTable::new_in(System))
     }
 
     #[inline]
-    pub(super) fn get(&self, key: u64) -> Option<&V> {
+    pub(crate) fn get(&self, key: u64) -> Option<&V> {
         let (_, value) = self.0.find(mix(0, key), |entry| entry.0 == key)?;
         Some(value)
     }
 
-    pub(super) fn values(&self) -> impl Iterator<Item = &V> {
+    #[inline]
+    pub(crate) fn get_or_insert(&mut self, key: u64, make: impl FnOnce() -> V) -> &mut V {
+        let entry = (self.0).entry(mix(0, key), |entry| entry.0 == key, |entry| mix(0, entry.0));
+        &mut entry.or_insert_with(|| (key, make())).into_mut().1
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (u64, &V)> {
+        self.0.iter().map(|(key, value)| (*key, value))
+    }
+
+    pub(crate) fn values(&self) -> impl Iterator<Item = &V> {
         self.0.iter().map(|(_, value)| value)
     }
 
     /// Sets the value of `key`. If that needs room, the values that fail `is_wanted` go first.
-    pub(super) fn insert(&mut self, key: u64, value: V, is_wanted: impl Fn(&V) -> bool) {
+    pub(crate) fn insert(&mut self, key: u64, value: V, is_wanted: impl Fn(&V) -> bool) {
         let hash = |entry: &(u64, V)| mix(0, entry.0);
         if self.0.len() == self.0.capacity() {
             self.0.retain(|(_, value)| is_wanted(value));
