@@ -45,6 +45,8 @@ struct Subscription {
     waiter: Ref<Node>,
     /// The queue that the thread waits in, or is to be moved to.
     queue: Ref<Monitor>,
+    /// How many waited there before it was `COUNTED`.
+    joined_behind: PlainU64,
 }
 
 impl Subscription {
@@ -86,7 +88,8 @@ impl Subscription {
                 summary.plus(counts).with(Summary::WOKEN)
             }
         };
-        self.queue.summary.modify(count);
+        let others = self.queue.summary.modify(count).waiters() - 1;
+        self.joined_behind.store(others, Relaxed);
         if self.set(COUNTED).is_none() {
             self.queue.summary.uncount(counts);
             return;
@@ -97,12 +100,18 @@ impl Subscription {
             self.queue.summary.touch();
             !self.queue.is_front(&self.waiter, now)
         };
-        if may_sleep_on && must_wait() {
-            self.set(LEFT_ASLEEP | GONE);
-        } else {
+        if !(may_sleep_on && must_wait() && self.try_leave_asleep()) {
             self.waiter.parker.wake(now, WAITERS_WAIT);
             self.set(GONE);
         }
+    }
+
+    /// This fails if the thread has cancelled its timer meanwhile.
+    fn try_leave_asleep(&self) -> bool {
+        let leave =
+            |flags| (flags & (HAS_TIMER | GONE) == HAS_TIMER).then_some(flags | LEFT_ASLEEP | GONE);
+        // Release: as in `set`.
+        self.flags.fetch_update(Release, Relaxed, leave).is_ok()
     }
 
     fn is_waiting(&self) -> bool {
@@ -181,6 +190,7 @@ impl Listeners {
             flags: AtomicU8::new(flags),
             waiter,
             queue,
+            joined_behind: PlainU64::new(0),
         });
         let monitor = self.0.enter(Summary::EMPTY);
         monitor.list.push(&node, &monitor.tickets);
@@ -254,7 +264,7 @@ impl Listener<'_> {
     /// Leaves, and returns the node's flags. No notifier changes them afterwards.
     fn leave(&mut self) -> Option<u8> {
         let monitor = self.monitor.take()?;
-        // Acquire: pairs with the swap in `Subscription::set`.
+        // Acquire: pairs with the swaps in `Subscription::set` and `try_leave_asleep`.
         let flags = self.node.flags.fetch_or(GONE, Acquire);
         let others = self.anchor.exit(monitor, Summary::EMPTY).users();
         monitor.list.note_departure(others, &monitor.tickets);
@@ -316,9 +326,9 @@ impl<'a> ConditionWaiter<'a> {
         (self.listener.monitor).is_some_and(|it| it.last_notified.load(Relaxed) > CROWD)
     }
 
-    /// Has a notifier wake the thread in any case. This fails if one has chosen it already.
+    /// Has a notifier wake the thread in any case. This fails if one has left it asleep already.
     pub(crate) fn try_cancel_timer(&self) -> bool {
-        self.listener.node.flags.fetch_and(!HAS_TIMER, Relaxed) & NOTIFIED == 0
+        self.listener.node.flags.fetch_and(!HAS_TIMER, Relaxed) & LEFT_ASLEEP == 0
     }
 
     pub(crate) fn parker(&self) -> &Parker {
@@ -338,7 +348,8 @@ impl<'a> ConditionWaiter<'a> {
         };
         let (waiter, queue) = (&self.listener.node.waiter, self.queue.inflate());
         if flags & COUNTED != 0 {
-            let place = Place::adopt(self.queue, queue, waiter.clone());
+            let joined_behind = self.listener.node.joined_behind.load(Relaxed);
+            let place = Place::adopt(self.queue, queue, waiter.clone(), joined_behind);
             // Either shows that the node is in the queue. Otherwise the place is given up.
             if flags & LEFT_ASLEEP != 0 || waiter.parker.is_woken() {
                 queue.summary.touch();

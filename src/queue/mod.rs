@@ -244,16 +244,12 @@ shim::thread_local! {
     static PASSES: Cell<u8> = const { Cell::new(0) };
 }
 
-/// Counts a pass, and returns true for the 2nd, the 4th, the 8th and so on, and then for every 64th.
-/// So slow passes are noticed early, and fast ones seldom pay for the clock.
+/// Counts a pass, and returns true if the count has at most three significant bits, so that the backstop
+/// comes at most a quarter late however slow the passes are. Fast ones pay for the clock once in 32.
 fn is_time_to_check() -> bool {
     let passes = PASSES.with(|passes| {
-        passes.set(if passes.get() == 127 {
-            64
-        } else {
-            passes.get() + 1
-        });
+        passes.set(passes.get().checked_add(1).unwrap_or(128));
         passes.get()
     });
-    passes > 1 && passes.is_power_of_two()
+    passes > 1 && passes >> passes.trailing_zeros() < 8
 }

@@ -49,6 +49,8 @@ pub(crate) struct Place<'a> {
     /// `None` once the waiter has left.
     monitor: Option<&'a Monitor>,
     pub(super) node: Ref<Node>,
+    /// How many waiters there were when it joined.
+    joined_behind: u64,
     /// Whether the waiter was at the front when it last looked.
     is_at_front: bool,
 }
@@ -61,12 +63,13 @@ impl<'a> Place<'a> {
     pub(super) fn join(anchor: &'a Anchor<Monitor>, request: Request, now: Instant) -> Self {
         let node = Node::new(request, Parker::woken(now, WAITERS_WAIT));
         let monitor = anchor.enter(Summary::waiter(request.mode));
+        let joined_behind = monitor.summary.load().waiters() - 1;
         monitor.push(&node);
         monitor.summary.touch();
         if request.jumps_the_line() {
             monitor.move_up(&node);
         }
-        Self::adopt(anchor, monitor, node)
+        Self::adopt(anchor, monitor, node, joined_behind)
     }
 
     /// Takes over a node that has been counted, and the use of `monitor` that goes with it.
@@ -74,11 +77,13 @@ impl<'a> Place<'a> {
         anchor: &'a Anchor<Monitor>,
         monitor: &'a Monitor,
         node: Ref<Node>,
+        joined_behind: u64,
     ) -> Self {
         Self {
             anchor,
             monitor: Some(monitor),
             node,
+            joined_behind,
             is_at_front: false,
         }
     }
@@ -145,9 +150,9 @@ impl<'a> Place<'a> {
         }
     }
 
-    /// How long the waiter, which has just joined, may sleep before it looks at those ahead of it.
+    /// How long the waiter may sleep before it first looks at those ahead of it.
     pub(crate) fn first_sleep(&self) -> Duration {
-        first_sleep(self.monitor().summary.load().waiters() - 1)
+        first_sleep(self.joined_behind)
     }
 
     /// Returns whether a signal has woken the thread, and not its timer. If so, the queue notes it.

@@ -55,12 +55,13 @@ pub(crate) fn linger<T>(
     approach: Approach,
     queue: &Queue,
     mut obstacle: Obstacle,
+    mut may_yield: impl FnMut() -> bool,
     mut attempt: impl FnMut() -> ControlFlow<T, Obstacle>,
 ) -> ControlFlow<T, Obstacle> {
     let (mut budget, mut yields) = (Budget::of(SPIN), YIELDS);
     while !budget.is_spent() && may_linger(approach, queue) {
         let awaits_front = obstacle != Obstacle::State && queue.summary().is_woken();
-        if awaits_front && yields > 0 {
+        if awaits_front && yields > 0 && may_yield() {
             yields -= 1;
             shim::yield_now();
         } else {

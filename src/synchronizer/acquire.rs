@@ -46,8 +46,8 @@ use crate::spin::{self, Approach, Obstacle};
 use crate::sys::earliest;
 use crate::sys::shim::{self, Instant};
 
-/// How long a waiter at the front lets arrivals pass. If it loses again after that, it goes next. With its
-/// wake-ups and the holds then in progress, it so waits for about a millisecond.
+/// How long a waiter at the front lets arrivals pass. If it is woken in vain after that, it goes
+/// next. With its wake-ups and the holds then in progress, it so waits for about a millisecond.
 const PATIENCE: Duration = Duration::from_micros(200);
 
 /// How an acquisition ends.
@@ -131,9 +131,17 @@ impl Acquire<'_> {
         }
     }
 
-    fn linger(&self, obstacle: Obstacle) -> Step {
+    fn linger(&mut self, obstacle: Obstacle) -> Step {
+        let mut wait = self.wait;
+        // A yield can take a time slice, so the timeout runs, and the front's wake-up can expire.
+        let may_yield = || {
+            wait = wait.start();
+            wait.check_expired().is_ok() && self.queue.ensure_woken(shim::now()).is_some()
+        };
         let attempt = || self.attempt(Position::Arriving);
-        spin::linger(self.plan.approach, self.queue, obstacle, attempt)
+        let step = spin::linger(self.plan.approach, self.queue, obstacle, may_yield, attempt);
+        self.wait = wait;
+        step
     }
 
     /// The loop. After an error, dropping `place` passes any wake-up on to the next waiter.
@@ -144,14 +152,15 @@ impl Acquire<'_> {
         mut now: Instant,
     ) -> Outcome {
         let _cancellation = self.wait.token().map(|token| token.listen_from(place));
-        let (mut spins, mut at_front_since) = (true, None);
+        let (mut spins, mut was_woken, mut at_front_since) = (true, false, None);
         loop {
             let round = place.parker().begin_round();
             self.wait.check_cancelled()?;
 
             let step = if place.has_turn(now) {
-                let is_overdue =
-                    !shim::HAS_CLOCK || now >= *at_front_since.get_or_insert(now) + PATIENCE;
+                let due = *at_front_since.get_or_insert(now) + PATIENCE;
+                // The end of its own timer is no sign that anybody has passed it.
+                let is_overdue = was_woken && (!shim::HAS_CLOCK || now >= due);
                 self.take_turn(place, spins, is_overdue)
             } else if now >= timer.due() {
                 self.check_predecessors(place, &mut timer, now)
@@ -174,6 +183,7 @@ impl Acquire<'_> {
                     now = shim::now();
                     // If only a timer has woken the thread, there is nothing to spin for.
                     spins = place.note_wake_up(now);
+                    was_woken = place.parker().is_woken();
                 }
                 Advice::Pass => {
                     if let Break(outcome) = self.attempt(Position::Barging) {

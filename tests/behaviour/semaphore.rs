@@ -215,3 +215,17 @@ fn an_owned_permit_keeps_its_semaphore_until_it_is_dropped_or_forgotten() {
     drop(semaphore);
     assert_eq!(last.semaphore().available_permits(), 2);
 }
+
+#[test]
+fn a_waiter_that_nobody_has_passed_holds_no_arrival_back_however_long_it_waits() {
+    watchdog(|| {
+        let semaphore = Semaphore::new(3);
+        thread::scope(|scope| {
+            let greedy = queue(scope, &semaphore, 5, Wait::forever());
+            thread::sleep(Duration::from_millis(150));
+            semaphore.acquire().forget();
+            semaphore.add_permits(3);
+            assert_eq!(greedy.join().unwrap(), Ok(()));
+        });
+    });
+}

@@ -284,3 +284,37 @@ fn a_notified_crowd_passes_its_stalled_members() {
         first.into_iter().for_each(Actor::outcome);
     });
 }
+
+#[test]
+fn a_notified_waiter_passes_a_stalled_one_in_time_however_many_are_behind_it() {
+    const GOOD: Duration = Duration::from_millis(120);
+    let _turn = alone();
+    let trial = || {
+        let (mutex, changed) = (leak(Mutex::new(())), leak(aqs::Condition::new()));
+        let listen = || {
+            changed
+                .wait(mutex.lock().unwrap())
+                .map(|_| Instant::now())
+                .unwrap()
+        };
+        let [first, second] =
+            [(); 2].map(|()| Actor::start(listen).queued(|id| changed.waiters().contains(&id)));
+        let crowd: Vec<_> = (0..400).map(|_| thread::spawn(listen)).collect();
+        eventually(|| changed.waiters().len() == 402);
+        // The second one learns of its notification only when all the others have been counted.
+        let stalls = (first.stall_in_its_sleep(), second.stall_in_its_sleep());
+        // The timers of the crowd run out first, so that none of them passes for it.
+        thread::sleep(Duration::from_millis(500));
+        let guard = mutex.lock().unwrap();
+        changed.notify_all();
+        drop(stalls.1);
+        eventually(|| second.is_asleep());
+        let (released, ()) = (Instant::now(), drop(guard));
+        let time = second.outcome() - released;
+        drop(stalls.0);
+        first.outcome();
+        crowd.into_iter().for_each(|it| _ = it.join().unwrap());
+        time
+    };
+    watchdog(move || assert!(best_time(trial, GOOD) <= GOOD));
+}

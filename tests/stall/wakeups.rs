@@ -180,39 +180,48 @@ fn the_timers_of_a_crowd_leave_the_front_asleep() {
     });
 }
 
+/// Stalls a thread that cancels a crowd's waits. Returns whether that was in the middle of its call.
+fn stall_a_canceller() -> bool {
+    const WAITERS: usize = 10_000;
+    let (latch, token) = (leak(CountDownLatch::new(1)), leak(CancelToken::new()));
+    let returned = leak(AtomicUsize::new(0));
+    let wait = move || {
+        let start = Instant::now();
+        let (outcome, sleeps) = counting_sleeps(|| latch.wait_with(FOREVER.cancel_on(token)));
+        returned.fetch_add(1, SeqCst);
+        assert_eq!(outcome, Err(AcquireError::Cancelled));
+        sleeps.saturating_sub(looks_around_in(start.elapsed()))
+    };
+    let waiters = crowd_of(WAITERS, wait);
+    eventually(|| latch.waiters().len() == WAITERS);
+
+    let (cancelled, finish) = (leak(CountDownLatch::new(1)), leak(CountDownLatch::new(1)));
+    let canceller = Actor::start_with_brake(|brake| {
+        // One thread takes far longer than this to wake them all.
+        brake.set(Duration::from_millis(1));
+        token.cancel();
+        cancelled.count_down();
+        finish.wait();
+    });
+    eventually(|| canceller.brake.is_set());
+    let stall = canceller.brake.confirm();
+    let is_staged = stall.is_some() && token.is_cancelled() && cancelled.count() == 1;
+    if is_staged {
+        eventually(|| returned.load(SeqCst) > 0);
+    }
+    drop(stall);
+    finish.count_down();
+    canceller.outcome();
+
+    // The cost is linear if one wake-up is enough for each.
+    let sleeps = waiters.into_iter().map(|waiter| waiter.join().unwrap());
+    assert!(median(sleeps.collect()) <= 1);
+    is_staged
+}
+
 #[test]
 fn ten_thousand_cancelled_waiters_start_returning_before_cancel_does() {
-    const WAITERS: usize = 10_000;
     let _turn = alone();
-    watchdog(|| {
-        let (latch, token) = (leak(CountDownLatch::new(1)), leak(CancelToken::new()));
-        let returned = leak(AtomicUsize::new(0));
-        let wait = move || {
-            let start = Instant::now();
-            let (outcome, sleeps) = counting_sleeps(|| latch.wait_with(FOREVER.cancel_on(token)));
-            returned.fetch_add(1, SeqCst);
-            assert_eq!(outcome, Err(AcquireError::Cancelled));
-            sleeps.saturating_sub(looks_around_in(start.elapsed()))
-        };
-        let waiters = crowd_of(WAITERS, wait);
-        eventually(|| latch.waiters().len() == WAITERS);
-
-        let finish = leak(CountDownLatch::new(1));
-        let canceller = Actor::start_with_brake(|brake| {
-            // One thread takes far longer than this to wake them all.
-            brake.set(Duration::from_millis(1));
-            token.cancel();
-            finish.wait();
-        });
-        eventually(|| canceller.brake.is_set());
-        let stall = canceller.brake.confirm().filter(|_| token.is_cancelled());
-        eventually(|| returned.load(SeqCst) > 0);
-        drop(stall);
-        finish.count_down();
-        canceller.outcome();
-
-        // The cost is linear if one wake-up is enough for each.
-        let sleeps = waiters.into_iter().map(|waiter| waiter.join().unwrap());
-        assert!(median(sleeps.collect()) <= 1);
-    });
+    let was_staged = (0..10).any(|_| watchdog(stall_a_canceller));
+    assert!(was_staged, "no stall fell inside `cancel`");
 }
