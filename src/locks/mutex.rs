@@ -317,6 +317,9 @@ impl MutexCore {
         owner: Option<&Owner>,
         reentries: u16,
     ) -> WaitOutcome {
+        if suspension.is_cancelled() {
+            return WaitOutcome::Cancelled;
+        }
         let ty = prepared.lock_type();
         self.probe.releasing(Unlock::All);
         let acquisition = Acquisition::after_condition(self, ty, 1 + u32::from(reentries));

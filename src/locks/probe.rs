@@ -50,7 +50,7 @@ pub(crate) trait Hooks {
     /// Comes just before a release, on any thread.
     fn releasing(&self, unlock: Unlock);
 
-    /// Comes after a release or a downgrade, when the lock may be gone. For a condition's wait, the
+    /// Comes after a release, a downgrade or an upgrade, when the lock may be gone. For a condition's wait, the
     /// observer is told instead.
     fn released();
 }
@@ -58,6 +58,7 @@ pub(crate) trait Hooks {
 #[derive(Clone, Copy)]
 pub(crate) enum Unlock {
     OneRead,
+    Upgradable,
     LastWrite,
     /// All the holds of a caller that has the lock alone.
     All,

@@ -244,6 +244,9 @@ impl<R: Rules> Suspend for &Synchronizer<R> {
     type Error = WaitRefusal;
 
     fn suspend(hold: &mut Self, suspension: &Suspension<'_>) -> Result<WaitOutcome, WaitRefusal> {
+        if suspension.is_cancelled() && hold.rules.exclusive_holds(&hold.state).is_some() {
+            return Ok(WaitOutcome::Cancelled);
+        }
         let plan = plan(Mode::Exclusive, Class::Serial);
         Ok(suspension.run(hold.engine(), &hold.rules, plan, &mut Unobserved)?)
     }

@@ -79,9 +79,6 @@ impl<'a> Engine<'a> {
         observer: &mut dyn Observer,
     ) -> Result<WaitOutcome, NotHeld> {
         let holds = rules.exclusive_holds(self.state).ok_or(NotHeld)?;
-        if wait.check_cancelled().is_err() {
-            return Ok(WaitOutcome::Cancelled);
-        }
         // Listening starts before the release, so whoever takes the lock next finds us. A wait whose
         // time is up does not listen, or a stream of notifications could keep a loop from ending.
         let mut now = shim::now();

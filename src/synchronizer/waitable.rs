@@ -104,6 +104,11 @@ impl Suspension<'_> {
         Ok(WaitOutcome::Notified)
     }
 
+    /// If so, the caller keeps its hold and does not [`run`](Self::run).
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.wait.check_cancelled().is_err()
+    }
+
     /// Waits with the hold that `rules` give up and take back on `engine`.
     pub(crate) fn run(
         &self,

@@ -176,11 +176,11 @@ fn check(
                 models.each_ref().map(Model::inversions),
             );
             if !is_try && earlier.is_none() {
-                for model in 0..=usize::from(is_by_class) {
+                for (model, graph) in models[..=usize::from(is_by_class)].iter_mut().enumerate() {
                     let step =
                         |&(index, writes): &(usize, bool)| ((node_of(model, index), writes), index);
                     let held = Vec::from_iter(held.iter().map(step));
-                    models[model].take(&held, step(&(index, writes)), excused);
+                    graph.take(&held, step(&(index, writes)), excused);
                 }
             }
             history.push((round, index, writes, is_try));

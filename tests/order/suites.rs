@@ -128,7 +128,8 @@ fn an_inversion_is_found_among_many_harmless_rings() {
     let harmless = inversions_of(|| {
         let _gate = gate.lock();
         for object in &objects {
-            (nest(&hub, object), nest(object, &hub));
+            nest(&hub, object);
+            nest(object, &hub);
             let mut pick = || &objects[random.usize(..objects.len())];
             let others = [pick(), pick(), pick()].into_iter();
             others
@@ -186,7 +187,8 @@ fn each_step_has_its_stack_where_a_wrapper_hides_the_lines() {
 fn an_excuse_names_a_file_or_the_line_of_either_lock_of_a_step() {
     let program = || {
         let store = Store::default();
-        (store.flush(), store.query());
+        store.flush();
+        store.query();
     };
     let line = |offset| format!("other.rs, order/suites.rs:{}", Store::QUERY_LINE + offset);
     for (excuse, reports) in [
@@ -208,7 +210,8 @@ fn an_excuse_names_a_file_or_the_line_of_either_lock_of_a_step() {
 fn a_bad_excuse_gets_one_line_and_leaves_the_others_in_force() {
     let child = in_child(&[("AQS_LOCK_ORDER_IGNORE", "a.rs:x,suites.rs")], || {
         let store = Store::default();
-        (store.flush(), store.query());
+        store.flush();
+        store.query();
     });
     let line = "AQS_LOCK_ORDER_IGNORE takes files and lines such as a.rs,src/b.rs:41, so \"a.rs:x\" is ignored\n";
     assert_eq!(child.stderr, line);
@@ -240,4 +243,17 @@ fn an_inversion_on_a_detached_thread_fails_the_run_once_that_has_ended() {
         let (_, after) = child.stderr.split_once("the suite has passed").unwrap();
         assert!(after.contains("holds of locks"), "{child:?}");
     }
+}
+
+#[test]
+fn a_lock_keeps_its_class_behind_a_trait_object() {
+    let suite = || {
+        let make = || (Mutex::new(0_u8), Mutex::new(()));
+        let (one, other) = (make(), make());
+        drop((one.0.lock(), one.1.lock()));
+        drop(other.0.lock());
+        let erased: &Mutex<dyn Send> = &other.0;
+        drop((other.1.lock(), erased.lock()));
+    };
+    assert_eq!(reports_in(&[BY_CLASS], suite), 1);
 }

@@ -148,3 +148,30 @@ fn a_long_hold_is_reported_as_it_ends_with_its_lock_and_its_line() {
         "{report}"
     );
 }
+
+#[test]
+fn a_wait_that_is_cancelled_from_the_start_does_not_end_a_hold() {
+    profiled(|| {
+        let (condition, token) = (Condition::new(), aqs::CancelToken::new());
+        let wait = Wait::forever().cancel_on(&token);
+        token.cancel();
+        let (mutex, lock) = (Mutex::new(()), RwLock::new(()));
+        assert_is_timed("Mutex<()>", Mode::Exclusive, || {
+            condition.wait_with(mutex.lock().unwrap(), wait)
+        });
+        assert_is_timed("RwLock<()>", Mode::Exclusive, || {
+            condition.wait_with(lock.write().unwrap(), wait)
+        });
+    });
+}
+
+#[test]
+fn an_upgradable_read_ends_its_own_hold_and_not_an_earlier_read() {
+    profiled(|| {
+        let lock = nonpoison::RwLock::new(());
+        let (_read, line) = (lock.read(), line!());
+        drop(lock.upgradable_read());
+        let lines = Vec::from_iter(holds().iter().map(|it| it.location().line()));
+        assert_eq!(lines, [line + 1]);
+    });
+}

@@ -80,9 +80,11 @@ impl Upgradable {
         let is_granted = !Probe::TRACKS_HOLDS
             && caller != 0
             && (core.queue().is_idle() || core.is_open_to_upgradable())
-            && self.is_free()
             && !core.has_writer()
-            && self.claim_and(core, caller, || core.try_read_fast().is_some());
+            && self.is_free()
+            && self.claim_and(core, caller, || {
+                !self.is_kept() && core.try_read_fast().is_some()
+            });
         is_granted.then(|| core.invite_readers()).is_some()
     }
 
@@ -188,8 +190,7 @@ impl Upgradable {
     /// Gives up the slot and its read.
     #[inline]
     pub(super) fn release_with_read(&self, core: &RwCore) {
-        core.probe.changed(Hold::Upgradable, Hold::Shared);
-        core.probe.releasing(Unlock::OneRead);
+        core.probe.releasing(Unlock::Upgradable);
         let in_transit = OsThread::current().word() | IN_TRANSIT;
         if self.is_kept() {
             cold_path();

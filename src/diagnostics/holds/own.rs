@@ -25,7 +25,8 @@ host::lasting_local! {
 /// full, or if the caller has interrupted another loan.
 #[inline(always)]
 pub(super) fn with_room<T>(caller: OsThread, f: impl FnOnce(&mut Index) -> T) -> Option<T> {
-    // SAFETY: It has no destructor, so it outlasts this call. A larger closure would not be inlined.
+    // `f` is kept out of `with`, which would then not be inlined.
+    // SAFETY: The thread-local has no destructor, so it outlasts this call.
     let index = unsafe { &*INDEX.with(std::ptr::from_ref) };
     index.try_with(
         #[inline(always)]

@@ -170,6 +170,13 @@ impl Sheet {
         }
     }
 
+    /// The class with which the lock was first used, if that was in this copy of the crate.
+    #[inline]
+    pub(crate) fn class(&'static self) -> Option<Class> {
+        let (sheet, record) = (self, &self.records[0]);
+        self.is_ours().then(|| RecordRef { sheet, record }.class())
+    }
+
     #[inline]
     fn chain(&'static self) -> impl Iterator<Item = &'static Self> {
         iter::successors(Some(self), |sheet| sheet.next.get())
@@ -247,9 +254,10 @@ impl Sheet {
     }
 
     /// Ends the time of the exclusive hold, and starts it again for the read that follows.
-    pub(crate) fn restart_exclusive(&'static self, restart: impl FnOnce(Ending) -> Stamp) {
+    pub(crate) fn restart_exclusive(&'static self, ended: impl FnOnce(Ending), since: Stamp) {
         if let Some((sheet, record)) = self.exclusive() {
-            record.restamp(sheet.ending(record).map_or(UNTIMED, restart));
+            sheet.ending(record).map(ended);
+            record.restamp(if sheet.is_ours() { since } else { UNTIMED });
         }
     }
 
@@ -265,6 +273,17 @@ impl Sheet {
             sheet.ending(record).map(ended);
             record.erase();
         }
+    }
+
+    pub(crate) fn erase_upgradable(&'static self, mut ended: impl FnMut(Ending)) {
+        self.any(|sheet, record| {
+            let is_upgradable = record.hold() == Some(Hold::Upgradable);
+            if is_upgradable {
+                sheet.ending(record).map(&mut ended);
+                record.erase();
+            }
+            is_upgradable
+        });
     }
 
     /// Erases every record, for a caller that holds the lock alone.
@@ -290,8 +309,8 @@ impl Sheet {
             // Once the record is erased, another thread may fill it.
             let ending = record.counts_one().then(|| sheet.ending(record)).flatten();
             let is_unrivalled = || {
-                let tenure = || RecordRef { sheet, record }.class().lock_type.tenure();
-                reader.is_some() && sheet.is_ours() && tenure() == Tenure::Thread
+                let tenure = || sheet.class().map(|class| class.lock_type.tenure());
+                reader.is_some() && tenure() == Some(Tenure::Thread)
             };
             let is_erased = match record.counts_one() && is_unrivalled() {
                 true => {

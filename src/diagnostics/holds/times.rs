@@ -23,7 +23,7 @@ static WARN_HELD: Variable<Duration> = Variable::new("AQS_WARN_HELD", &[]).or_ti
 static LIMIT: PlainU64 = PlainU64::new(NO_LIMIT);
 const NO_LIMIT: u64 = u64::MAX;
 
-/// The lowest bits of a stamp say who asked for it, so it is never `UNTIMED`.
+/// The lowest bits of a stamp say who asked for it, which also keeps it from being `UNTIMED`.
 const FOR_PROFILE: Stamp = 1;
 const FOR_WARNING: Stamp = 1 << 1;
 
@@ -32,7 +32,7 @@ thread_local! {
     static UNREPORTED: Cell<Option<(Ending, Duration)>> = const { Cell::new(None) };
 }
 
-/// A hold may begin in a try, which must not read the environment. So this comes first.
+/// A try must not read the environment. So no hold is timed until a call that could wait has come here.
 pub(super) fn read_variable() {
     if let Some(limit) = WARN_HELD.get().filter(|_| shim::HAS_CLOCK) {
         ticks::calibrate();
@@ -69,7 +69,8 @@ pub(super) fn end(ending: Ending) {
     }
 }
 
-/// Comes just after a release, so that the sink may take the lock and nobody waits for the report.
+/// Comes just after a release, so that the report does not lengthen the hold. The thread may have others,
+/// among them the one that a downgrade or an upgrade has just given it.
 #[inline(always)]
 pub(crate) fn report_long_hold() {
     if LIMIT.load(Relaxed) != NO_LIMIT && UNREPORTED.get().is_some() {

@@ -101,7 +101,8 @@ impl Holds {
                 let sheet = self.sheets.get_or_lease(class);
                 let wanted = Wanted {
                     lock: sheet.id(),
-                    class,
+                    // Behind a `dyn`, the same lock has another type.
+                    class: sheet.class().unwrap_or(class),
                     access,
                     site,
                 };
@@ -122,10 +123,7 @@ impl Holds {
             return;
         };
         if from == Hold::Exclusive {
-            sheet.restart_exclusive(|write| {
-                times::end(write);
-                times::stamp()
-            });
+            sheet.restart_exclusive(times::end, times::stamp());
         }
         sheet.change(from, to);
     }
@@ -158,6 +156,7 @@ impl Holds {
             Unlock::LastWrite => sheet.erase_exclusive(times::end),
             Unlock::OneRead if sheet.erase_read(Some(OsThread::current()), times::end) => {}
             Unlock::OneRead => sheet.erase_anothers_read(times::end),
+            Unlock::Upgradable => sheet.erase_upgradable(times::end),
             Unlock::All => sheet.erase_all(times::end),
         }
     }

@@ -40,7 +40,8 @@ fn decide() {
 
 extern "C" fn print_at_exit() {
     let report = Report::now();
-    if clock::now_if_running().is_some() || !report.sites().is_empty() {
+    let has_rows = !report.sites().is_empty() || !report.holds().is_empty();
+    if clock::now_if_running().is_some() || has_rows {
         report.emit();
     }
 }

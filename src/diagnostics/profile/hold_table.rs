@@ -19,7 +19,7 @@ static ALL: ProcessLocal<[CachePadded<PlainMutex<Map<HoldSite>>>; TABLES]> = Pro
 #[inline]
 pub(crate) fn add(location: &'static Location<'static>, lock: LockType, mode: Mode, time: Nanos) {
     let site = ptr::from_ref(location).addr() as u64 | mode as u64;
-    let key = mix(site, (lock.address() as u64).rotate_left(32));
+    let key = mix(mix(0, site), lock.address() as u64);
     let new = || HoldSite {
         location,
         lock: Text::of(lock),

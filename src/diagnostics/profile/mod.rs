@@ -47,7 +47,7 @@
 // | `environment` | `AQS_PROFILE` |
 // | `report`, `hold_site`, `text` | what the user is told |
 //
-// Once `AQS_PROFILE` has been read, only `Report::folded` calls the global allocator.
+// Counting a wait or a hold never calls the global allocator.
 
 #![forbid(unsafe_code)]
 

@@ -1,7 +1,7 @@
 //! What the user is told.
 //!
-//! A waiter may make a report, and may itself be inside the global allocator. So a report lives in
-//! memory from the system.
+//! A report may be made while the global allocator's lock is held, as at exit. So it lives in memory from the
+//! system.
 
 use std::cmp::Reverse;
 use std::fmt::{self, Display};
@@ -72,7 +72,8 @@ impl Report {
     ///
     /// A hold counts as it ends, if the profile is on then and was on as it began. A thread's re-entries
     /// are part of its first hold in that mode. A condition's wait, a downgrade and an upgrade that gives
-    /// up its read each end one hold and begin another.
+    /// up its read each end one hold and begin another. A hold that spans a [`reset`](super::reset) counts
+    /// whole. A read that another thread releases counts only if the lock had no other reader.
     pub fn holds(&self) -> &[HoldSite] {
         &self.holds
     }

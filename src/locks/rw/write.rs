@@ -284,6 +284,9 @@ impl<H: Holder> RwCore<H> {
     ) -> Result<WaitOutcome, NotHeld> {
         let ty = prepared.lock_type();
         let own = Counts(self.exclusive_holds(self.state()).ok_or(NotHeld)?);
+        if suspension.is_cancelled() {
+            return Ok(WaitOutcome::Cancelled);
+        }
         self.probe.releasing(Unlock::All);
         let acquisition = Acquisition::after_condition(self, ty, own.reads() + own.writes());
         let watch = &mut Watch::new(&acquisition);

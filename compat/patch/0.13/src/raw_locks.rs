@@ -7,7 +7,9 @@ use aqs::{Policy, Wait};
 
 use crate::before_wait;
 use crate::tenure::{GuardMarker as Guard, Tenure};
-use crate::traits::{bump, giving_up_on_panic, implement_condvar, implement_mutex, implement_rwlock};
+use crate::traits::{
+    bump, giving_up_on_panic, implement_condvar, implement_mutex, implement_rwlock,
+};
 
 /// The lock under [`Mutex`](crate::Mutex) and [`ReentrantMutex`](crate::ReentrantMutex).
 #[derive(Debug)]

@@ -18,7 +18,7 @@ use crate::diagnostics::holds::sheet::{LockId, RecordRef};
 use crate::locks::Hold;
 use crate::sys::shim::PlainU64;
 use crate::sys::shim::host::SystemName;
-use crate::sys::{Buffer, OsThread, PlainMutex, ProcessLocal};
+use crate::sys::{Buffer, OsThread, PlainMutex, ProcessLocal, mix};
 
 static ORDER: ProcessLocal<PlainMutex<Order>> = ProcessLocal::new();
 
@@ -42,18 +42,13 @@ pub(in super::super) fn check(
     // A forked child has another graph, so its hashes differ from those that its parent left in the cache.
     let order = ORDER.get();
     // The sites count too, since an excuse may cover only some of them.
-    let mut hash = mix_lock(
-        (ptr::from_ref(order).addr() ^ ptr::from_ref(wanted.site).addr()) as u64,
-        wanted.lock,
-        wanted.access as u64,
-    );
+    let mut hash = mix(0, ptr::from_ref(order).addr() as u64);
+    hash = mix(hash, ptr::from_ref(wanted.site).addr() as u64);
+    hash = mix_lock(hash, wanted.lock, wanted.access as u64);
     for one in held.iter() {
         let hold = one.record.hold().unwrap_or(Hold::Shared);
-        hash = mix_lock(
-            hash ^ one.record.site_address() as u64,
-            one.lock(),
-            hold as u64,
-        );
+        hash = mix(hash, one.record.site_address() as u64);
+        hash = mix_lock(hash, one.lock(), hold as u64);
     }
     let is_seen = set_of(hash).iter().any(|seen| seen.load(Relaxed) == hash);
     if is_seen || handler::is_reporting() || !can_wait() {

@@ -1,8 +1,8 @@
 //! Which lock was taken under which.
 //!
-//! A lock's node has the edges that lead to it, and the ids of those that lead from it. Nothing else refers
-//! to the node but by the lock's id, so a lock is forgotten as soon as it is dropped. What other nodes have
-//! of it is passed over, and goes when their maps would grow.
+//! A lock's node has the edges that lead to it, and the ids of those that lead from it. Other nodes name it by
+//! the lock's id, which dies with the lock. So a drop need not visit them: they pass over dead ids, and throw
+//! them out when their maps would grow.
 //!
 //! Each node has a *level*, and no edge leads to a lower one. So an edge that leads to a higher one closes
 //! no ring, and needs no search. `levels` deals with the others.
@@ -17,7 +17,7 @@ pub(super) struct Graph {
     /// The nodes, by the [place](LockId::place) of their locks. A lock takes over from the one before.
     index: Map<usize>,
     pub(super) nodes: Buffer<Node>,
-    /// No node is above this level, and none has started below its negative.
+    /// The highest level so far. A new node starts above this or below its negative, where it needs no search.
     pub(super) top: i64,
     /// How many walks there have been.
     pub(super) walks: u64,

@@ -26,9 +26,9 @@
 //! - a ring that was always taken under one common exclusive lock, or by class under one common class;
 //! - a ring in which, at any of its locks, a read only meets a read.
 //!
-//! A thread is checked while it has fewer than 128 holds, not counting re-entries. Once a pair of lines
-//! has closed a great many rings that were harmless or known, only the rings among the nearest few
-//! hundred steps are looked at for it. A forked child starts with no order.
+//! A thread's first 128 holds are followed, not counting re-entries, and its calls are not checked while it
+//! has all of those. Once a pair of lines has closed a great many rings that were harmless or known, only the
+//! rings among the nearest few hundred steps are looked at for it. A forked child starts with no order.
 //!
 //! ```
 //! use aqs::{Mutex, lock_order};

@@ -11,6 +11,12 @@ use crate::sys::{Buffer, Layer};
 
 const MAX_FRAMES: usize = 128;
 
+/// The modules whose frames are left out. A sink that locks has frames of their siblings below its own.
+const CHECK: [&str; 2] = [
+    "aqs::diagnostics::holds::lock_order",
+    "aqs::diagnostics::holds::tracked",
+];
+
 #[derive(Clone)]
 pub(super) struct Stack(Ref<Frames>);
 
@@ -59,9 +65,8 @@ impl Stack {
                 frames.push(format!("{address:#x}"));
             }
         }
-        let inside = frames
-            .iter()
-            .rposition(|it| it.contains("aqs::diagnostics::holds"));
+        let is_inside = |frame: &String| CHECK.iter().any(|module| frame.contains(module));
+        let inside = frames.iter().rposition(is_inside);
         let outside = frames.iter().skip(inside.map_or(0, |last| last + 1));
         let lines = outside
             .enumerate()
