@@ -2,15 +2,45 @@
 
 use std::sync::{Arc, Barrier};
 use std::thread;
+use std::time::Duration;
 
 use tokio::sync::watch;
 
-/// Deadlocks on the patch that its argument names, which `AQS_DEADLOCK=abort` then reports.
 fn main() {
-    if std::env::args().any(|argument| argument == "0.13") {
-        let mutex = parking_lot::Mutex::new(());
-        drop((mutex.lock(), mutex.lock()));
+    match std::env::args().nth(1).as_deref() {
+        Some("0.12") => deadlock_in_tokio(),
+        Some("0.13") => wait_for_itself(),
+        Some("inversion") => invert_on_a_detached_thread(),
+        Some("slow") => hold_for_long(),
+        other => panic!("unknown scene {other:?}"),
     }
+}
+
+fn wait_for_itself() {
+    let mutex = parking_lot::Mutex::new(());
+    drop((mutex.lock(), mutex.lock()));
+}
+
+/// One lock is of each patch.
+fn invert_on_a_detached_thread() {
+    let (first, second) = (parking_lot::Mutex::new(()), older::Mutex::new(()));
+    drop((first.lock(), second.lock()));
+    let thread = thread::spawn(move || drop((second.lock(), first.lock())));
+    while !thread.is_finished() {
+        thread::sleep(Duration::from_millis(1));
+    }
+}
+
+fn hold_for_long() {
+    let mutex = older::Mutex::new(());
+    thread::scope(|scope| {
+        let _guard = mutex.lock();
+        scope.spawn(|| drop(mutex.lock()));
+        thread::sleep(Duration::from_secs(7));
+    });
+}
+
+fn deadlock_in_tokio() {
     // A `watch` channel keeps its value under the read-write lock that tokio's feature chooses.
     let [first, second] = [1, 2].map(|value| Arc::new(watch::channel(value)));
     let both_read = Arc::new(Barrier::new(2));
