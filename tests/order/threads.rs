@@ -59,19 +59,24 @@ fn a_forked_child_learns_an_order_that_its_parent_knew() {
 fn a_child_that_is_forked_while_the_profile_starts_can_start_it_too() {
     let child = crate::support::in_child(&[], || {
         let starter = std::thread::spawn(aqs::profile::start);
+        let mut children = vec![];
         while !starter.is_finished() {
-            let mut status = 0;
             // SAFETY: The child uses only the profile, and exits here.
-            unsafe {
-                match libc::fork() {
-                    0 => {
-                        libc::alarm(20);
-                        aqs::profile::start();
-                        libc::_exit(0)
-                    }
-                    child => assert_eq!(libc::waitpid(child, &mut status, 0), child),
+            children.push(unsafe {
+                let child = libc::fork();
+                if child == 0 {
+                    libc::alarm(20);
+                    libc::usleep(50_000);
+                    aqs::profile::start();
+                    libc::_exit(0);
                 }
-            }
+                child
+            });
+        }
+        for child in children {
+            let mut status = 0;
+            // SAFETY: The pointer is to a live local.
+            assert_eq!(unsafe { libc::waitpid(child, &mut status, 0) }, child);
             assert_eq!(status, 0);
         }
     });

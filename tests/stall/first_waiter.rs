@@ -297,23 +297,18 @@ fn a_notified_waiter_passes_a_stalled_one_in_time_however_many_are_behind_it() {
                 .map(|_| Instant::now())
                 .unwrap()
         };
-        let [first, second] =
-            [(); 2].map(|()| Actor::start(listen).queued(|id| changed.waiters().contains(&id)));
-        let crowd: Vec<_> = (0..400).map(|_| thread::spawn(listen)).collect();
-        eventually(|| changed.waiters().len() == 402);
-        // The second one learns of its notification only when all the others have been counted.
-        let stalls = (first.stall_in_its_sleep(), second.stall_in_its_sleep());
-        // The timers of the crowd run out first, so that none of them passes for it.
-        thread::sleep(Duration::from_millis(500));
+        let listener = |_| Actor::start(listen).queued(|id| changed.waiters().contains(&id));
+        let mut others: Vec<_> = (0..200).map(listener).collect();
+        let mut stalls: Vec<_> = others.iter().map(Actor::stall_in_its_sleep).collect();
         let guard = mutex.lock().unwrap();
         changed.notify_all();
-        drop(stalls.1);
-        eventually(|| second.is_asleep());
+        // The second learns of its notification only when all the others have been counted.
+        let (second, _) = (others.remove(1), stalls.remove(1));
+        thread::sleep(Duration::from_millis(5));
         let (released, ()) = (Instant::now(), drop(guard));
         let time = second.outcome() - released;
-        drop(stalls.0);
-        first.outcome();
-        crowd.into_iter().for_each(|it| _ = it.join().unwrap());
+        drop(stalls);
+        others.into_iter().for_each(|it| _ = it.outcome());
         time
     };
     watchdog(move || assert!(best_time(trial, GOOD) <= GOOD));
