@@ -5,21 +5,42 @@
 /// A thread-local with a destructor would not do. glibc lets go of the library after running that,
 /// and before it runs the destructors of keys.
 pub(crate) fn stay_loaded() {
-    // The loaders of musl and Apple never unload a library that has thread-locals.
     #[cfg(all(
         any(all(target_os = "linux", target_env = "gnu"), target_os = "android"),
         not(miri),
         not(target_feature = "crt-static")
     ))]
-    {
-        let address = stay_loaded as *const libc::c_void;
-        // SAFETY: Zeros are a `Dl_info`.
-        let mut library: libc::Dl_info = unsafe { std::mem::zeroed() };
-        // SAFETY: The call only looks the address up.
-        if !is_in_program(address.addr()) && unsafe { libc::dladdr(address, &mut library) } != 0 {
-            // SAFETY: The name is the loader's own, and `RTLD_NOLOAD` runs no code.
-            unsafe { libc::dlopen(library.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
+    if is_in_program((stay_loaded as *const ()).addr()) {
+        return;
+    }
+    // The loaders of musl and Apple never unload a library that has thread-locals.
+    #[cfg(all(
+        any(
+            all(target_os = "linux", target_env = "gnu"),
+            target_os = "android",
+            target_os = "freebsd",
+            target_os = "netbsd",
+            target_os = "illumos"
+        ),
+        not(miri),
+        not(target_feature = "crt-static")
+    ))]
+    // SAFETY: Zeros are a `Dl_info`. The name is the loader's own, and `RTLD_NOLOAD` runs no code.
+    unsafe {
+        let mut library: libc::Dl_info = std::mem::zeroed();
+        if libc::dladdr(stay_loaded as *const libc::c_void, &mut library) != 0 {
+            libc::dlopen(library.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD);
         }
+    }
+    #[cfg(all(windows, not(miri)))]
+    {
+        use windows_sys::Win32::System::LibraryLoader::{
+            GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN,
+            GetModuleHandleExW,
+        };
+        let flags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
+        // SAFETY: With these flags the name is an address, which the call only looks up.
+        unsafe { GetModuleHandleExW(flags, stay_loaded as *const u16, &mut std::ptr::null_mut()) };
     }
 }
 

@@ -162,5 +162,6 @@ pub(crate) fn spawn(body: fn()) {
 /// Runs `body` on a thread that nobody joins, if the system can start one.
 #[cfg(not(all(unix, not(miri))))]
 pub(crate) fn spawn(body: fn()) {
+    super::loader::stay_loaded();
     _ = std::thread::Builder::new().spawn(body);
 }
