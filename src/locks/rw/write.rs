@@ -20,7 +20,7 @@ use crate::spin;
 use crate::synchronizer::{
     AcquireError, Attempt, NotHeld, Released, Rules, State, Suspension, Verdict, Wait, WaitOutcome,
 };
-use crate::sys::{Identity, cold_path};
+use crate::sys::{Identity, cold_path, shim};
 
 /// How long a write's first attempt waits for short reads to leave their shards.
 const DRAINING: Duration = spin::nanos(400);
@@ -50,6 +50,7 @@ impl<H: Holder> RwCore<H> {
         let Some(caller) = H::cached_caller() else {
             return false;
         };
+        shim::prefetch_for_write(self);
         if H::IS_REENTRANT && self.holder().records_of(caller) > 0 {
             let writes = Counts::of(self.state()).writes();
             return writes > 0 && self.add_as_writer(writes, Counts::WRITE).is_ok();
