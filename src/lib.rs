@@ -106,6 +106,7 @@ pub mod rules {
 #[doc = include_str!("../docs/choosing.md")]
 #[doc = include_str!("../docs/deadlocks.md")]
 #[doc = include_str!("../docs/java.md")]
+#[doc = include_str!("../docs/recipes.md")]
 #[doc = include_str!("../docs/synchronizer.md")]
 #[cfg_attr(feature = "lock_api", doc = include_str!("../docs/migrating.md"))]
 struct Manual;
