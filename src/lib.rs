@@ -29,7 +29,7 @@
 //!
 //! | Your load | [`Policy`] |
 //! |---|---|
-//! | most loads | `NonFair`, the default: fast, and the first waiter is passed for only about 1 ms |
+//! | most loads | `NonFair`, the default: fast, and a first waiter that has a core is passed for about 1 ms |
 //! | needs the order of the queue kept | `Fair` |
 //! | rare writes, even if readers seldom overlap | `ShardedReads` |
 //! | one side must always go first | `WriterPreferred` or `ReaderPreferred` |

@@ -15,7 +15,7 @@ use crate::synchronizer::{Attempt, Observer, Plan, Wait};
 pub enum Policy {
     /// Fast, and starves nobody. An arrival may pass the queue, except that a new reader yields
     /// when a writer is in it. A first waiter that has been passed over for about a
-    /// millisecond goes next.
+    /// millisecond goes next, once it has a core.
     ///
     /// Once readers meet, and while writes are rare, it *shards* reads: readers write no shared
     /// cache line, and a writer pays to look for them.

@@ -235,7 +235,7 @@ impl MonitorHandle {
 fn wake_front_if_needed(monitor: &Monitor) {
     if monitor.summary.load().needs_wake_up() {
         PASSES.with(|passes| passes.set(0));
-        monitor.wake_front(shim::now());
+        monitor.wake_front_with(Summary::RELEASED, shim::now());
     }
 }
 
@@ -244,8 +244,8 @@ shim::thread_local! {
     static PASSES: Cell<u8> = const { Cell::new(0) };
 }
 
-/// Counts a pass, and returns true if the count has at most three significant bits, so that the backstop
-/// comes at most a quarter late however slow the passes are. Fast ones pay for the clock once in 32.
+/// Counts a pass, and returns true if the count has at most three significant bits, so that a releaser
+/// that passes slowly still notices the backstop in time. Fast passes pay for the clock once in 32.
 fn is_time_to_check() -> bool {
     let passes = PASSES.with(|passes| {
         passes.set(passes.get().checked_add(1).unwrap_or(128));

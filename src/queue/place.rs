@@ -143,9 +143,11 @@ impl<'a> Place<'a> {
         self.monitor().help_wake_crowd(&self.node, now);
     }
 
-    /// Has arrivals stop passing the front, where the caller has waited for long enough.
+    /// Has arrivals stop passing the front, where the caller has waited for long enough, if a release has
+    /// woken it in vain. A timer is no sign that anybody has passed it.
     pub(crate) fn make_overdue(&self) {
-        if !self.monitor().summary.load().has(Summary::OVERDUE) {
+        let summary = self.monitor().summary.load();
+        if summary.has(Summary::RELEASED) && !summary.has(Summary::OVERDUE) {
             (self.monitor().summary).modify(|summary| summary.with(Summary::OVERDUE));
         }
     }

@@ -1,7 +1,7 @@
 //! One word that sums a queue up, so that arrivals and releasers need not walk it.
 //!
 //! ```text
-//!  63       45 44        25 24         5 4     0
+//!  63       45 44        26 25         7 6     0
 //! ┌───────────┬────────────┬────────────┬───────┐
 //! │ exclusive │  waiters   │   users    │ flags │
 //! └───────────┴────────────┴────────────┴───────┘
@@ -36,15 +36,17 @@ impl Summary {
     pub(super) const HAND_OFF: Self = Self(1 << 3);
     /// A hint for arrivals that could spin: the last hold that was timed was brief.
     pub(super) const BRIEF_HOLDS: Self = Self(1 << 4);
+    /// It was a release that woke the front, and not the timer of a waiter behind it.
+    pub(super) const RELEASED: Self = Self(1 << 5);
 
     /// The flags that describe a wake-up, and those that describe how long the front has waited.
-    pub(super) const WAKE_UP: Self = Self::WOKEN.with(Self::EXPIRED);
+    pub(super) const WAKE_UP: Self = Self::WOKEN.with(Self::EXPIRED).with(Self::RELEASED);
     pub(super) const SENIORITY: Self = Self::OVERDUE.with(Self::HAND_OFF);
 
-    pub(super) const USER: Self = Self(1 << 5);
-    const WAITER: u64 = 1 << 25;
+    pub(super) const USER: Self = Self(1 << 7);
+    const WAITER: u64 = 1 << 26;
     const EXCLUSIVE: u64 = 1 << 45;
-    const COUNT: u64 = (1 << 20) - 1;
+    const COUNT: u64 = (1 << 19) - 1;
 
     /// The counts of one waiter in `mode`, apart from its being a user.
     pub(super) fn waiter(mode: Mode) -> Self {

@@ -58,7 +58,12 @@ pub(super) fn first_sleep(ahead: u64) -> Duration {
 impl Monitor {
     /// Wakes the front. `WOKEN` is set first, so that the answer cannot come before it.
     pub(super) fn wake_front(&self, now: Instant) {
-        if self.reserve(Summary::WOKEN, now) && !self.unpark_front(now) {
+        self.wake_front_with(Summary::EMPTY, now);
+    }
+
+    /// The same, and sets `flags` too.
+    pub(super) fn wake_front_with(&self, flags: Summary, now: Instant) {
+        if self.reserve(Summary::WOKEN.with(flags), now) && !self.unpark_front(now) {
             self.expire_wake_up();
         }
     }

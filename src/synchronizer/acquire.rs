@@ -46,8 +46,8 @@ use crate::spin::{self, Approach, Obstacle};
 use crate::sys::earliest;
 use crate::sys::shim::{self, Instant};
 
-/// How long a waiter at the front lets arrivals pass. If it is woken in vain after that, it goes
-/// next. With its wake-ups and the holds then in progress, it so waits for about a millisecond.
+/// How long a waiter at the front lets arrivals pass. If a release wakes it in vain after that, it
+/// goes next. With its wake-ups and the holds then in progress, it so waits for about a millisecond.
 const PATIENCE: Duration = Duration::from_micros(200);
 
 /// How an acquisition ends.
@@ -152,15 +152,14 @@ impl Acquire<'_> {
         mut now: Instant,
     ) -> Outcome {
         let _cancellation = self.wait.token().map(|token| token.listen_from(place));
-        let (mut spins, mut was_woken, mut at_front_since) = (true, false, None);
+        let (mut spins, mut at_front_since) = (true, None);
         loop {
             let round = place.parker().begin_round();
             self.wait.check_cancelled()?;
 
             let step = if place.has_turn(now) {
-                let due = *at_front_since.get_or_insert(now) + PATIENCE;
-                // The end of its own timer is no sign that anybody has passed it.
-                let is_overdue = was_woken && (!shim::HAS_CLOCK || now >= due);
+                let is_overdue =
+                    !shim::HAS_CLOCK || now >= *at_front_since.get_or_insert(now) + PATIENCE;
                 self.take_turn(place, spins, is_overdue)
             } else if now >= timer.due() {
                 self.check_predecessors(place, &mut timer, now)
@@ -183,7 +182,6 @@ impl Acquire<'_> {
                     now = shim::now();
                     // If only a timer has woken the thread, there is nothing to spin for.
                     spins = place.note_wake_up(now);
-                    was_woken = place.parker().is_woken();
                 }
                 Advice::Pass => {
                     if let Break(outcome) = self.attempt(Position::Barging) {

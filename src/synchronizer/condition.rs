@@ -1,4 +1,4 @@
-//! Conditions. A notification moves a waiter to its lock's queue and wakes it. `Condition`'s waiters
+//! Conditions. A notification moves a waiter to its lock's queue. `Condition`'s waiters
 //! take the lock back in that order. `Condvar`'s first compete with arrivals, unless the mutex is
 //! fair. `Engine::await_condition` has the waiter's side.
 

@@ -1,6 +1,7 @@
 //! A sleeper's one timer, which keeps a stalled thread from holding it up for ever.
 //!
-//! The timer first runs for as long as a woken waiter has to answer, and longer in a long queue. After
+//! The timer first runs for as long as a woken waiter has to answer, and longer in a long queue. If only a
+//! waiter that may be passed kept the thread out, it runs until that one's wake-up expires. After
 //! that it is set for the end of a pending wake-up, or else for nearly the time waited so far, so a long wait costs
 //! next to nothing.
 

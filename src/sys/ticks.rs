@@ -1,4 +1,4 @@
-//! A clock for timing holds, which is the processor's counter where that runs at a steady rate.
+//! A clock for timing holds, which on x86-64 is the processor's counter, if that runs at a steady rate.
 //!
 //! The crates that offer this lead to parking_lot through their dependencies for the web. Under the patches
 //! that is a cycle, which Cargo refuses.
@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::Layer;
 use super::pool::{OnceRef, Pool, Pooled};
-use super::shim::{self, Instant};
+use super::shim::{self, AtomicU32, Instant};
 
 enum Clock {
     Counter { nanos_per_tick: f64 },
@@ -34,9 +34,11 @@ pub(crate) fn calibrate() {
             };
         }
         let (start, first) = read_both();
-        super::sleep_until(start + Duration::from_millis(1));
+        // One sleep ends even if the clock stands still.
+        shim::futex::wait(&AtomicU32::new(0), 0, Some(Duration::from_millis(1)));
         let (end, last) = read_both();
-        let nanos_per_tick = (end - start).as_nanos() as f64 / last.wrapping_sub(first) as f64;
+        let nanos_per_tick = end.saturating_duration_since(start).as_nanos() as f64
+            / last.wrapping_sub(first) as f64;
         Clock::Counter { nanos_per_tick }
     });
 }
@@ -56,7 +58,7 @@ fn read_both() -> (Instant, u64) {
 pub(crate) fn now() -> Option<u64> {
     CLOCK.get().map(|clock| match *clock {
         Clock::Counter { .. } => counter::read(),
-        Clock::System { origin } => (shim::now() - origin).as_nanos() as u64,
+        Clock::System { origin } => shim::now().saturating_duration_since(origin).as_nanos() as u64,
     })
 }
 

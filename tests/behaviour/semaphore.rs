@@ -221,11 +221,11 @@ fn a_waiter_that_nobody_has_passed_holds_no_arrival_back_however_long_it_waits()
     watchdog(|| {
         let semaphore = Semaphore::new(3);
         thread::scope(|scope| {
-            let greedy = queue(scope, &semaphore, 5, Wait::forever());
+            let greedy = [(); 2].map(|()| queue(scope, &semaphore, 5, Wait::forever()));
             thread::sleep(Duration::from_millis(150));
             semaphore.acquire().forget();
-            semaphore.add_permits(3);
-            assert_eq!(greedy.join().unwrap(), Ok(()));
+            semaphore.add_permits(8);
+            assert_eq!(greedy.map(|it| it.join().unwrap()), [Ok(()); 2]);
         });
     });
 }

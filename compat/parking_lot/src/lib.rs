@@ -74,7 +74,7 @@ pub fn before_wait() {
     aqs::__raw::listen_for_deadlocks(deadlock::record);
 }
 
-/// A mutex. An arrival may pass the queue, for about a millisecond at most.
+/// A mutex. An arrival may pass the queue, for about a millisecond once its first waiter has a core.
 pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;
 
 /// The hold on a [`Mutex`], released on drop.

@@ -14,7 +14,7 @@ use crate::synchronizer::{AcquireError, Wait};
 /// A mutex that can stand in for [`std::sync::Mutex`].
 ///
 /// Unlike std's, it reports a [deadlock](crate::deadlock), as when a thread locks it twice, and a
-/// waiter is passed for about a millisecond at most. It adds a choice of [`Policy`],
+/// waiter that has a core is passed for about a millisecond. It adds a choice of [`Policy`],
 /// [timeouts and cancellation](Self::lock_with) and a [`status`](Self::status).
 ///
 /// For a mutex that its owner can lock again, see [`ReentrantLock`](crate::ReentrantLock).

@@ -19,7 +19,9 @@ pub(crate) fn stay_loaded() {
             all(target_os = "linux", target_env = "gnu"),
             target_os = "android",
             target_os = "freebsd",
+            target_os = "dragonfly",
             target_os = "netbsd",
+            target_os = "openbsd",
             target_os = "illumos"
         ),
         not(miri),
