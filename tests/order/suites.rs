@@ -257,3 +257,14 @@ fn a_lock_keeps_its_class_behind_a_trait_object() {
     };
     assert_eq!(reports_in(&[BY_CLASS], suite), 1);
 }
+
+#[test]
+#[cfg(unix)]
+fn an_inversion_fails_a_process_that_calls_exit() {
+    let child = in_child(&[("AQS_LOCK_ORDER", "fail"), BY_CLASS], || {
+        Store::default().flush();
+        Store::default().query();
+        std::process::exit(0);
+    });
+    assert_eq!(child.status.code(), Some(1), "{child:?}");
+}

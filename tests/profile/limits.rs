@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use aqs::{Mutex, profile};
 
-use crate::harness::{HOLD, count_of_waits, in_processes, time_out, while_held};
+use crate::harness::{HOLD, in_processes, time_out, while_held};
 
 thread_local! {
     static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
@@ -112,6 +112,7 @@ fn each_of_thousands_of_calls_has_its_own_row() {
 fn a_forked_child_has_none_of_its_parents_waits() {
     use std::thread;
 
+    use crate::harness::count_of_waits;
     use crate::support::eventually;
 
     let program = || {

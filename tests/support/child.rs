@@ -31,7 +31,12 @@ pub fn in_child(variables: &[(&str, &str)], body: impl FnOnce()) -> Child {
             process::exit(124);
         });
         body();
-        process::exit(0);
+        unsafe extern "C" {
+            safe fn exit(status: std::ffi::c_int) -> !;
+        }
+        // This is how a process ends when `main` returns. On Windows, std's `exit` does less.
+        _ = std::io::Write::flush(&mut std::io::stdout());
+        exit(0);
     }
     let output = this_test()
         .arg("--nocapture")

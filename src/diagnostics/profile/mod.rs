@@ -47,7 +47,7 @@
 // | `environment` | `AQS_PROFILE` |
 // | `report`, `hold_site`, `text` | what the user is told |
 //
-// Counting a wait or a hold never calls the global allocator. Off Unix, starting the periodic thread does.
+// Counting a wait or a hold never calls the global allocator.
 
 #![forbid(unsafe_code)]
 

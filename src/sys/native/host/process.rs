@@ -159,9 +159,31 @@ pub(crate) fn spawn(body: fn()) {
     });
 }
 
-/// Runs `body` on a thread that nobody joins, if the system can start one.
-#[cfg(not(all(unix, not(miri))))]
+/// The same on Windows.
+#[cfg(all(windows, not(miri)))]
 pub(crate) fn spawn(body: fn()) {
+    use std::ffi::c_void;
+    use std::{mem, ptr};
+
+    use windows_sys::Win32::Foundation::CloseHandle;
+    use windows_sys::Win32::System::Threading::CreateThread;
+
+    extern "system" fn start(body: *mut c_void) -> u32 {
+        // SAFETY: `spawn` has passed a function of this type.
+        unsafe { mem::transmute::<*mut c_void, fn()>(body)() };
+        0
+    }
     super::loader::stay_loaded();
+    // SAFETY: The null pointers ask for the defaults, and the handle is ours to close.
+    unsafe {
+        let thread = CreateThread(ptr::null(), 0, Some(start), body as _, 0, ptr::null_mut());
+        if !thread.is_null() {
+            CloseHandle(thread);
+        }
+    }
+}
+
+#[cfg(any(not(any(unix, windows)), miri))]
+pub(crate) fn spawn(body: fn()) {
     _ = std::thread::Builder::new().spawn(body);
 }
