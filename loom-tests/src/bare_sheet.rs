@@ -35,6 +35,11 @@ impl BareSheet {
         (self.0.get()).is_some_and(|sheet| sheet.erase_read(Some(OsThread::current()), drop))
     }
 
+    /// Erases a read as a thread does that may not have taken it.
+    pub fn erase_any(&self) -> bool {
+        (self.0.get()).is_some_and(|sheet| sheet.erase_read(None, drop))
+    }
+
     /// Each reader, and the line at which it read.
     pub fn reads(&self) -> Vec<(OsThread, u32)> {
         let holders = self.0.get().into_iter().flat_map(|sheet| sheet.holders());

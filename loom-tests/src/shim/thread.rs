@@ -28,9 +28,13 @@ pub fn scope<'env, T>(body: impl FnOnce(&Scope<'env>) -> T) -> T {
         env: PhantomData,
     };
     let result = body(&scope);
+    // While it joins, the caller counts as ended, so that one of those threads can let time pass.
+    execution::with(|execution| execution.ended += 1);
+    resume_stager();
     for thread in scope.threads.into_inner() {
         thread.join().expect("a panic ends the process");
     }
+    execution::with(|execution| execution.ended -= 1);
     result
 }
 

@@ -159,8 +159,11 @@ fn a_long_waiter_never_wakes_spuriously() {
                 let ended = wait_and_write(&lock, &changed, Wait::forever());
                 assert_eq!(ended, (WaitOutcome::Notified, 1));
             });
-            let_time_pass(Duration::from_secs(10));
-            wake_spuriously();
+            // The first early return could be taken for the end of a crowd's timer.
+            for _ in 0..2 {
+                let_time_pass(Duration::from_secs(10));
+                wake_spuriously();
+            }
             write(&lock);
             changed.notify_one();
         });

@@ -87,8 +87,13 @@ fn each_holder_of_the_diagnostics_mutex_comes_after_the_last() {
 
 /// A reader that finds the sheet's one slot for reads in use takes another sheet.
 #[test]
-fn a_reader_that_reuses_a_slot_of_a_sheet_comes_after_its_last_holder() {
-    let found = model(|| {
+fn a_reader_that_reuses_a_record_comes_after_its_last_holder() {
+    reuse_a_record_after(BareSheet::erase);
+    reuse_a_record_after(BareSheet::erase_any);
+}
+
+fn reuse_a_record_after(erase: fn(&BareSheet) -> bool) {
+    let found = model(move || {
         let sheet = BareSheet::new();
         let before = unexplored(|| (sheet.record(), allocations()).1);
         let earlier = Cell::new(false);
@@ -99,7 +104,7 @@ fn a_reader_that_reuses_a_slot_of_a_sheet_comes_after_its_last_holder() {
                 has_reused = allocations() == before && earlier.get();
             });
             earlier.set(true);
-            assert!(sheet.erase());
+            assert!(erase(&sheet));
         });
         has_reused
     });

@@ -2,7 +2,7 @@
 //! row has two shards, so the first and the third thread share one.
 
 use aqs_model::__raw::{self as raw, Reads, TransferableTenure};
-use aqs_model::harness::{Cell, scope, unexplored};
+use aqs_model::harness::{self, Bounds, Cell, scope, unexplored};
 use aqs_model::{OsThread, Policy, Wait};
 
 use crate::progress::is_held;
@@ -52,7 +52,9 @@ fn a_read_races_a_write(new_lock: fn() -> Box<Lock>) {
         let lock = new_lock();
         let seen = scope(|scope| {
             scope.spawn(|| _ = write(&lock));
-            (read(&lock), rest()).0
+            // The reader may queue behind a writer that needs its timer, so another thread lets time pass.
+            scope.spawn(rest);
+            read(&lock)
         });
         assert_eq!(finish(&lock), 1);
         seen
@@ -191,7 +193,12 @@ fn a_try_that_fails_makes_no_other_try_fail() {
 /// The third thread finds the first in its shard, and the first then leaves.
 #[test]
 fn a_reader_adds_a_row_as_a_writer_scans() {
-    let has_written = model(|| {
+    let bounds = Bounds {
+        preemptions: 3,
+        preemption_cap: 3,
+        ..USUAL
+    };
+    let has_written = harness::explore(bounds, || {
         let (lock, mut has_written) = (sharded_lock(), false);
         let guard = lock.read().unwrap();
         scope(|scope| {
@@ -280,7 +287,7 @@ fn a_release_without_a_receipt_comes_before_the_write() {
 /// The stranger takes the other thread's hold, or even one that it is about to retract.
 #[test]
 fn a_stranger_releases_as_the_shards_own_thread_comes_and_goes() {
-    for reads in [1, 2] {
+    for reads in [1, 2, 3] {
         model(move || {
             let lock = transferable_lock(reads);
             scope(|scope| {

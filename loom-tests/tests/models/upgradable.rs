@@ -1,5 +1,6 @@
 //! The upgradable slot of `nonpoison::RwLock`.
 
+use std::mem;
 use std::time::Duration;
 
 use aqs_model::Policy;
@@ -165,5 +166,18 @@ fn a_slot_that_was_taken_over_is_not_freed_by_its_last_owner() {
             drop(guard);
         });
         assert!(!lock.is_locked());
+    });
+}
+
+#[test]
+fn a_rival_gives_way_to_a_writer_that_has_kept_the_slot() {
+    model(|| {
+        let (lock, mut rival_has_it) = (RwLock::new(()), false);
+        let kept = scope(|scope| {
+            scope.spawn(|| rival_has_it = lock.try_upgradable_read().map(mem::forget).is_some());
+            lock.try_write()
+                .map(RwLockWriteGuard::downgrade_to_upgradable)
+        });
+        assert!(!(rival_has_it && kept.is_some()));
     });
 }
