@@ -380,6 +380,9 @@ fn the_default_policy_shards_once_its_readers_keep_meeting() {
             let first_reader = lock.status().first_reader();
             assert_eq!(first_reader, Some(OsThread::current()));
         });
+        // `status` closes the gate for a moment, which can put the sharding off until they meet again.
+        let meet = || (0..3).for_each(|_| _ = read(&lock));
+        unexplored(|| scope(|scope| _ = scope.spawn(meet)));
         drop(guard);
         let _guard = lock.read();
         let beside = || assert!(is_sharded(&lock));

@@ -8,7 +8,7 @@ use aqs_model::harness::{self, Cell, let_time_pass, scope, unexplored};
 use aqs_model::nonpoison::{self, RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 
 use crate::support::{
-    NO_PREEMPTION, USUAL, bump, deep_model, large_model, model, with_and_without_timers,
+    LARGE, NO_PREEMPTION, USUAL, bump, deep_model, large_model, model, with_and_without_timers,
 };
 
 /// Reads, upgrades and writes, checking that no other write came in between.
@@ -32,10 +32,11 @@ fn two_upgradable_readers_take_turns() {
 
 #[test]
 fn the_read_of_a_rival_for_the_slot_fails_no_try_upgrade() {
-    large_model(|| {
+    with_and_without_timers(LARGE, |rest| {
         let lock = RwLock::new(Cell::new(0));
         scope(|scope| {
             scope.spawn(|| drop(lock.upgradable_read()));
+            scope.spawn(rest);
             assert!(RwLockUpgradableReadGuard::try_upgrade(lock.upgradable_read()).is_ok());
         });
     });
@@ -172,12 +173,18 @@ fn a_slot_that_was_taken_over_is_not_freed_by_its_last_owner() {
 #[test]
 fn a_rival_gives_way_to_a_writer_that_has_kept_the_slot() {
     model(|| {
-        let (lock, mut rival_has_it) = (RwLock::new(()), false);
-        let kept = scope(|scope| {
-            scope.spawn(|| rival_has_it = lock.try_upgradable_read().map(mem::forget).is_some());
-            lock.try_write()
-                .map(RwLockWriteGuard::downgrade_to_upgradable)
+        let (lock, mut is_kept) = (RwLock::new(()), false);
+        // The rival's first call readies its fast path.
+        unexplored(|| drop(lock.upgradable_read()));
+        let rival = scope(|scope| {
+            scope.spawn(|| {
+                let kept = lock
+                    .try_write()
+                    .map(RwLockWriteGuard::downgrade_to_upgradable);
+                is_kept = kept.map(mem::forget).is_some();
+            });
+            lock.try_upgradable_read()
         });
-        assert!(!(rival_has_it && kept.is_some()));
+        assert!(!(is_kept && rival.is_some()));
     });
 }
