@@ -96,9 +96,9 @@ impl Policy {
         observer: &mut dyn Observer,
     ) {
         if self.is_non_fair() && !wait.is_try() && self.is_open_to(mode, queue) {
-            spin::give_way(lock, || {
+            spin::give_way(lock, |pause| {
                 observer.blocked();
-                wait.check_expired().is_ok()
+                wait.outlasts(pause)
             });
         }
     }

@@ -26,8 +26,6 @@ pub(crate) struct Shard {
     /// Threads that share the shard can lose each other's counts. Only heuristics read them.
     grants: PlainU32,
     sharded_writes: PlainU32,
-    /// The time of its thread's last heating.
-    pub(crate) last_heating: PlainU64,
     /// For the holds that its threads have in the state.
     pub(super) counters: Counters,
 }
@@ -99,7 +97,6 @@ impl Row {
                 reader: AtomicU32::new(VACANT),
                 grants: PlainU32::new(0),
                 sharded_writes: PlainU32::new(0),
-                last_heating: PlainU64::new(0),
                 counters: Counters::new(),
             })
         }))
@@ -161,10 +158,18 @@ impl Shards {
 
     /// A shard in which `thread` could read. If its own is taken, the thread moves out of the first row,
     /// which stays its second choice.
+    #[inline]
     pub(crate) fn vacant_for(&self, thread: OsThread) -> Option<&Shard> {
-        if self.shard_of(thread).reader().is_some() {
-            self.own_row(thread).get_or_init(Row::new);
+        let own = self.shard_of(thread);
+        match own.reader() {
+            None => Some(own),
+            Some(_) => self.move_out(thread),
         }
+    }
+
+    #[cold]
+    fn move_out(&self, thread: OsThread) -> Option<&Shard> {
+        self.own_row(thread).get_or_init(Row::new);
         self.used_by(thread).find(|shard| shard.reader().is_none())
     }
 

@@ -4,7 +4,7 @@
 //! In turns they stay put, but only one thread works. Which wins depends on the sections, the data
 //! and the machine, so the threads measure it. The clock divides time into cycles. Each begins with
 //! a *trial*, in which nobody gives way, and a thread that collides notes the lock's rate of grants.
-//! For the rest of the cycle, a thread that collides stays off the lock for as long as the others
+//! For the rest of the cycle, a thread that keeps colliding stays off the lock for as long as the others
 //! beat that rate without it.
 
 use std::cell::Cell;
@@ -17,16 +17,20 @@ use crate::sys::shim::{self, Instant};
 const CYCLE: Duration = Duration::from_millis(2);
 const TRIAL: Duration = Duration::from_micros(80);
 
-/// The longest that a thread gives way for.
-const TURN: Duration = pause::nanos(40_000);
+/// The longest that a thread gives way for. At each change of turns the data that the lock guards moves
+/// to another core, and a short turn would be spent on that.
+const TURN: Duration = pause::nanos(200_000);
 
 /// A thread first looks at the lock again after the time of this many grants. Later gaps double.
 const FIRST_LOOK: u32 = 16;
 
+/// Beside grants that take longer than this, the travel of a cache line is too little to gain.
+const LONGEST_PERIOD: Duration = Duration::from_nanos(625);
+
 /// How often in a row giving way may fail to pay before the thread stops it for the cycle.
 const CHANCES: u8 = 2;
 
-/// A thread that is not taking turns reads the clock at one collision in so many.
+/// A thread that is neither measuring nor taking turns reads the clock at one collision in so many.
 const SAMPLING: u8 = 16;
 
 /// A lock's count of its grants. It may wrap around, and it may miss some.
@@ -69,6 +73,8 @@ struct Trial {
     /// The time for each grant while the threads overlap.
     period: Option<Duration>,
     chances: u8,
+    /// The [`time_of_day`] of its last collision outside a trial.
+    last_collision: Duration,
 }
 
 thread_local! {
@@ -78,9 +84,9 @@ thread_local! {
 }
 
 /// Follows a collision on `lock`, and keeps the caller off it for a while if that pays. It first asks
-/// whether it `may_pause`.
+/// whether it `may_pause` for so long.
 #[inline]
-pub(crate) fn give_way(lock: &dyn Traffic, may_pause: impl FnOnce() -> bool) {
+pub(crate) fn give_way(lock: &dyn Traffic, may_pause: impl FnOnce(Duration) -> bool) {
     match SKIPS.get().checked_sub(1) {
         _ if TURN.is_zero() => {}
         Some(rest) => SKIPS.set(rest),
@@ -92,21 +98,26 @@ pub(crate) fn give_way(lock: &dyn Traffic, may_pause: impl FnOnce() -> bool) {
     }
 }
 
-/// Returns whether the thread is taking turns.
-fn take_turn(lock: &dyn Traffic, may_pause: impl FnOnce() -> bool) -> bool {
-    let address = std::ptr::from_ref(lock).addr();
+/// Returns whether the thread is measuring or taking turns.
+fn take_turn(lock: &dyn Traffic, may_pause: impl FnOnce(Duration) -> bool) -> bool {
+    let (address, now) = (std::ptr::from_ref(lock).addr(), time_of_day());
     let known = LAST_TRIAL.get().filter(|trial| trial.lock == address);
-    if is_trial() {
+    if now.subsec_nanos() % CYCLE.subsec_nanos() < TRIAL.subsec_nanos() {
         LAST_TRIAL.set(Some(measure(address, Reading::of(lock), known)));
-    } else if let Some(mut trial) = known.filter(|trial| trial.chances > 0) {
-        let has_paid = trial
-            .period
-            .is_some_and(|period| may_pause() && stay_off(lock, period));
-        trial.chances = if has_paid { CHANCES } else { trial.chances - 1 };
-        LAST_TRIAL.set(Some(trial));
-        return trial.chances > 0;
+        return true;
     }
-    false
+    let Some(mut trial) = known.filter(|trial| trial.chances > 0) else {
+        return false;
+    };
+    // A thread that seldom comes costs the others little, so it does not wait for them.
+    if now.abs_diff(trial.last_collision) < TRIAL {
+        let pays = |period| period <= LONGEST_PERIOD && may_pause(TURN) && stay_off(lock, period);
+        let has_paid = trial.period.is_some_and(pays);
+        trial.chances = if has_paid { CHANCES } else { trial.chances - 1 };
+    }
+    trial.last_collision = now;
+    LAST_TRIAL.set(Some(trial));
+    trial.chances > 0
 }
 
 fn measure(lock: usize, now: Reading, known: Option<Trial>) -> Trial {
@@ -123,6 +134,7 @@ fn measure(lock: usize, now: Reading, known: Option<Trial>) -> Trial {
         start,
         period,
         chances: CHANCES,
+        last_collision: Duration::ZERO,
     }
 }
 
@@ -131,9 +143,6 @@ fn measure(lock: usize, now: Reading, known: Option<Trial>) -> Trial {
 /// The gaps double and are spun by count, so this ends even if the clock stands still.
 fn stay_off(lock: &dyn Traffic, period: Duration) -> bool {
     let (shortest, mut left) = (period * FIRST_LOOK, TURN);
-    if shortest > TURN / 4 {
-        return false;
-    }
     let (mut gap, mut last) = (shortest, Reading::of(lock));
     loop {
         pause::until(gap, || None::<()>);
@@ -150,8 +159,47 @@ fn stay_off(lock: &dyn Traffic, period: Duration) -> bool {
     }
 }
 
-/// The time of day can jump, but all threads agree on it without sharing an epoch.
-fn is_trial() -> bool {
-    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH);
-    now.unwrap_or_default().subsec_nanos() % CYCLE.subsec_nanos() < TRIAL.subsec_nanos()
+/// It can jump, but all threads agree on it without sharing an epoch.
+fn time_of_day() -> Duration {
+    (SystemTime::now().duration_since(SystemTime::UNIX_EPOCH)).unwrap_or_default()
+}
+
+#[cfg(all(test, not(aqs_loom), not(aqs_no_spin)))]
+mod tests {
+    use super::*;
+
+    struct Unused;
+
+    impl Traffic for Unused {
+        fn grants(&self) -> u16 {
+            0
+        }
+    }
+
+    /// How often a thread that has measured a busy lock asks to pause, with `gap` between two collisions.
+    fn pauses_asked_for(tries: usize, gap: Duration) -> usize {
+        let lock: &dyn Traffic = &Unused;
+        let asks = |_: &usize| {
+            let mut trial = measure(std::ptr::from_ref(lock).addr(), Reading::of(lock), None);
+            trial.period = Some(Duration::from_nanos(50));
+            LAST_TRIAL.set(Some(trial));
+            let mut has_asked = false;
+            for _ in 0..2 {
+                std::thread::sleep(gap);
+                take_turn(lock, |_| {
+                    has_asked = true;
+                    false
+                });
+            }
+            has_asked
+        };
+        (0..tries).filter(asks).count()
+    }
+
+    #[test]
+    fn only_a_thread_that_keeps_colliding_gives_way() {
+        assert_eq!(pauses_asked_for(100, TRIAL), 0);
+        // So many tries outlast a trial, in which nobody asks.
+        assert!(pauses_asked_for(20_000, Duration::ZERO) > 0);
+    }
 }

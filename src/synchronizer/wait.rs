@@ -145,6 +145,11 @@ impl<'a> Wait<'a> {
         }
     }
 
+    /// Whether more than `time` is left.
+    pub(crate) fn outlasts(&self, time: Duration) -> bool {
+        (self.deadline()).is_none_or(|end| end.saturating_duration_since(shim::now()) > time)
+    }
+
     /// Turns a timeout into a deadline, so that several waits can share it.
     pub(crate) fn start(&self) -> Self {
         let limit = match self.limit {

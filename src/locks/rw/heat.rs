@@ -7,7 +7,7 @@
 //! | Flag | Is set by | Is cleared by |
 //! |---|---|---|
 //! | `SHARDED` | a reader's heating | a writer that finds too few sharded reads for each write |
-//! | `HOT` | a heating that closely follows another | a holder that finds no such burst for a while |
+//! | `HOT` | a *burst*: two heatings in a row by one thread | a holder that finds no burst for a while |
 //!
 //! While it is `HOT`, a lock counts its grants, which tell threads whether to
 //! [take turns](crate::spin::give_way). Only the non-fair policies set these flags, and a reentrant lock
@@ -24,14 +24,11 @@ use super::receipt::Receipt;
 use crate::locks::flags::{Flags, HOT, SHARDED};
 use crate::locks::policy::Policy;
 use crate::readers::Shards;
-use crate::spin::{self, Traffic};
-use crate::sys::{Identity, OsThread, shim};
+use crate::spin::Traffic;
+use crate::sys::{Identity, shim};
 
 /// So many collisions of one thread on one lock make a heating.
 const COLLISIONS: usize = shim::scaled(32, 3);
-
-/// Two heatings by one thread within this time are a burst.
-const BURST: Duration = spin::nanos(100_000);
 
 /// Threads that take turns seldom collide. So a lock stays hot for longer than one cycle of turns.
 const COOLING: Duration = Duration::from_millis(5);
@@ -57,6 +54,10 @@ shim::thread_local! {
     /// Each entry is one word, since a signal handler may use it: a lock's address times
     /// `COLLISIONS`, plus the count.
     static COUNTS: [Cell<usize>; LOCKS] = const { [const { Cell::new(0) }; LOCKS] };
+
+    /// The address of the lock that the thread last heated. Turns do not help one that spreads its
+    /// collisions over several.
+    static LAST_HEATED: Cell<usize> = const { Cell::new(0) };
 }
 
 impl<H: Holder> RwCore<H> {
@@ -138,10 +139,9 @@ impl<H: Holder> RwCore<H> {
         if !self.policy().is_non_fair() {
             return None;
         }
-        let (history, now) = (&shards.history, age_of(shards).as_nanos() as u64);
-        let last = (shards.shard_of(OsThread::current()).last_heating).swap(now, Relaxed);
-        if last != 0 && Duration::from_nanos(now.saturating_sub(last)) < BURST {
-            history.last_burst.store(now, Relaxed);
+        let address = ptr::from_ref(self).addr();
+        if shim::SPINS && LAST_HEATED.with(|last| last.replace(address)) == address {
+            (shards.history.last_burst).store(age_of(shards).as_nanos() as u64, Relaxed);
             Flags::set(self.queue(), HOT, true);
         }
         Some(shards)

@@ -34,7 +34,7 @@ use super::holder::Holder;
 use super::receipt::Receipt;
 use crate::locks::counts::{Counts, MAX_HOLDS};
 use crate::locks::flags::{Flags, HOT, SHARDED, WANTED};
-use crate::queue::{IN_USE, OWNERS_TALLY as GATE};
+use crate::queue::{IN_USE, Mode, OWNERS_TALLY as GATE};
 use crate::readers::{Readers, Shard, Shards};
 use crate::spin;
 use crate::sys::{Identity, cold_path, shim};
@@ -122,8 +122,11 @@ impl<H: Holder> RwCore<H> {
 
     #[inline(never)]
     fn wake_after_shard(&self) {
-        // This orders the store that vacated the shard before the look at the summary.
-        shim::fence();
+        // This orders the store that vacated the shard before the look at the summary. Only a writer waits
+        // for that store, and readers who have been woken can keep the queue in use for a time slice.
+        if self.queue().summary().has_waiter_in(Mode::Exclusive) {
+            shim::fence();
+        }
         // A writer that has been woken can wait long for a core. The readers who pass it meanwhile must
         // not all write to the state.
         if self.queue().summary().needs_wake_up() {
