@@ -153,12 +153,13 @@ fn copies_with_c_libraries_of_their_own_tell_their_threads_apart() {
 /// Each copy waits, and so leaves its pool behind.
 #[test]
 fn a_plugin_that_has_locked_unloads_and_leaves_little_behind() {
-    const COPIES: usize = 1_100;
+    const COPIES: isize = 1_100;
     loader::build();
     let child = in_child(&[], || {
+        // The writable pages. The total would include what `malloc` reserves as a thread starts.
         let pages = || {
             let sizes = std::fs::read_to_string("/proc/self/statm").unwrap();
-            sizes.split(' ').next().unwrap().parse::<usize>().unwrap()
+            sizes.split(' ').nth(5).unwrap().parse::<isize>().unwrap()
         };
         let lock = RwLock::new(());
         elsewhere(|| (HOST.read_for_good)(&lock));
@@ -169,7 +170,8 @@ fn a_plugin_that_has_locked_unloads_and_leaves_little_behind() {
             let outcome = (plugin.write)(&lock, Duration::from_micros(50), &mut || ());
             assert!(outcome == Err(TimedOut) && plugin.unloads());
         }
-        assert!(pages() - before <= 2 * COPIES, "{} pages", pages() - before);
+        let left = pages() - before;
+        assert!((1..=2 * COPIES).contains(&left), "{left} pages");
     });
     assert!(child.status.success(), "{child:?}");
 }
