@@ -143,8 +143,8 @@ impl<'a> Place<'a> {
         self.monitor().help_wake_crowd(&self.node, now);
     }
 
-    /// Has arrivals stop passing the front, where the caller has waited for long enough, if a release has
-    /// woken it in vain. A timer is no sign that anybody has passed it.
+    /// Stops arrivals from passing the caller, who has waited at the front for long enough. This does nothing
+    /// unless a release woke it, because a wake-up by a timer is no sign that anybody has passed it.
     pub(crate) fn make_overdue(&self) {
         let summary = self.monitor().summary.load();
         if summary.has(Summary::RELEASED) && !summary.has(Summary::OVERDUE) {

@@ -3,7 +3,7 @@
 //! Side by side, the cache lines of the lock and of its data travel between the cores at every hold.
 //! In turns they stay put, but only one thread works. Which wins depends on the sections, the data
 //! and the machine, so the threads measure it. The clock divides time into cycles. Each begins with
-//! a *trial*, in which nobody gives way, and a thread that collides notes the lock's rate of grants.
+//! a *trial*, in which nobody begins to give way, and a thread that collides notes the lock's rate of grants.
 //! For the rest of the cycle, a thread that keeps colliding stays off the lock for as long as the others
 //! beat that rate without it.
 
@@ -24,7 +24,7 @@ const TURN: Duration = pause::nanos(200_000);
 /// A thread first looks at the lock again after the time of this many grants. Later gaps double.
 const FIRST_LOOK: u32 = 16;
 
-/// Beside grants that take longer than this, the travel of a cache line is too little to gain.
+/// Nobody gives way if grants are further apart than this. Moving cache lines is then a small part of the work.
 const LONGEST_PERIOD: Duration = Duration::from_nanos(625);
 
 /// How often in a row giving way may fail to pay before the thread stops it for the cycle.
@@ -159,7 +159,7 @@ fn stay_off(lock: &dyn Traffic, period: Duration) -> bool {
     }
 }
 
-/// It can jump, but all threads agree on it without sharing an epoch.
+/// The time of day can jump, but all threads agree on it without sharing an epoch.
 fn time_of_day() -> Duration {
     (SystemTime::now().duration_since(SystemTime::UNIX_EPOCH)).unwrap_or_default()
 }

@@ -55,8 +55,8 @@ shim::thread_local! {
     /// `COLLISIONS`, plus the count.
     static COUNTS: [Cell<usize>; LOCKS] = const { [const { Cell::new(0) }; LOCKS] };
 
-    /// The address of the lock that the thread last heated. Turns do not help one that spreads its
-    /// collisions over several.
+    /// The address of the lock that the thread last heated. Taking turns does not help a thread whose
+    /// collisions are spread over several locks, so those locks need not count their grants.
     static LAST_HEATED: Cell<usize> = const { Cell::new(0) };
 }
 

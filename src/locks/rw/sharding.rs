@@ -122,8 +122,9 @@ impl<H: Holder> RwCore<H> {
 
     #[inline(never)]
     fn wake_after_shard(&self) {
-        // This orders the store that vacated the shard before the look at the summary. Only a writer waits
-        // for that store, and readers who have been woken can keep the queue in use for a time slice.
+        // The fence orders the store that vacated the shard before the next look at the summary. Only a
+        // writer waits for that store, so it is skipped while just readers are queued, which can last a
+        // whole time slice. A writer who joins them spins first, as `after_leaving_shard` explains.
         if self.queue().summary().has_waiter_in(Mode::Exclusive) {
             shim::fence();
         }
